@@ -1,0 +1,80 @@
+import js from '@eslint/js';
+import { defineConfig, globalIgnores } from 'eslint/config';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+// Each folder of lib/ may import only from the layers below its own.
+const LAYERS = [
+  ['errors'],
+  ['options'],
+  ['circuit'],
+  ['calls'],
+  ['nest'],
+  ['fleet'],
+  ['dashboard', 'health', 'metrics', 'redis'],
+];
+
+const oneWayImports = LAYERS.flatMap((layer, level) =>
+  layer.map((folder) => {
+    const banned = LAYERS.slice(level)
+      .flat()
+      .filter((other) => other !== folder);
+    const regex = `^(\\.\\./)+(${[...banned, 'index', 'circuit-breaker\\.module'].join('|')})(/|\\.js$)`;
+    return {
+      files: [`lib/${folder}/**`],
+      rules: {
+        'no-restricted-imports': [
+          'error',
+          { patterns: [{ regex, message: 'Imports run one way.' }] },
+        ],
+      },
+    };
+  }),
+);
+
+export default defineConfig(
+  globalIgnores(['**/dist', 'reports', '.stryker-tmp', '**/*.generated.ts']),
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: ['**/*.ts'],
+    extends: [typescript.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-extraneous-class': ['error', { allowWithDecorator: true }],
+      '@typescript-eslint/no-unused-vars': [
+        'error',
+        { ignoreRestSiblings: true, argsIgnorePattern: '^_' },
+      ],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      // Whatever users throw is passed on as it is.
+      '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
+    },
+  },
+  oneWayImports,
+  {
+    // Tests carry no annotations, and give the library wrong types on purpose.
+    files: ['test/**/*.ts'],
+    rules: Object.fromEntries(
+      [
+        'explicit-function-return-type',
+        'no-confusing-void-expression',
+        'no-explicit-any',
+        'no-non-null-assertion',
+        'no-unsafe-argument',
+        'no-unsafe-assignment',
+        'no-unsafe-call',
+        'no-unsafe-member-access',
+        'no-unsafe-return',
+        'prefer-promise-reject-errors',
+        'require-await',
+        'restrict-plus-operands',
+        'restrict-template-expressions',
+        'unbound-method',
+      ].map((rule) => [`@typescript-eslint/${rule}`, 'off']),
+    ),
+  },
+  // Compiled by the applications that install the package, not by this project.
+  { files: ['test/package/consumer/**/*.ts'], extends: [typescript.configs.disableTypeChecked] },
+);

@@ -1,0 +1,47 @@
+import { field } from '../circuit/failures/shapes.js';
+
+/** Whether the caller gave up by choice. A caller's timeout says that the dependency is slow. */
+export function isCancelled(signal: AbortSignal | undefined): boolean {
+  if (signal?.aborted !== true) return false;
+  const reason: unknown = signal.reason;
+  return field(reason, 'name') !== 'TimeoutError' && field(reason, 'code') !== 'CIRCUIT_TIMEOUT';
+}
+
+/** By shape, because test runners give each file an `AbortSignal` class of its own. */
+export function asSignal(value: unknown): AbortSignal | undefined {
+  const isSignal =
+    typeof field(value, 'aborted') === 'boolean' &&
+    typeof field(value, 'addEventListener') === 'function';
+  return isSignal ? (value as AbortSignal) : undefined;
+}
+
+/**
+ * A call's own signal, joined with its caller's. `AbortSignal.any` would do, but it leaves an entry
+ * on a long-lived caller's signal for every call.
+ */
+export class CallSignal {
+  private readonly controller = new AbortController();
+
+  constructor(private readonly caller: AbortSignal | undefined) {}
+
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  abort(reason?: unknown): void {
+    this.controller.abort(reason);
+  }
+
+  join(): void {
+    if (this.caller?.aborted) this.handleEvent();
+    else this.caller?.addEventListener('abort', this);
+  }
+
+  leave(): void {
+    this.caller?.removeEventListener('abort', this);
+  }
+
+  handleEvent(): void {
+    this.abort(this.caller?.reason);
+  }
+}

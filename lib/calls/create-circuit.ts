@@ -1,0 +1,40 @@
+import { Breaker } from '../circuit/breaker.js';
+import {
+  Environment,
+  ENVIRONMENT_READERS,
+  type EnvironmentOptions,
+} from '../circuit/environment.js';
+import { field } from '../circuit/failures/shapes.js';
+import { circuitLabel } from '../errors/text.js';
+import type { CircuitOptions } from '../options/circuit-options.js';
+import { readOptions } from '../options/fields.js';
+import { type Layer, LAYER_READERS } from '../options/layer.js';
+import { readCircuitName } from '../options/values.js';
+import type { Circuit } from './circuit.js';
+import { CircuitHandle } from './circuit-handle.js';
+
+export interface CreateCircuitOptions extends CircuitOptions, EnvironmentOptions {
+  /** For logs, events and errors. Default: `'circuit'`. */
+  name?: string | undefined;
+}
+
+const DEFAULT_NAME = 'circuit';
+
+/** A circuit without Nest's container. No registry, health check or store knows of it. */
+export function createCircuit(options?: CreateCircuitOptions): Circuit {
+  const given = field(options, 'name');
+  const owner = circuitLabel(typeof given === 'string' ? given : DEFAULT_NAME);
+  const {
+    name = DEFAULT_NAME,
+    scheduler,
+    logger,
+    ...own
+  } = readOptions<Layer & EnvironmentOptions & { name?: string }>(options, owner, {
+    ...LAYER_READERS,
+    ...ENVIRONMENT_READERS,
+    name: readCircuitName,
+  });
+  const environment = new Environment();
+  environment.use({ scheduler, logger });
+  return new CircuitHandle(new Breaker(name, environment, own, {}));
+}

@@ -1,0 +1,164 @@
+import { circuitLabel } from '../errors/text.js';
+import { amendLayer, type Layer } from '../options/layer.js';
+import type { CustomPolicy } from '../options/policy.js';
+import { resolveSettings, type Settings } from '../options/settings.js';
+import { Deadlines } from './deadlines.js';
+import type { Environment } from './environment.js';
+import { Reporter } from './events/reporter.js';
+import { isDependencyFailure } from './failures/is-dependency-failure.js';
+import { KeyTable } from './key-table.js';
+import { type Control, forcedBy, type Phase } from './phase.js';
+import { countsAlike, tryPolicyFactory } from './policies/trip-policy.js';
+import type { Sharing } from './sharing.js';
+import { StateMachine } from './state-machine.js';
+
+/** One named circuit: its settings, its own state machine, and those of its keys. */
+export class Breaker {
+  settings: Settings;
+  sparePolicy: CustomPolicy | undefined;
+  readonly root: StateMachine;
+  readonly reporter: Reporter;
+  keys: KeyTable | undefined = undefined;
+  sharing: Sharing | undefined = undefined;
+  onReconfigured: (() => void) | undefined = undefined;
+  /** The newest last. Older ones serve calls that started before `timeout` was changed. */
+  private deadlines: Deadlines[] = [];
+
+  constructor(
+    readonly name: string,
+    readonly environment: Environment,
+    public own: Layer,
+    private defaults: Layer,
+  ) {
+    this.settings = resolveSettings(own, defaults, circuitLabel(name));
+    this.sparePolicy = tryPolicyFactory(this.settings, circuitLabel(name));
+    this.reporter = new Reporter(name, environment);
+    this.root = new StateMachine(this);
+  }
+
+  now(): number {
+    return this.environment.scheduler.now();
+  }
+
+  /** The key's machine, made if need be, or the circuit's own for no key. */
+  machine(key: string | undefined): StateMachine {
+    if (key === undefined) return this.root;
+    return this.keys?.use(key) ?? this.addKey(key);
+  }
+
+  isFailure(error: unknown): boolean {
+    return this.ask('isFailure', this.settings.isFailure ?? isDependencyFailure, error);
+  }
+
+  isFailureResult(value: unknown): boolean {
+    const { isFailureResult } = this.settings;
+    return isFailureResult !== undefined && this.ask('isFailureResult', isFailureResult, value);
+  }
+
+  callbackThrew(option: string, error: unknown): void {
+    this.reporter.callbackThrew(option, error);
+  }
+
+  deadlinesFor(timeout: number): Deadlines {
+    const newest = this.deadlines.at(-1);
+    if (newest?.timeout === timeout) return newest;
+    const deadlines = new Deadlines(this.environment, timeout);
+    this.deadlines = [...this.deadlines.filter(({ isIdle }) => !isIdle), deadlines];
+    return deadlines;
+  }
+
+  /** An operator's action on this instance, which the fleet then follows. */
+  command(machine: StateMachine, control: Control): void {
+    if (machine !== this.root && this.root.phase.forced) {
+      const label = circuitLabel(this.name, machine.key);
+      this.environment.log.write(
+        'warn',
+        `${label}: ${control} has no effect while the whole circuit is forced`,
+      );
+      return;
+    }
+    machine.fleet()?.controlled(control);
+    this.applyControl(machine, control);
+  }
+
+  applyControl(machine: StateMachine, control: Control): void {
+    this.environment.events.withoutInterruption(() => {
+      machine.control(control);
+      if (machine !== this.root) return;
+      for (const keyed of this.keys?.machines() ?? []) keyed.control(control);
+    });
+  }
+
+  configure(changes: unknown): void {
+    this.setLayers(amendLayer(this.own, changes, circuitLabel(this.name)), this.defaults);
+  }
+
+  setLayers(own: Layer, defaults: Layer): void {
+    const settings = resolveSettings(own, defaults, circuitLabel(this.name));
+    const keepCounts = countsAlike(settings, this.settings);
+    if (!keepCounts) this.sparePolicy = tryPolicyFactory(settings, circuitLabel(this.name));
+    [this.own, this.defaults, this.settings] = [own, defaults, settings];
+    this.environment.events.withoutInterruption(() => {
+      this.evictDownTo(settings.maxKeys);
+      for (const machine of this.machines()) machine.reconfigure(keepCounts);
+      this.onReconfigured?.();
+    });
+  }
+
+  phaseChanged(machine: StateMachine, previous: Phase, reason: string): void {
+    const { key, phase } = machine;
+    if (key !== undefined) {
+      // An evicted key's calls may still settle; they no longer speak for the key.
+      if (this.keys?.peek(key) !== machine) {
+        machine.cancelTimer();
+        return;
+      }
+      this.keys.refile(key, previous.state, phase.forced && !this.root.phase.forced);
+    }
+    if (phase.state !== previous.state || phase.forced !== previous.forced) {
+      this.reporter.stateChanged(machine, previous.state, reason);
+    }
+  }
+
+  machines(): StateMachine[] {
+    return [this.root, ...(this.keys?.machines() ?? [])];
+  }
+
+  cancelTimers(): void {
+    for (const holder of [...this.machines(), ...this.deadlines]) holder.cancelTimer();
+  }
+
+  private ask(option: string, predicate: (subject: unknown) => unknown, subject: unknown): boolean {
+    try {
+      return Boolean(predicate(subject));
+    } catch (error) {
+      this.callbackThrew(option, error);
+      return true;
+    }
+  }
+
+  private addKey(key: string): StateMachine {
+    const keys = (this.keys ??= new KeyTable());
+    const machine = new StateMachine(this, key, this.root);
+    this.environment.events.withoutInterruption(() => {
+      this.evictDownTo(this.settings.maxKeys - 1);
+      keys.add(key, machine);
+      const inherited = forcedBy(this.root.phase);
+      if (inherited !== undefined) machine.control(inherited);
+    });
+    return machine;
+  }
+
+  private evictDownTo(size: number): void {
+    while (this.keys !== undefined && this.keys.size > size) {
+      const machine = this.keys.evict();
+      if (machine === undefined) return;
+      const { state, forced } = machine.phase;
+      this.sharing?.unlink(machine);
+      // Forced closed, so that its unsettled calls reach neither a policy nor the fleet.
+      machine.control('force-closed');
+      if (state !== 'closed' && !forced)
+        this.reporter.stateChanged(machine, state, 'evicted by maxKeys');
+    }
+  }
+}

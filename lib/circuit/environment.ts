@@ -1,0 +1,49 @@
+import type { LoggerService } from '@nestjs/common';
+import type { SchedulerLike } from 'rxjs';
+import type { Readers } from '../options/fields.js';
+import { readImplementation } from '../options/values.js';
+import { EventHub } from './events/event-hub.js';
+import { Log } from './log.js';
+import { SystemScheduler } from './scheduler.js';
+
+export interface EnvironmentOptions {
+  /** The only source of time. Pass a `VirtualTimeScheduler` in tests. */
+  scheduler?: SchedulerLike | undefined;
+  /** Takes state changes and warnings. `false` silences them. Default: Nest's `Logger`. */
+  logger?: LoggerService | false | undefined;
+}
+
+const readLogger = readImplementation<LoggerService>(
+  ['log', 'warn', 'error'],
+  'Give a logger with log, warn and error methods, or false.',
+);
+
+export const ENVIRONMENT_READERS: Readers<EnvironmentOptions> = {
+  scheduler: readImplementation<SchedulerLike>(['now', 'schedule'], 'Give an RxJS scheduler.'),
+  logger: (value, place) => (value === false ? false : readLogger(value, place)),
+};
+
+/** What the circuits of one application have in common. */
+export class Environment {
+  scheduler: SchedulerLike = new SystemScheduler();
+  log = new Log();
+  closed = false;
+  readonly events = new EventHub((error) => {
+    this.log.threw('A subscriber', error);
+  });
+
+  use({ scheduler, logger }: EnvironmentOptions): void {
+    this.scheduler = scheduler ?? this.scheduler;
+    this.log = new Log(logger);
+  }
+
+  /** The time for people to read. The default scheduler's own time drifts from the calendar. */
+  timestamp(): number {
+    return this.scheduler instanceof SystemScheduler ? Date.now() : this.scheduler.now();
+  }
+
+  close(): void {
+    this.closed = true;
+    this.events.complete();
+  }
+}

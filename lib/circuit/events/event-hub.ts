@@ -1,0 +1,117 @@
+import { channel } from 'node:diagnostics_channel';
+import { Observable } from 'rxjs';
+import type { CircuitEvent } from './events.js';
+import { SafeObservable } from './safe-observable.js';
+
+const diagnostics = channel('nestjs-circuit-breaker');
+
+type EventType = CircuitEvent['type'];
+export type EventOf<Type extends EventType> = Extract<CircuitEvent, { type: Type }>;
+
+export const EVENT_TYPES: readonly EventType[] = [
+  'state-change',
+  'call',
+  'refusal',
+  'timeout',
+  'fallback',
+];
+
+interface Listener {
+  readonly next: (event: CircuitEvent) => void;
+  readonly complete: () => void;
+  /** Events published before the listener came may still be queued, and are not for it. */
+  readonly after: number;
+}
+
+/** Delivers an application's events in order, even when a subscriber causes more of them. */
+export class EventHub {
+  private readonly listeners: Record<EventType, Set<Listener>> = {
+    'state-change': new Set(),
+    call: new Set(),
+    refusal: new Set(),
+    timeout: new Set(),
+    fallback: new Set(),
+  };
+  private readonly queue: (() => void)[] = [];
+  private published = 0;
+  private callListeners = 0;
+  private completed = false;
+
+  constructor(private readonly report: (error: unknown) => void) {}
+
+  /** `wants('call')` for the hot path. */
+  get wantsCalls(): boolean {
+    return this.callListeners > 0 || diagnostics.hasSubscribers;
+  }
+
+  wants(type: EventType): boolean {
+    return this.listeners[type].size > 0 || diagnostics.hasSubscribers;
+  }
+
+  publish(event: CircuitEvent): void {
+    const number = ++this.published;
+    this.inTurn(() => {
+      for (const listener of this.listeners[event.type]) {
+        if (number > listener.after) listener.next(event);
+      }
+      diagnostics.publish(event);
+    });
+  }
+
+  stream<Type extends EventType>(types: readonly Type[]): Observable<EventOf<Type>> {
+    return this.safe(
+      new Observable<EventOf<Type>>((subscriber) => {
+        if (this.completed) {
+          subscriber.complete();
+          return;
+        }
+        const listener: Listener = {
+          next: (event) => {
+            subscriber.next(event as EventOf<Type>);
+          },
+          complete: () => {
+            subscriber.complete();
+          },
+          after: this.published,
+        };
+        for (const type of types) this.listeners[type].add(listener);
+        this.callListeners = this.listeners.call.size;
+        return () => {
+          for (const type of types) this.listeners[type].delete(listener);
+          this.callListeners = this.listeners.call.size;
+        };
+      }),
+    );
+  }
+
+  safe<T>(source: Observable<T>): Observable<T> {
+    return new SafeObservable(source, this.report);
+  }
+
+  /** Runs `work` now, and holds back the events that it causes until it is done. */
+  withoutInterruption(work: () => void): void {
+    if (this.queue.length > 0) work();
+    else this.inTurn(work);
+  }
+
+  complete(): void {
+    this.completed = true;
+    this.inTurn(() => {
+      for (const listeners of Object.values(this.listeners)) {
+        for (const listener of listeners) listener.complete();
+      }
+    });
+  }
+
+  private inTurn(work: () => void): void {
+    if (this.queue.push(work) > 1) return;
+    for (const next of this.queue) {
+      try {
+        next();
+      } catch (error) {
+        this.report(error);
+      }
+    }
+    this.queue.length = 0;
+  }
+}

@@ -1,0 +1,72 @@
+import { circuitLabel } from '../../errors/text.js';
+import type { Environment } from '../environment.js';
+import { formatDuration } from '../open-interval.js';
+import type { CircuitState } from '../state.js';
+import type { StateMachine } from '../state-machine.js';
+import type { CallEventDetail } from './events.js';
+import { LogLimiter } from './log-limiter.js';
+
+const VERBS: Record<CircuitState, string> = {
+  closed: 'closed',
+  open: 'opened',
+  'half-open': 'is half-open',
+};
+
+const noTransitions = (): Record<CircuitState, number> => ({ closed: 0, open: 0, 'half-open': 0 });
+
+/** Turns what happens in one circuit into log lines, events and transition counts. */
+export class Reporter {
+  /** Lifetime counts, by the state left and the state entered. */
+  readonly transitions: Record<CircuitState, Record<CircuitState, number>> = {
+    closed: noTransitions(),
+    open: noTransitions(),
+    'half-open': noTransitions(),
+  };
+  private readonly keyLines: LogLimiter;
+  private readonly errorLines: LogLimiter;
+
+  constructor(
+    private readonly name: string,
+    private readonly environment: Environment,
+  ) {
+    this.keyLines = new LogLimiter(environment, `${circuitLabel(name)}, state changes of keys`);
+    this.errorLines = new LogLimiter(environment, `${circuitLabel(name)}, errors in callbacks`);
+  }
+
+  stateChanged(machine: StateMachine, from: CircuitState, reason: string): void {
+    const { events } = this.environment;
+    const to = machine.phase.state;
+    if (from !== to) this.transitions[from][to]++;
+    // A logger may call back in, just as a subscriber may.
+    events.withoutInterruption(() => {
+      if (from !== to && events.wants('state-change')) {
+        events.publish({ type: 'state-change', ...this.originOf(machine), from, to, reason });
+      }
+      if (machine.key === undefined || this.keyLines.allows()) this.logState(machine, reason);
+    });
+  }
+
+  /** Ask `events.wants()` first, so that no detail is built in vain. */
+  publish(machine: StateMachine, detail: CallEventDetail): void {
+    this.environment.events.publish({ ...detail, ...this.originOf(machine) });
+  }
+
+  callbackThrew(option: string, error: unknown): void {
+    if (this.errorLines.allows())
+      this.environment.log.threw(`${circuitLabel(this.name)}: ${option}`, error);
+  }
+
+  private originOf({ key }: StateMachine): { name: string; key?: string; at: number } {
+    const at = this.environment.timestamp();
+    return key === undefined ? { name: this.name, at } : { name: this.name, key, at };
+  }
+
+  private logState({ phase, key, breaker }: StateMachine, reason: string): void {
+    let line = `${circuitLabel(this.name, key)} ${VERBS[phase.state]}: ${reason}`;
+    if (phase.state === 'open' && !phase.forced) {
+      line += `; next probe in ${formatDuration(phase.until - breaker.now())}`;
+    }
+    if (breaker.settings.observeOnly) line += ' (observing only)';
+    this.environment.log.write(phase.state === 'open' ? 'warn' : 'log', line);
+  }
+}

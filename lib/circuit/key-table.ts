@@ -1,0 +1,95 @@
+import { CircuitConfigError } from '../errors/config-error.js';
+import { circuitLabel, show } from '../errors/text.js';
+import { type Linked, LinkedList } from './linked-list.js';
+import type { CircuitState } from './state.js';
+import type { StateMachine } from './state-machine.js';
+
+const MAX_KEY_LENGTH = 1024;
+
+export function readKey(key: unknown, circuit: string): string {
+  if (typeof key === 'string' && key.length <= MAX_KEY_LENGTH) return key;
+  if (typeof key === 'number' && Number.isFinite(key)) return String(key);
+  // An object may be a whole request, and a long key anything: neither belongs in a message.
+  let found = typeof key === 'object' && key !== null ? 'an object' : show(key);
+  if (typeof key === 'string') found = `${key.length} characters long`;
+  throw new CircuitConfigError(
+    `${circuitLabel(circuit)}: the key is ${found}. Give a number or a string of at most 1,024 characters.`,
+  );
+}
+
+interface Entry extends Linked<Entry> {
+  readonly key: string;
+  readonly machine: StateMachine;
+  list: LinkedList<Entry> | undefined;
+}
+
+/** A circuit's keys, in the order in which they would be evicted. */
+export class KeyTable {
+  readonly byState: Record<CircuitState, number> = { closed: 0, open: 0, 'half-open': 0 };
+  private readonly entries = new Map<string, Entry>();
+  private readonly closed = new LinkedList<Entry>();
+  private readonly tripped = new LinkedList<Entry>();
+
+  get size(): number {
+    return this.entries.size;
+  }
+
+  /** A copy, because whoever walks it may cause keys to come and go. */
+  machines(): StateMachine[] {
+    return Array.from(this.entries.values(), ({ machine }) => machine);
+  }
+
+  /** Up to `most` keys that are open or half-open. */
+  troubled(most: number): StateMachine[] {
+    const found: StateMachine[] = [];
+    const wanted = Math.min(most, this.size - this.byState.closed);
+    for (const { machine } of this.entries.values()) {
+      if (found.length === wanted) break;
+      if (machine.phase.state !== 'closed') found.push(machine);
+    }
+    return found;
+  }
+
+  peek(key: string): StateMachine | undefined {
+    return this.entries.get(key)?.machine;
+  }
+
+  use(key: string): StateMachine | undefined {
+    const entry = this.entries.get(key);
+    if (entry?.next !== undefined) this.move(entry, entry.list);
+    return entry?.machine;
+  }
+
+  add(key: string, machine: StateMachine): void {
+    const entry: Entry = { key, machine, list: undefined, previous: undefined, next: undefined };
+    this.entries.set(key, entry);
+    this.byState.closed++;
+    this.move(entry, this.closed);
+  }
+
+  /** Files a machine under its new state. A pinned one is never evicted. */
+  refile(key: string, from: CircuitState, pinned: boolean): void {
+    const entry = this.entries.get(key);
+    if (entry === undefined) return;
+    const { state } = entry.machine.phase;
+    this.byState[from]--;
+    this.byState[state]++;
+    const list = state === 'closed' ? this.closed : this.tripped;
+    this.move(entry, pinned ? undefined : list);
+  }
+
+  evict(): StateMachine | undefined {
+    const entry = this.closed.first ?? this.tripped.first;
+    if (entry === undefined) return undefined;
+    this.move(entry, undefined);
+    this.entries.delete(entry.key);
+    this.byState[entry.machine.phase.state]--;
+    return entry.machine;
+  }
+
+  private move(entry: Entry, list: LinkedList<Entry> | undefined): void {
+    entry.list?.remove(entry);
+    entry.list = list;
+    list?.append(entry);
+  }
+}

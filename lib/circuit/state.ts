@@ -1,0 +1,41 @@
+export const CircuitState = {
+  Closed: 'closed',
+  Open: 'open',
+  HalfOpen: 'half-open',
+} as const;
+export type CircuitState = (typeof CircuitState)[keyof typeof CircuitState];
+
+export const STATES: readonly CircuitState[] = Object.values(CircuitState);
+
+/** Lifetime totals. A keyed circuit's include the calls of all its keys. */
+export interface CallTotals {
+  succeeded: number;
+  failed: number;
+  ignored: number;
+  refused: number;
+}
+
+/** A circuit at one moment, as plain JSON. */
+export interface CircuitSnapshot {
+  name: string;
+  state: CircuitState;
+  /** `forceOpen()` or `forceClosed()` holds the state. */
+  forced: boolean;
+  /** The failures that this instance's policy holds against the circuit. */
+  fails: number;
+  /** While open, the wait that refused callers are told; otherwise 0. */
+  retryAfterMs: number;
+  calls: CallTotals;
+  /** On a key's own snapshot. */
+  key?: string;
+  /** On a circuit that has keys: how many are in each state. */
+  keys?: Record<CircuitState, number>;
+  /** During `rampUp`: the percentage of calls admitted. */
+  rampUpPercent?: number;
+  /** On an `observeOnly` circuit. */
+  observeOnly?: true;
+  /** On an `observeOnly` circuit: the calls that it would have refused. */
+  wouldRefuse?: number;
+  /** On a circuit shared through a store. While `'unreachable'` it runs by itself. */
+  store?: 'connecting' | 'connected' | 'unreachable';
+}

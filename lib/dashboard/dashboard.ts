@@ -1,0 +1,49 @@
+import { BadRequestException, NotFoundException, type OnModuleDestroy } from '@nestjs/common';
+import type { Control } from '../circuit/phase.js';
+import { takeSnapshot } from '../circuit/snapshot.js';
+import type { CircuitSnapshot } from '../circuit/state.js';
+import { circuitLabel, oneLine } from '../errors/text.js';
+import type { Catalog } from '../nest/catalog.js';
+import { EventStream } from './event-stream.js';
+import { Overview } from './overview.js';
+
+/** The dashboard's work, apart from HTTP. */
+export class Dashboard implements OnModuleDestroy {
+  readonly stream: EventStream;
+
+  constructor(
+    private readonly catalog: Catalog,
+    control: boolean,
+  ) {
+    const overview = new Overview(catalog, control);
+    this.stream = new EventStream(() => overview.frame());
+    catalog.stateChanges$.subscribe((change) => {
+      overview.remember(change);
+      this.stream.hurry();
+    });
+  }
+
+  snapshots(): CircuitSnapshot[] {
+    return this.catalog.all().map((circuit) => circuit.snapshot());
+  }
+
+  act(control: Control, name: string, key: unknown, client: string): CircuitSnapshot {
+    const { catalog } = this;
+    if (!catalog.has(name)) throw new NotFoundException('There is no such circuit.');
+    if (key !== undefined && typeof key !== 'string')
+      throw new BadRequestException('The key must be a string.');
+    const breaker = catalog.breaker(name);
+    const machine = key === undefined ? breaker.root : breaker.keys?.peek(key);
+    if (machine === undefined) throw new NotFoundException('The circuit has no such key.');
+    const line = `${circuitLabel(name, key)}: ${control} from the dashboard, by ${oneLine(client)}`;
+    catalog.environment.log.write('warn', line);
+    breaker.command(machine, control);
+    this.stream.hurry();
+    return takeSnapshot(machine);
+  }
+
+  /** The first shutdown hook: the server waits for open streams before the later ones run. */
+  onModuleDestroy(): void {
+    this.stream.close();
+  }
+}

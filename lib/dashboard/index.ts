@@ -1,0 +1,4 @@
+export {
+  CircuitBreakerDashboardModule,
+  type CircuitBreakerDashboardOptions,
+} from './dashboard.module.js';

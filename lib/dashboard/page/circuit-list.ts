@@ -1,0 +1,71 @@
+import type { Frame } from '../frame.js';
+import { Card } from './card.js';
+import { arrange, find, setHidden, setText } from './dom.js';
+
+const names = new Intl.Collator('en', { numeric: true });
+
+/** The cards, sorted and filtered. Only those on the screen are drawn. */
+export class CircuitList {
+  private cards = new Map<string, Card>();
+  private readonly byElement = new WeakMap<Element, Card>();
+  private readonly filter = find('#filter') as HTMLInputElement;
+  private readonly watcher = new IntersectionObserver((entries) => {
+    for (const { target, isIntersecting } of entries) {
+      const card = this.byElement.get(target);
+      if (card) card.onScreen = isIntersecting;
+      card?.draw();
+    }
+  });
+
+  constructor() {
+    this.filter.addEventListener('input', this.applyFilter.bind(this));
+    document.addEventListener('keydown', (event) => {
+      if (event.key !== '/' || event.target === this.filter) return;
+      event.preventDefault();
+      this.filter.focus();
+    });
+  }
+
+  update({ circuits, control, at }: Frame): void {
+    this.cards = new Map(
+      circuits.map((view) => {
+        const card = this.cards.get(view.name) ?? this.watch(new Card(view));
+        card.update(view, control, at);
+        return [view.name, card];
+      }),
+    );
+    const sorted = [...this.cards.values()].sort(
+      (a, b) => a.rank - b.rank || names.compare(a.view.name, b.view.name),
+    );
+    arrange(
+      find('#circuits'),
+      sorted.map(({ element }) => element),
+    );
+    this.applyFilter();
+  }
+
+  countDown(elapsed: number): void {
+    for (const card of this.cards.values()) if (card.onScreen) card.countDown(elapsed);
+  }
+
+  private watch(card: Card): Card {
+    this.byElement.set(card.element, card);
+    this.watcher.observe(card.element);
+    return card;
+  }
+
+  private applyFilter(): void {
+    const filter = this.filter.value.trim().toLowerCase();
+    const cards = [...this.cards.values()];
+    for (const card of cards) setHidden(card.element, !card.matches(filter));
+    const empty = find('#empty');
+    setText(
+      empty,
+      cards.length === 0 ? 'This application has no circuits.' : 'No circuit matches the filter.',
+    );
+    setHidden(
+      empty,
+      cards.some(({ element }) => !element.hidden),
+    );
+  }
+}

@@ -1,0 +1,68 @@
+import type { StateMachine } from '../circuit/state-machine.js';
+import { Policy } from '../options/policy.js';
+import type { Outcomes } from './protocol.js';
+
+/**
+ * Outcomes that the fleet has not been told yet: a few counters, however long the store is away.
+ * Successes matter only beside failures, so they wait here until the fleet has seen one.
+ */
+export class Batch {
+  /** The fleet wants to hear of successes. */
+  watching = false;
+  private successes: number;
+  private failures = 0;
+  private streak = 0;
+  private earlier = 0;
+
+  constructor(private readonly machine: StateMachine) {
+    const { calls, failures } = machine.policy.tally();
+    this.successes = Math.max(0, calls - failures);
+  }
+
+  get isEmpty(): boolean {
+    return this.failures === 0 && (!this.watching || this.successes + this.earlier === 0);
+  }
+
+  addSuccess(): void {
+    this.successes++;
+    this.streak = 0;
+  }
+
+  addFailure(): void {
+    this.watch();
+    this.failures++;
+    this.streak++;
+  }
+
+  watch(): void {
+    const { policy, window } = this.machine.breaker.settings;
+    const countsSuccesses =
+      policy === Policy.MaxConsecutiveFails ||
+      policy === Policy.FailureRate ||
+      window?.calls !== undefined;
+    if (this.watching || !countsSuccesses) return;
+    this.watching = true;
+    // What waited came before the failure, so it may neither end its streak nor push it out.
+    if (window?.calls !== undefined) this.earlier = this.successes;
+    if (window?.duration === undefined) this.successes = 0;
+  }
+
+  take(): Outcomes {
+    let { failures, earlier } = this;
+    let successes = this.watching ? this.successes : 0;
+    if (this.machine.breaker.settings.window !== undefined) {
+      // What has left this instance's window is too old for the fleet's.
+      const tally = this.machine.policy.tally();
+      failures = Math.min(failures, tally.failures);
+      successes = Math.min(successes, tally.calls - tally.failures);
+      earlier = Math.min(earlier, tally.calls - tally.failures - successes);
+    }
+    const outcomes = { successes, failures, earlier, streak: Math.min(this.streak, failures) };
+    this.clear();
+    return outcomes;
+  }
+
+  clear(): void {
+    this.successes = this.failures = this.streak = this.earlier = 0;
+  }
+}

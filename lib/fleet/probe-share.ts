@@ -1,0 +1,56 @@
+import type { HalfOpenPhase } from '../circuit/phase.js';
+import type { ProbeOperation } from './protocol.js';
+
+/** Refused calls ask for a slot at most this often. */
+const ASK_EVERY_MS = 250;
+
+/**
+ * This instance's part of the fleet's probe slots in one half-open period. The store reserves an
+ * unused slot only briefly, but the holder may use it until it hears that another did. Otherwise
+ * quiet instances would take it from each other in turn, and nobody would ever probe.
+ */
+export class ProbeShare {
+  /** How many probes this instance may have running or succeeded. */
+  allowance = 0;
+  private asking = true;
+  private changed = false;
+  private askedAt = performance.now();
+
+  get hasNews(): boolean {
+    return this.asking || this.changed;
+  }
+
+  ask(): void {
+    const now = performance.now();
+    if (now - this.askedAt < ASK_EVERY_MS) return;
+    this.askedAt = now;
+    this.asking = true;
+  }
+
+  noteChange(): void {
+    this.changed = true;
+  }
+
+  /** The slot of a probe that outlived its lease is the fleet's again. */
+  noteExpiry(): void {
+    this.allowance = Math.max(0, this.allowance - 1);
+    this.changed = true;
+  }
+
+  limitTo(slots: number): void {
+    this.allowance = Math.max(0, Math.min(this.allowance, slots));
+  }
+
+  take({ probes, successes }: HalfOpenPhase, limit: number, now: number): ProbeOperation {
+    const wants = this.asking || this.allowance > probes.size + successes;
+    this.asking = this.changed = false;
+    const leaseFor = Math.ceil(
+      [...probes.values()].reduce((last, end) => Math.max(last, end - now), 0),
+    );
+    return { type: 'probe', running: probes.size, leaseFor, succeeded: successes, wants, limit };
+  }
+
+  answered({ wants, running, succeeded }: ProbeOperation, granted: number): void {
+    if (wants) this.allowance = running + succeeded + granted;
+  }
+}

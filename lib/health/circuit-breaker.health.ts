@@ -1,0 +1,54 @@
+import { Inject, Injectable } from '@nestjs/common';
+import type { CircuitSnapshot } from '../circuit/state.js';
+import { CircuitRegistry } from '../nest/circuit-registry.js';
+import { invalid, type Readers, readOptions } from '../options/fields.js';
+import { readOneOf, readText } from '../options/values.js';
+
+export interface CircuitHealthOptions<
+  WhenOpen extends 'down' | 'up' | 'degraded' = 'down' | 'up' | 'degraded',
+> {
+  /** The circuits to list and judge. Default: all. */
+  names?: readonly string[] | undefined;
+  /** The status while one of them is open. Only Terminus 12 knows `'degraded'`. Default: `'down'`. */
+  whenOpen?: WhenOpen | undefined;
+}
+
+export type CircuitHealthResult<
+  Key extends string = string,
+  Status extends string = 'up' | 'down',
+> = Record<Key, { status: Status; circuits: Record<string, CircuitSnapshot> }>;
+
+const READERS: Readers<CircuitHealthOptions> = {
+  names: (value, place) => {
+    if (!Array.isArray(value)) throw invalid(place, value, 'Give an array of circuit names.');
+    return value.map((name) => readText(name, place));
+  },
+  whenOpen: readOneOf(['down', 'up', 'degraded']),
+};
+
+/** Reports circuits in the shape that Terminus takes. Keep it out of liveness probes. */
+@Injectable()
+export class CircuitBreakerHealthIndicator {
+  constructor(@Inject(CircuitRegistry) private readonly registry: CircuitRegistry) {}
+
+  check<
+    const Key extends string = 'circuits',
+    const WhenOpen extends 'down' | 'up' | 'degraded' = 'down',
+  >(
+    key: Key = 'circuits' as Key,
+    options?: CircuitHealthOptions<WhenOpen>,
+  ): CircuitHealthResult<NoInfer<Key>, 'up' | NoInfer<WhenOpen>> {
+    const owner = 'CircuitBreakerHealthIndicator.check';
+    readText(key, { owner, option: 'key' });
+    const { names, whenOpen = 'down' } = readOptions(options, owner, READERS);
+    const circuits = names?.map((name) => this.registry.get(name)) ?? this.registry.all();
+    const snapshots = circuits.map((circuit) => circuit.snapshot());
+    // Half-open is up: an instance taken out of rotation would never get its probe.
+    const anyOpen = snapshots.some(({ state, observeOnly }) => state === 'open' && !observeOnly);
+    const result = {
+      status: anyOpen ? whenOpen : 'up',
+      circuits: Object.fromEntries(snapshots.map((snapshot) => [snapshot.name, snapshot])),
+    };
+    return { [key]: result } as CircuitHealthResult<Key, 'up' | WhenOpen>;
+  }
+}

@@ -1,0 +1,32 @@
+export { type CallContext, type CallOptions, Circuit } from './calls/circuit.js';
+export { createCircuit, type CreateCircuitOptions } from './calls/create-circuit.js';
+export { CircuitBreakerModule } from './circuit-breaker.module.js';
+export type { CircuitEvent, CircuitStateChange } from './circuit/events/events.js';
+export { isDependencyFailure } from './circuit/failures/is-dependency-failure.js';
+export { retryAfterHeader } from './circuit/failures/retry-after-header.js';
+export { type CircuitSnapshot, CircuitState } from './circuit/state.js';
+export type { CircuitStore } from './circuit/store.js';
+export { CircuitBusyError, CircuitOpenError, CircuitTimeoutError } from './errors/call-errors.js';
+export { CircuitConfigError } from './errors/config-error.js';
+export {
+  CircuitBreakerHealthIndicator,
+  type CircuitHealthOptions,
+  type CircuitHealthResult,
+} from './health/circuit-breaker.health.js';
+export { CircuitRegistry } from './nest/circuit-registry.js';
+export {
+  CircuitBreaker,
+  type CircuitBreakerDecorator,
+  type CircuitBreakerOptions,
+} from './nest/decorator/circuit-breaker.decorator.js';
+export { CircuitSignal } from './nest/decorator/circuit-signal.decorator.js';
+export { getCircuitToken, InjectCircuit } from './nest/inject-circuit.decorator.js';
+export type {
+  CircuitAsyncDefinition,
+  CircuitBreakerModuleAsyncOptions,
+  CircuitBreakerModuleOptions,
+  CircuitBreakerOptionsFactory,
+} from './nest/module-options.js';
+export type { CircuitDefinition, CircuitOptions, Duration } from './options/circuit-options.js';
+export type { MethodOptions } from './options/method-options.js';
+export { type CustomPolicy, Policy } from './options/policy.js';

@@ -1,0 +1,4 @@
+export {
+  CircuitBreakerOpenTelemetryModule,
+  type CircuitBreakerOpenTelemetryOptions,
+} from './opentelemetry.module.js';

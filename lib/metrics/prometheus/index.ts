@@ -1,0 +1,4 @@
+export {
+  CircuitBreakerPrometheusModule,
+  type CircuitBreakerPrometheusOptions,
+} from './prometheus.module.js';

@@ -1,0 +1,16 @@
+import type { Observable } from 'rxjs';
+import type { Circuit } from '../calls/circuit.js';
+import type { CircuitEvent, CircuitStateChange } from '../circuit/events/events.js';
+
+/** An application's circuits. Inject it by this class. */
+export abstract class CircuitRegistry {
+  /** Every change of state, of circuits and of their keys. */
+  abstract readonly stateChanges$: Observable<CircuitStateChange>;
+  /** State changes, call outcomes, refusals, timeouts and fallbacks. */
+  abstract readonly events$: Observable<CircuitEvent>;
+
+  /** Throws a `CircuitConfigError` for an unknown name. */
+  abstract get(name: string): Circuit;
+  abstract has(name: string): boolean;
+  abstract all(): Circuit[];
+}

@@ -1,0 +1,42 @@
+import { Global, Module } from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { Application } from './application.js';
+import type { Catalog } from './catalog.js';
+import { CircuitRegistry } from './circuit-registry.js';
+import { ROOT_OPTIONS } from './declarations.js';
+import { APPLICATION } from './decorator/binding.js';
+import { CircuitExceptionFilter } from './replies/circuit-exception.filter.js';
+
+/** The token of the registry's inside, which stays put when a test overrides `CircuitRegistry`. */
+export const CATALOG = Symbol('CircuitCatalog');
+
+/** Static, so that Nest makes it once however many dynamic modules import it. */
+@Global()
+@Module({
+  providers: [
+    {
+      provide: APPLICATION,
+      inject: [ModulesContainer, ApplicationConfig, HttpAdapterHost],
+      useFactory: (
+        modules: ModulesContainer,
+        config: ApplicationConfig,
+        adapterHost: HttpAdapterHost,
+      ): Application => {
+        // Added before any of the user's, so it ranks below them; an APP_FILTER would not.
+        config.addGlobalFilter(new CircuitExceptionFilter(adapterHost));
+        return new Application(modules, config);
+      },
+    },
+    {
+      provide: CATALOG,
+      inject: [APPLICATION, { token: ROOT_OPTIONS, optional: true }],
+      useFactory: (application: Application, options: unknown): Catalog => {
+        application.start(options);
+        return application.catalog;
+      },
+    },
+    { provide: CircuitRegistry, useExisting: CATALOG },
+  ],
+  exports: [APPLICATION, CATALOG, CircuitRegistry],
+})
+export class CircuitBreakerCoreModule {}

@@ -1,0 +1,143 @@
+import { Guard } from '../../calls/guard.js';
+import type { Breaker } from '../../circuit/breaker.js';
+import { circuitLabel, show } from '../../errors/text.js';
+import { invalid } from '../../options/fields.js';
+import { suggest } from '../../options/spelling.js';
+import type { Catalog } from '../catalog.js';
+import { type DecoratedMethod, decoratedMethodsOf, prototypeChain } from './decorated-method.js';
+import { readUsage, type Usage } from './decorator-arguments.js';
+
+/** Where a class's circuits live: an application, or one instance that has none. */
+export interface Home {
+  readonly catalog: Catalog;
+  /** The circuit that a method refers to by name. */
+  resolve(name: string, usedBy: string): Breaker;
+}
+
+interface Use {
+  readonly label: string;
+  readonly usage: Usage;
+  /** The circuit's name, once it has one. */
+  name: string | undefined;
+  guard?: Guard;
+}
+
+export function className(prototype: object): string {
+  return prototype.constructor.name || 'Anonymous';
+}
+
+/** The circuits of one class in one application, which all its instances there share. */
+export class ClassBinding {
+  private readonly uses = new Map<DecoratedMethod, Use>();
+  private fallbacksChecked = false;
+
+  constructor(
+    readonly home: Home,
+    private readonly prototype: object,
+  ) {
+    for (const method of decoratedMethodsOf(prototype)) {
+      const { name, usage } = this.add(method);
+      if (name !== undefined && usage.type === 'definition')
+        home.catalog.define({ name, own: usage.own });
+    }
+  }
+
+  /** Creates the unnamed circuits, so that they are listed before their first call. */
+  defineUnnamed(): void {
+    for (const [method, use] of this.uses) {
+      if (!this.isOverridden(method)) this.nameOf(use);
+    }
+  }
+
+  /** Throws if a method refers to an unknown circuit, or cannot work with its circuit's options. */
+  check(): void {
+    for (const [method, use] of this.uses) {
+      if (use.name !== undefined) this.checkTimeout(method, this.breakerOf(use));
+    }
+  }
+
+  /** Looks at an instance where there is one, since a fallback may be an arrow function. */
+  checkFallbacks(holder: object = this.prototype): void {
+    if (this.fallbacksChecked) return;
+    for (const { label, usage } of this.uses.values()) {
+      const { fallback } = usage.settings;
+      if (typeof fallback !== 'string' || typeof Reflect.get(holder, fallback) === 'function')
+        continue;
+      const methods = prototypeChain(this.prototype)
+        .slice(0, -1)
+        .flatMap((link) => Object.getOwnPropertyNames(link))
+        .filter((name) => name !== 'constructor');
+      const fix = `${className(this.prototype)} has no such method. ${suggest(fallback, methods)}`;
+      throw invalid({ owner: `@CircuitBreaker on ${label}`, option: 'fallback' }, fallback, fix);
+    }
+    this.fallbacksChecked = true;
+  }
+
+  guardFor(method: DecoratedMethod): Guard {
+    const use = this.useOf(method);
+    const { settings } = use.usage;
+    return (use.guard ??= new Guard(this.breakerOf(use), {
+      method: method.method,
+      returns: settings.returns ?? method.kind,
+      forcesSync: settings.returns === 'sync',
+      fallback: settings.fallback,
+      fallbackOn: settings.fallbackOn,
+      key: settings.key,
+      signalIndex: method.signalIndex,
+    }));
+  }
+
+  /** Keeps the methods, which outlive the application, from holding on to it. */
+  release(): void {
+    for (const method of this.uses.keys()) {
+      if (method.recent?.binding === this) method.recent = undefined;
+    }
+  }
+
+  private useOf(method: DecoratedMethod): Use {
+    return this.uses.get(method) ?? this.add(method);
+  }
+
+  private add(method: DecoratedMethod): Use {
+    const label = `${className(this.prototype)}.${String(method.property)}`;
+    const usage = readUsage(method.decoratorArguments, label);
+    const use = { label, usage, name: usage.name };
+    this.uses.set(method, use);
+    return use;
+  }
+
+  private isOverridden({ prototype, property }: DecoratedMethod): boolean {
+    return (
+      prototypeChain(this.prototype).find((link) => Object.hasOwn(link, property)) !== prototype
+    );
+  }
+
+  private breakerOf(use: Use): Breaker {
+    return this.home.resolve(this.nameOf(use), use.label);
+  }
+
+  private nameOf(use: Use): string {
+    const { label, usage } = use;
+    if (use.name !== undefined || usage.type === 'reference') return use.name ?? label;
+    const { catalog } = this.home;
+    let name = label;
+    for (let count = 2; catalog.has(name); count++) name = `${label}#${count}`;
+    if (name !== label) {
+      const advice = 'Name it to keep the name stable.';
+      catalog.environment.log.write(
+        'warn',
+        `${circuitLabel(label)} exists, so the next is ${show(name)}. ${advice}`,
+      );
+    }
+    catalog.define({ name, own: usage.own });
+    return (use.name = name);
+  }
+
+  private checkTimeout(method: DecoratedMethod, { name, own }: Breaker): void {
+    const { label, usage } = this.useOf(method);
+    // A timeout among the defaults is meant for the methods that can have one.
+    if (own.timeout === undefined || (usage.settings.returns ?? method.kind) !== 'sync') return;
+    const fix = `${label} is synchronous, and nothing can interrupt it. Make it async, or use slowCallDuration.`;
+    throw invalid({ owner: circuitLabel(name), option: 'timeout' }, own.timeout, fix);
+  }
+}

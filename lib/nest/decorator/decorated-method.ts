@@ -1,0 +1,34 @@
+import type { Guard } from '../../calls/guard.js';
+import type { Method, ResultKind } from '../../options/method-options.js';
+
+/** One use of `@CircuitBreaker`, as written. It is parsed when an application starts. */
+export interface DecoratedMethod {
+  readonly prototype: object;
+  readonly property: string | symbol;
+  readonly method: Method;
+  readonly decoratorArguments: readonly unknown[];
+  /** The kind of result that the method's type tells. */
+  readonly kind: ResultKind | undefined;
+  readonly signalIndex: number | undefined;
+  /** The last caller's binding and its guard, which spares the hot path a look-up. */
+  recent: { readonly binding: object; readonly guard: Guard } | undefined;
+}
+
+const methodsByPrototype = new WeakMap<object, DecoratedMethod[]>();
+
+export function registerMethod(method: DecoratedMethod): void {
+  const siblings = methodsByPrototype.get(method.prototype);
+  if (siblings) siblings.push(method);
+  else methodsByPrototype.set(method.prototype, [method]);
+}
+
+export function prototypeChain(prototype: object | null): object[] {
+  return prototype === null
+    ? []
+    : [prototype, ...prototypeChain(Reflect.getPrototypeOf(prototype))];
+}
+
+/** The decorated methods of a class, its own before the inherited ones. */
+export function decoratedMethodsOf(prototype: object): DecoratedMethod[] {
+  return prototypeChain(prototype).flatMap((link) => methodsByPrototype.get(link) ?? []);
+}

@@ -1,0 +1,73 @@
+import type { FactoryProvider, ModuleMetadata, Type } from '@nestjs/common';
+import { ENVIRONMENT_READERS, type EnvironmentOptions } from '../circuit/environment.js';
+import type { CircuitStore } from '../circuit/store.js';
+import { circuitLabel } from '../errors/text.js';
+import type { CircuitDefinition, CircuitOptions } from '../options/circuit-options.js';
+import { invalid, readFields, readObject, readOptions } from '../options/fields.js';
+import { type Layer, LAYER_READERS, readLayer } from '../options/layer.js';
+import { readCircuitName, readImplementation } from '../options/values.js';
+
+export interface CircuitBreakerModuleOptions extends EnvironmentOptions {
+  /** Options for every circuit that does not set its own. */
+  defaults?: CircuitOptions | undefined;
+  circuits?: readonly CircuitDefinition[] | undefined;
+  /** Shares the circuits with the application's other instances. */
+  store?: CircuitStore | undefined;
+}
+
+export interface CircuitBreakerOptionsFactory {
+  createCircuitBreakerOptions(): CircuitBreakerModuleOptions | Promise<CircuitBreakerModuleOptions>;
+}
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- factories declare the types they inject */
+/** Give one of `useFactory`, `useClass` and `useExisting`. */
+export interface CircuitBreakerModuleAsyncOptions {
+  imports?: ModuleMetadata['imports'];
+  inject?: FactoryProvider['inject'];
+  useFactory?: (
+    ...args: any[]
+  ) => CircuitBreakerModuleOptions | Promise<CircuitBreakerModuleOptions>;
+  useClass?: Type<CircuitBreakerOptionsFactory>;
+  useExisting?: Type<CircuitBreakerOptionsFactory> | string | symbol;
+}
+
+export interface CircuitAsyncDefinition {
+  name: string;
+  imports?: ModuleMetadata['imports'];
+  inject?: FactoryProvider['inject'];
+  useFactory: (...args: any[]) => CircuitOptions | Promise<CircuitOptions>;
+}
+/* eslint-enable @typescript-eslint/no-explicit-any */
+
+export interface Definition {
+  readonly name: string;
+  readonly own: Layer;
+}
+
+export interface RootSettings extends EnvironmentOptions {
+  readonly defaults?: Layer;
+  readonly circuits?: readonly Definition[];
+  readonly store?: CircuitStore;
+}
+
+export function readDefinition(definition: unknown, owner: string): Definition {
+  const { name: given, ...options } = readObject(definition, { owner, option: 'a definition' });
+  const name = readCircuitName(given, { owner, option: 'name' });
+  return { name, own: readLayer(options, circuitLabel(name)) };
+}
+
+export function readRootOptions(options: unknown): RootSettings {
+  return readOptions<RootSettings>(options, 'CircuitBreakerModule.forRoot', {
+    ...ENVIRONMENT_READERS,
+    defaults: (value, place) => readFields(value, place, LAYER_READERS),
+    circuits: (value, place) => {
+      if (!Array.isArray(value))
+        throw invalid(place, value, 'Give an array of { name, ...options }.');
+      return value.map((definition) => readDefinition(definition, place.owner));
+    },
+    store: readImplementation<CircuitStore>(
+      ['connect'],
+      'Give a store, such as new RedisCircuitStore(client).',
+    ),
+  });
+}

@@ -1,0 +1,59 @@
+import type { CustomPolicy, Policy } from './policy.js';
+
+/** A value as code gives it or as an environment variable spells it. `null` and `''` mean unset. */
+export type Setting<T> = T | (string & {}) | null | undefined;
+
+/** Milliseconds, or text such as `'250ms'`, `'1.5s'`, `'2m'` and `'1h'`. */
+export type Duration = Setting<number>;
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- callbacks may declare the types they expect */
+export interface CircuitOptions {
+  /** When a closed circuit opens. Default: `Policy.MaxFails`. */
+  policy?: Setting<Policy | (() => CustomPolicy)>;
+  /** The threshold of either counting policy. Default: 5. */
+  maxFails?: Setting<number>;
+  /** For `MaxConsecutiveFails`; wins over a `maxFails` given beside it. */
+  maxConsecutiveFails?: Setting<number>;
+  /** How far back `MaxFails` and `FailureRate` look. Default: none, and 100 calls. */
+  window?: { calls?: Setting<number>; duration?: Duration } | null | undefined;
+  /** The percentage of failures at which `FailureRate` opens. Default: 50. */
+  failureRateThreshold?: Setting<number>;
+  /** The calls that the window must hold before `FailureRate` judges. Default: 10. */
+  minimumCalls?: Setting<number>;
+  /** `false` makes an error ignored. Default: `isDependencyFailure`. */
+  isFailure?: ((error: any) => boolean) | null | undefined;
+  /** `true` counts a returned value as a failure. The caller still gets it. */
+  isFailureResult?: ((value: any) => boolean) | null | undefined;
+  /** A success slower than this counts as a failure. The caller still gets it. */
+  slowCallDuration?: Duration;
+  /** Fails the call with `CircuitTimeoutError` and aborts its signal. */
+  timeout?: Duration;
+  /** Calls beyond this many at once get `CircuitBusyError`. */
+  maxConcurrent?: Setting<number>;
+  /** How long the circuit stays open before it probes. Default: `'5s'`. */
+  openInterval?: Duration;
+  /** Chooses one opening's interval from the failure behind it; see `retryAfterHeader`. */
+  openIntervalFor?: ((error: any) => Duration) | null | undefined;
+  /** Grows the interval with each failed probe. Defaults: factor 2, max `'5m'`, jitter 0. */
+  backoff?:
+    { factor?: Setting<number>; max?: Duration; jitter?: Setting<number> } | null | undefined;
+  /** The probes that must succeed to close the circuit. Default: 1. */
+  halfOpenCalls?: Setting<number>;
+  /** How long an unsettled probe holds its slot. Default: `'10s'`. */
+  probeLease?: Duration;
+  /** After probes close the circuit, admits from 10 % to all of the calls over this time. */
+  rampUp?: Duration;
+  /** Counts, changes state and reports, but refuses nothing. */
+  observeOnly?: Setting<boolean>;
+  /** The most keys kept in memory. Default: 10,000. */
+  maxKeys?: Setting<number>;
+  /** `false` keeps the circuit out of the store. */
+  shared?: Setting<boolean>;
+  /** The instances that must see failures before the whole fleet opens. Default: 1. */
+  quorum?: Setting<number>;
+}
+/* eslint-enable @typescript-eslint/no-explicit-any */
+
+export interface CircuitDefinition extends CircuitOptions {
+  name: string;
+}

@@ -1,0 +1,38 @@
+import { invalid, type Readers } from './fields.js';
+import { readCallback, readOneOf } from './values.js';
+
+/** How a method hands over its result, and so how a refusal must come. */
+export type ResultKind = 'sync' | 'promise' | 'observable' | 'async-iterable';
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- callbacks may declare the types they expect */
+/** Options of one decorated method, whichever circuit it uses. */
+export interface MethodOptions<Fallback extends string = string> {
+  /** The kind of result, where the method's type does not tell. */
+  returns?: ResultKind | undefined;
+  /** A public method's name, or a function. It gets the error, then the call's arguments. */
+  fallback?: Fallback | ((this: any, error: any, ...args: any[]) => unknown) | undefined;
+  /** `'refusal'` keeps the fallback from answering failures. Default: `'any'`. */
+  fallbackOn?: 'any' | 'refusal' | undefined;
+  /** Gives each host or tenant a circuit of its own. */
+  key?: ((this: any, ...args: any[]) => string | number) | undefined;
+}
+/* eslint-enable @typescript-eslint/no-explicit-any */
+
+export type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+export interface MethodSettings {
+  readonly returns?: ResultKind;
+  readonly fallback?: string | Method;
+  readonly fallbackOn?: 'any' | 'refusal';
+  readonly key?: Method;
+}
+
+export const METHOD_READERS: Readers<MethodSettings> = {
+  returns: readOneOf(['sync', 'promise', 'observable', 'async-iterable']),
+  fallback: (value, place) => {
+    if (typeof value === 'string' || typeof value === 'function') return value as string | Method;
+    throw invalid(place, value, "Give a method's name or a function.");
+  },
+  fallbackOn: readOneOf(['any', 'refusal']),
+  key: readCallback,
+};

@@ -1,0 +1,96 @@
+import { invalid } from './fields.js';
+import type { Backoff, Layer, WindowSize } from './layer.js';
+import { type CustomPolicy, Policy } from './policy.js';
+
+/** What a circuit runs on: its own options over the defaults over the built-in values. */
+export interface Settings {
+  readonly policy: Policy | (() => CustomPolicy);
+  readonly maxFails: number;
+  readonly window: WindowSize | undefined;
+  readonly failureRateThreshold: number;
+  readonly minimumCalls: number;
+  readonly isFailure: Layer['isFailure'];
+  readonly isFailureResult: Layer['isFailureResult'];
+  readonly slowCallDuration: number | undefined;
+  readonly timeout: number | undefined;
+  readonly maxConcurrent: number | undefined;
+  readonly openInterval: number;
+  readonly openIntervalFor: Layer['openIntervalFor'];
+  readonly backoff: Backoff | undefined;
+  readonly halfOpenCalls: number;
+  readonly probeLease: number;
+  readonly rampUp: number | undefined;
+  readonly observeOnly: boolean;
+  readonly maxKeys: number;
+  readonly shared: boolean;
+  readonly quorum: number;
+  /** Some option needs to follow each call by itself. */
+  readonly tracksCalls: boolean;
+}
+
+function thresholdOf(layer: Layer, policy: Settings['policy']): number | undefined {
+  if (policy !== Policy.MaxConsecutiveFails) return layer.maxFails;
+  return layer.maxConsecutiveFails ?? layer.maxFails;
+}
+
+function windowOf(layers: readonly Layer[], policy: Settings['policy']): WindowSize | undefined {
+  const given = layers.find(({ window }) => window?.calls ?? window?.duration)?.window;
+  if (policy === Policy.FailureRate) return given ?? { calls: 100 };
+  return policy === Policy.MaxFails ? given : undefined;
+}
+
+function backoffOf(
+  given: Layer['backoff'],
+  openInterval: number,
+  owner: string,
+): Backoff | undefined {
+  if (given === undefined) return undefined;
+  const { factor = 2, max = Math.max(300_000, openInterval), jitter = 0 } = given;
+  if (max >= openInterval) return { factor, max, jitter };
+  const fix = `Give at least the openInterval, ${openInterval} ms.`;
+  throw invalid({ owner, option: 'backoff.max' }, max, fix);
+}
+
+function checkWindowFits(
+  { policy, window, maxFails, minimumCalls }: Settings,
+  owner: string,
+): void {
+  const [option, needed] =
+    policy === Policy.FailureRate ? ['minimumCalls', minimumCalls] : ['maxFails', maxFails];
+  if (window?.calls === undefined || needed <= window.calls) return;
+  const fix = `The window holds ${window.calls} calls, so the circuit would never open: lower it or widen the window.`;
+  throw invalid({ owner, option }, needed, fix);
+}
+
+export function resolveSettings(own: Layer, defaults: Layer, owner: string): Settings {
+  const given = { ...defaults, ...own };
+  const { policy = Policy.MaxFails, openInterval = 5000 } = given;
+  const { isFailureResult, slowCallDuration, timeout, maxConcurrent } = given;
+  const window = windowOf([own, defaults], policy);
+  // Every field is always present, so that all circuits' settings share one hidden class.
+  const settings: Settings = {
+    policy,
+    maxFails: thresholdOf(own, policy) ?? thresholdOf(defaults, policy) ?? 5,
+    window,
+    failureRateThreshold: given.failureRateThreshold ?? 50,
+    minimumCalls: given.minimumCalls ?? Math.min(10, window?.calls ?? Infinity),
+    isFailure: given.isFailure,
+    isFailureResult,
+    slowCallDuration,
+    timeout,
+    maxConcurrent,
+    openInterval,
+    openIntervalFor: given.openIntervalFor,
+    backoff: backoffOf(given.backoff, openInterval, owner),
+    halfOpenCalls: given.halfOpenCalls ?? 1,
+    probeLease: given.probeLease ?? 10_000,
+    rampUp: given.rampUp,
+    observeOnly: given.observeOnly ?? false,
+    maxKeys: given.maxKeys ?? 10_000,
+    shared: given.shared ?? true,
+    quorum: given.quorum ?? 1,
+    tracksCalls: (isFailureResult ?? slowCallDuration ?? timeout ?? maxConcurrent) !== undefined,
+  };
+  checkWindowFits(settings, owner);
+  return settings;
+}

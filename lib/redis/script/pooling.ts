@@ -1,0 +1,66 @@
+/** Lua: adds reported outcomes up. It only counts; whether that is too many is not its business. */
+export const POOLING = `
+local MAX_BUCKETS, MIN_WITNESSES = 24, 8
+local WATCH, WATCH_RENEWAL = 30000, 5000
+
+local function arePools(pools)
+  if not allHaveCounts(pools, { 'calls', 'failures', 'streak' }) then return false end
+  for _, pool in pairs(pools) do
+    if not allHaveCounts(pool.buckets, { 'at', 'calls', 'failures' })
+      or not allHaveCounts(pool.witnesses, { 'at', 'call', 'failure' }) then return false end
+  end
+  return true
+end
+
+local function addToBuckets(buckets, report, calls)
+  if calls > 0 then
+    local last = buckets[#buckets]
+    if last and (last.calls < report.bucketCalls or now - last.at < report.bucketTime) then
+      last.calls, last.failures = last.calls + calls, last.failures + report.failures
+    else
+      table.insert(buckets, { at = now, calls = calls, failures = report.failures })
+    end
+  end
+  if report.earlier > 0 then
+    local first = buckets[1]
+    if first and first.failures == 0 then
+      first.calls = first.calls + report.earlier
+    else
+      table.insert(buckets, 1, { at = now, calls = report.earlier, failures = 0 })
+    end
+  end
+  while #buckets > MAX_BUCKETS do table.remove(buckets, 1) end
+end
+
+local function addWitness(pool, most)
+  local kept = { { instance = request.instance, at = now, call = pool.calls, failure = pool.failures } }
+  for _, witness in ipairs(pool.witnesses) do
+    if witness.instance ~= request.instance and #kept < most then table.insert(kept, witness) end
+  end
+  pool.witnesses = kept
+end
+
+function handlers.report(record, report)
+  -- Generation 0 is a side that has not heard of any transition, which fences nothing.
+  local isLate = report.generation ~= record.generation and report.generation ~= 0 and record.generation ~= 0
+  if isLate or record.forced or record.state ~= 'closed' then return {} end
+
+  local pools = read('pool:' .. record.id, arePools) or {}
+  local pool = pools[report.pool] or { calls = 0, failures = 0, streak = 0, buckets = {}, witnesses = {} }
+  pools[report.pool] = pool
+  local calls = report.successes + report.failures
+  pool.calls, pool.failures = pool.calls + calls, pool.failures + report.failures
+  pool.streak = report.streak + (report.successes > 0 and 0 or pool.streak)
+  if report.bucketCalls + report.bucketTime > 0 then addToBuckets(pool.buckets, report, calls) end
+  if report.failures > 0 then addWitness(pool, math.max(MIN_WITNESSES, report.witnesses)) end
+  redis.call('HSET', RECORDS, 'pool:' .. record.id, cjson.encode(pools))
+
+  if report.failures > 0 and now > record.watchUntil - WATCH_RENEWAL then
+    record.watchUntil = now + WATCH
+    announce(record)
+  else
+    save(record)
+  end
+  return { applied = true, pool = pool }
+end
+`;

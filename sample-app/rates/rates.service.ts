@@ -1,0 +1,39 @@
+import { HttpService } from '@nestjs/axios';
+import { Injectable } from '@nestjs/common';
+import { CircuitBreaker, Policy } from 'nestjs-circuit-breaker';
+import { map, Observable, tap } from 'rxjs';
+import { Config } from '../config.js';
+
+export interface Rates {
+  rates: Record<string, number>;
+  stale: boolean;
+}
+
+@Injectable()
+export class RatesService {
+  private known: Rates['rates'] = {};
+
+  constructor(
+    private readonly http: HttpService,
+    private readonly config: Config,
+  ) {}
+
+  @CircuitBreaker({
+    policy: Policy.FailureRate,
+    window: { duration: '10s' },
+    minimumCalls: 5,
+    fallback: 'lastKnown',
+  })
+  latest(): Observable<Rates> {
+    return this.http
+      .get<Rates['rates']>(`${this.config.dependencyUrl}/rates`, { proxy: false })
+      .pipe(
+        tap(({ data }) => (this.known = data)),
+        map(({ data }) => ({ rates: data, stale: false })),
+      );
+  }
+
+  lastKnown(): Rates {
+    return { rates: this.known, stale: true };
+  }
+}
