@@ -1,16 +1,22 @@
 // Builds the package: the dashboard's page into a module, then lib/ as ES modules and as CommonJS.
-import { execFileSync } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { promisify } from 'node:util';
 import { build } from 'rolldown';
 
 const PAGE = 'lib/dashboard/page';
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 
+// `npm run typecheck` checks the types; doing it here too would triple every install's wait.
 function compile(...flags) {
-  execFileSync(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags], {
-    stdio: 'inherit',
-  });
+  return promisify(execFile)(process.execPath, [
+    tsc,
+    '-p',
+    'tsconfig.build.json',
+    '--noCheck',
+    ...flags,
+  ]);
 }
 
 // As strings in a module, the page survives bundlers, which leave loose files behind.
@@ -32,14 +38,8 @@ const lines = Object.entries(parts).map(
 writeFileSync(`${PAGE}.generated.ts`, lines.join(''));
 
 rmSync('dist', { recursive: true, force: true });
-compile('--outDir', 'dist/esm');
-compile(
-  '--outDir',
-  'dist/cjs',
-  '--module',
-  'commonjs',
-  '--moduleResolution',
-  'bundler',
-  '--noCheck',
-);
+await Promise.all([
+  compile('--outDir', 'dist/esm'),
+  compile('--outDir', 'dist/cjs', '--module', 'commonjs', '--moduleResolution', 'bundler'),
+]);
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');

@@ -21,6 +21,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'main',
+          globalSetup: 'test/support/missing-programs.ts',
           include: ['test/**/*.test.ts'],
           exclude: ['test/package/**', '**/node_modules/**'],
         },

@@ -1,17 +1,23 @@
-import { lastValueFrom, Observable, share, ReplaySubject } from 'rxjs';
-import { iterateObservable } from './lift.js';
+import { lastValueFrom, Observable, throwError } from 'rxjs';
+import { iterateObservable, liftToObservable } from './lift.js';
+
+/** Runs the fallback at once: the caller may never read the answer, and still count on its effect. */
+function answerOf(fallback: () => unknown): Observable<unknown> {
+  try {
+    return liftToObservable(fallback());
+  } catch (error) {
+    return throwError(() => error);
+  }
+}
 
 /**
  * The answer to a refused call whose kind nothing has told yet. It can be awaited, piped or
  * iterated, and leaves no unhandled rejection for the ways in which it is not used.
  */
 export class AnyKind extends Observable<unknown> implements PromiseLike<unknown> {
-  constructor(answer: Observable<unknown>) {
-    // Shared, so that a fallback runs once however many times the answer is read.
-    const shared = answer.pipe(
-      share({ connector: () => new ReplaySubject(1), resetOnError: false, resetOnComplete: false }),
-    );
-    super((subscriber) => shared.subscribe(subscriber));
+  constructor(error: unknown, fallback: (() => unknown) | undefined) {
+    const answer = fallback ? answerOf(fallback) : throwError(() => error);
+    super((subscriber) => answer.subscribe(subscriber));
   }
 
   then<A = unknown, B = never>(

@@ -13,8 +13,6 @@ import { callAsObservable } from './observable.js';
 import { callAsPromise } from './promise.js';
 import { WorkInvocation } from './work-invocation.js';
 
-const keyHandles = new WeakMap<StateMachine, Circuit>();
-
 /** Holds a key rather than its machine, so that it stays right when the key is evicted. */
 export class CircuitHandle extends Circuit {
   readonly name: string;
@@ -92,10 +90,7 @@ export class CircuitHandle extends Circuit {
   for(key: string | number): Circuit {
     this.#refuseOnKey('for');
     const machine = this.#breaker.machine(readKey(key, this.name));
-    let handle = keyHandles.get(machine);
-    if (handle === undefined)
-      keyHandles.set(machine, (handle = new CircuitHandle(this.#breaker, machine.key)));
-    return handle;
+    return (machine.handle ??= new CircuitHandle(this.#breaker, machine.key)) as Circuit;
   }
 
   #machine(): StateMachine {

@@ -92,6 +92,7 @@ export class Guard {
     error: unknown,
     mishap: Mishap,
   ): unknown {
+    if (kind === undefined) return new AnyKind(error, invocation.fallbackFor(error, mishap));
     if (kind === 'promise') return promiseAfter(invocation, error, mishap);
     if (kind === 'sync') {
       const fallback = invocation.fallbackFor(error, mishap);
@@ -99,7 +100,6 @@ export class Guard {
       throw error;
     }
     const answer = observableAfter(invocation, error, mishap);
-    if (kind === undefined) return new AnyKind(answer);
     return kind === 'observable' ? answer : iterateObservable(answer);
   }
 }

@@ -31,6 +31,8 @@ export class StateMachine {
   /** Kept only under `maxConcurrent`. */
   running = 0;
   wouldRefuse = 0;
+  /** What `circuit.for(key)` last gave out for this machine. */
+  handle: object | undefined = undefined;
   readonly calls: CallTotals = { succeeded: 0, failed: 0, ignored: 0, refused: 0 };
 
   constructor(
@@ -45,7 +47,7 @@ export class StateMachine {
   current(): Phase {
     const { phase } = this;
     if (phase.state === 'open') {
-      if (this.breaker.now() >= phase.until) this.halfOpen();
+      if (!phase.forced && this.breaker.now() >= phase.until) this.halfOpen();
     } else if (phase.state === 'closed' && phase.ramp?.isOver(this.breaker.now())) {
       this.endRamp(phase);
     }
@@ -77,7 +79,8 @@ export class StateMachine {
     }
     const trips = this.policy.record(false);
     this.link?.succeeded();
-    if (trips) this.trip(describeTally(this.policy.tally(), this.breaker.settings), undefined);
+    if (trips)
+      this.trip(phase, describeTally(this.policy.tally(), this.breaker.settings), undefined);
   }
 
   fail(permit: Permit, cause: unknown): void {
@@ -86,7 +89,7 @@ export class StateMachine {
     if (permit.phase !== phase || phase.forced) return;
     if (phase.state === 'half-open') {
       this.failedProbes++;
-      this.trip(`a probe failed: ${describeError(cause)}`, cause);
+      this.trip(phase, `a probe failed: ${describeError(cause)}`, cause);
       return;
     }
     const link = this.fleet();
@@ -94,7 +97,7 @@ export class StateMachine {
     link?.failed(cause);
     if (!trips) return;
     const tally = describeTally(this.policy.tally(), this.breaker.settings);
-    this.trip(`${tally}, last: ${describeError(cause)}`, cause);
+    this.trip(phase, `${tally}, last: ${describeError(cause)}`, cause);
   }
 
   ignore(permit: Permit): void {
@@ -191,10 +194,9 @@ export class StateMachine {
     );
   }
 
-  private trip(reason: string, cause: unknown): void {
-    const { phase } = this;
+  private trip(phase: Phase, reason: string, cause: unknown): void {
     const interval = openInterval(this.breaker, this.failedProbes, cause);
-    // The user's `openIntervalFor` may have forced the circuit meanwhile.
+    // The user's policy or `openIntervalFor` may have forced the circuit meanwhile.
     if (this.phase !== phase) return;
     this.fleet()?.opening(cause);
     this.open(interval, reason);

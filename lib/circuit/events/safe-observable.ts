@@ -20,10 +20,10 @@ function contain<T>(handler: Handler<T>, report: Report): (value: T) => void {
  */
 export class SafeObservable<T> extends Observable<T> {
   constructor(
-    source: Observable<T>,
+    events: Observable<T>,
     private readonly report: Report,
   ) {
-    super((subscriber) => source.subscribe(subscriber));
+    super((subscriber) => events.subscribe(subscriber));
   }
 
   override subscribe(

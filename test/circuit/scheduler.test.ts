@@ -1,0 +1,102 @@
+import { spawnSync } from 'node:child_process';
+import { createCircuit } from 'nestjs-circuit-breaker';
+import { describe, expect, it, vi } from 'vitest';
+import { SystemScheduler } from '../../lib/circuit/scheduler.js';
+import { collect, drive } from '../support/circuit.js';
+
+const HOUR = 3_600_000;
+
+async function opened() {
+  const story = drive(createCircuit({ maxFails: 1, logger: false }));
+  const states = collect(story.circuit.state$);
+  await story.fail();
+  return { ...story, states };
+}
+
+function run(body) {
+  const source = `import { createCircuit } from 'nestjs-circuit-breaker'; ${body}`;
+  return spawnSync(process.execPath, ['--input-type=module', '-e', source], {
+    encoding: 'utf8',
+    timeout: 25_000,
+  });
+}
+
+describe('the default scheduler', () => {
+  it('lets the process exit while a circuit is open and a timeout is pending', () => {
+    const { status, stdout } = run(`
+      const circuit = createCircuit({ maxFails: 1, openInterval: '1h', timeout: '1h', logger: false });
+      circuit.execute(() => new Promise(() => {}));
+      await circuit.execute(() => Promise.reject(1)).catch(() => {});
+      console.log(circuit.state);`);
+    expect([status, stdout]).toEqual([0, 'open\n']);
+  });
+
+  it("obeys Node's fake timers", () => {
+    const { stdout } = run(`
+      import { mock } from 'node:test';
+      const circuit = createCircuit({ maxFails: 1, logger: false });
+      mock.timers.enable();
+      await circuit.execute(() => Promise.reject(1)).catch(() => {});
+      mock.timers.tick(3000);
+      const wait = circuit.snapshot().retryAfterMs;
+      mock.timers.tick(2000);
+      console.log(wait, circuit.state);`);
+    expect(stdout).toContain('2000 half-open');
+  });
+
+  it.each([{}, { toFake: ['setTimeout', 'clearTimeout'] as any }])(
+    "obeys Vitest's fake timers with %o",
+    async (options) => {
+      vi.useFakeTimers(options);
+      const { states } = await opened();
+      vi.advanceTimersByTime(4900);
+      expect(states.values).toEqual(['closed', 'open']);
+      vi.advanceTimersByTime(100);
+      expect(states.values).toEqual(['closed', 'open', 'half-open']);
+      expect(vi.getTimerCount()).toBe(0);
+    },
+  );
+
+  it.each([HOUR, 1500])('is not fooled by a wall clock set back %d ms', async (shift) => {
+    vi.useFakeTimers();
+    const { circuit } = await opened();
+    vi.setSystemTime(Date.now() - shift);
+    vi.advanceTimersByTime(2000);
+    expect(circuit.snapshot().retryAfterMs).toBe(3000);
+    vi.advanceTimersByTime(3000);
+    expect(circuit.state).toBe('half-open');
+  });
+
+  it('is not fooled by a real wall clock set forward', () => {
+    let shift = 0;
+    const real = Date.now;
+    // A bound function looks native, as the system's clock does.
+    const shifted = (() => real() + shift).bind(undefined);
+    Date.now = shifted;
+    try {
+      const scheduler = new SystemScheduler();
+      const before = scheduler.now();
+      shift = HOUR;
+      expect(scheduler.now() - before).toBeLessThan(HOUR / 2);
+    } finally {
+      Date.now = real;
+    }
+  });
+
+  it('runs an action again when it reschedules itself, until it is cancelled', () => {
+    vi.useFakeTimers();
+    const seen: number[] = [];
+    const action = new SystemScheduler().schedule(
+      function (count) {
+        seen.push(count);
+        this.schedule(count + 1, 10);
+      },
+      10,
+      0,
+    );
+    vi.advanceTimersByTime(30);
+    action.unsubscribe();
+    vi.advanceTimersByTime(30);
+    expect(seen).toEqual([0, 1, 2]);
+  });
+});

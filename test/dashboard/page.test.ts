@@ -1,0 +1,152 @@
+import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
+import { type Browser, chromium } from 'playwright-core';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { drive } from '../support/circuit.js';
+import { serve } from '../support/nest.js';
+import { findProgram } from '../support/programs.js';
+
+const executablePath = findProgram('chromium');
+const TAG = '<img src=x onerror=alert(1)>';
+const eventually = (read) => expect.poll(read, { timeout: 15_000 });
+
+describe.runIf(executablePath)('the page', () => {
+  let browser: Browser;
+  beforeAll(async () => {
+    browser = await chromium.launch({
+      executablePath,
+      args: ['--disable-background-networking', '--disable-component-update'],
+    });
+  });
+  afterAll(() => browser.close());
+
+  async function visit({
+    names = ['alpha', 'beta', TAG],
+    control = true,
+    path = '/v/circuits',
+    guard = (_context): boolean => true,
+    ...view
+  } = {}) {
+    const imports = [
+      CircuitBreakerDashboardModule.register({ guards: [{ canActivate: guard }], control }),
+    ];
+    const root = {
+      defaults: { maxFails: 1, openInterval: '30s' },
+      circuits: names.map((name) => ({ name })),
+    };
+    const server = await serve('express', { imports }, root, (app) => app.setGlobalPrefix('v'));
+    const page = await browser.newPage(view);
+    onTestFinished(() => page.close());
+    const complaints: string[] = [];
+    page.on('pageerror', ({ message }) => complaints.push(message));
+    page.on('console', (message) => complaints.push(message.text()));
+    page.on(
+      'request',
+      (request) => request.url().startsWith(server.url) || complaints.push(request.url()),
+    );
+    await page.goto(server.url + path);
+    await page.locator('.card').first().waitFor();
+    const card = (name) =>
+      page.locator('.card', { has: page.getByRole('heading', { name, exact: true }) });
+    return {
+      ...server,
+      page,
+      complaints,
+      card,
+      order: () => page.locator('.card:visible h2').allTextContents(),
+    };
+  }
+
+  it("puts an open circuit first, with its reason and countdown, and users' text stays text", async () => {
+    const { page, registry, clock, card, order, complaints } = await visit();
+    await drive(registry.get('beta')).fail(1, new Error(TAG));
+    await drive(registry.get(TAG).for('</li><b>key')).fail();
+    await eventually(order).toEqual(['beta', TAG, 'alpha']);
+    expect(await card('beta').innerText()).toMatch(
+      /Open[^]*Next probe in (30|29|28) s[^]*Opened: 1 failure, last: <img src=x/,
+    );
+    await eventually(() => card(TAG).locator('.keys').innerText()).toContain('</li><b>key');
+    expect(await page.locator('#transitions li').count()).toBe(2);
+    expect(await page.title()).toBe('(1 open) Circuits');
+    clock.advance(30_000);
+    await eventually(() => card('beta').locator('.state').innerText()).toBe('Half-open');
+    expect(await page.locator('img, b').count()).toBe(0);
+    expect(complaints).toEqual([]);
+  });
+
+  it('charts calls as they come', async () => {
+    const { registry, clock, card } = await visit();
+    await drive(registry.get('alpha')).succeed(7);
+    clock.advance(1000);
+    const chart = card('alpha').getByRole('img');
+    await eventually(() => chart.getAttribute('aria-label')).toContain('at most 7 a second');
+    expect(
+      await chart.evaluate((canvas: any) =>
+        canvas.getContext('2d').getImageData(0, 0, 720, 96).data.some(Boolean),
+      ),
+    ).toBe(true);
+  });
+
+  it('filters, confirms and acts by keyboard alone, and keeps the focus', async () => {
+    const { page, registry, order } = await visit({
+      path: '/v/circuits/?token=1',
+      guard: (context) => context.switchToHttp().getRequest().query.token === '1',
+    });
+    const press = async (...keys) => {
+      for (const key of keys) await page.keyboard.press(key);
+    };
+    await press('/');
+    await page.keyboard.type('IMG');
+    expect(await order()).toEqual([TAG]);
+    await press('Tab', 'Enter');
+    expect(await page.getByRole('dialog').innerText()).toContain(`Force open “${TAG}”?`);
+    await press('Enter');
+    expect(registry.get(TAG).state).toBe('closed');
+    await press('Enter', 'Tab', 'Enter');
+    await eventually(() => page.locator('.card:visible .state').innerText()).toBe('Forced open');
+    expect(await page.locator(':focus').getAttribute('aria-label')).toBe(`Force open ${TAG}`);
+    await page.getByRole('searchbox').fill('nothing');
+    expect(await page.locator('#empty').innerText()).toBe('No circuit matches the filter.');
+  });
+
+  it('says when an action is turned down', async () => {
+    const { page, card } = await visit({
+      guard: (context) => context.switchToHttp().getRequest().method === 'GET',
+    });
+    await card('alpha').getByRole('button', { name: 'Reset' }).click();
+    await page.locator('#proceed').click();
+    await eventually(() => page.locator('#problem').innerText()).toBe(
+      'Reset “alpha” failed: the server answered 403.',
+    );
+  });
+
+  it('shows a lost connection, and comes back by itself', async () => {
+    let isUp = true;
+    const { page, app } = await visit({ control: false, guard: () => isUp });
+    expect(await page.getByRole('button').count()).toBe(0);
+    isUp = false;
+    app.getHttpServer().closeAllConnections();
+    await eventually(() => page.getByRole('alert').allInnerTexts()).toEqual([
+      expect.stringContaining('Connection lost'),
+    ]);
+    isUp = true;
+    await eventually(() => page.getByRole('status').innerText()).toBe('Live');
+    expect(await page.getByRole('alert').count()).toBe(0);
+  });
+
+  it('fits a phone, in the dark, with 500 circuits, and draws only what is seen', async () => {
+    const names = Array.from({ length: 500 }, (_, index) => `${index}-${'long'.repeat(20)}`);
+    const { page, registry } = await visit({
+      names,
+      viewport: { width: 360, height: 700 },
+      colorScheme: 'dark',
+    } as any);
+    registry.get(names[499]).forceOpen();
+    await eventually(() => page.locator('.card h2').first().textContent()).toBe(names[499]);
+    expect(await page.locator('.card').count()).toBe(500);
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
+    expect(await page.evaluate('getComputedStyle(document.body).backgroundColor')).toBe(
+      'rgb(15, 18, 24)',
+    );
+    expect(await page.locator('canvas[aria-label]').count()).toBeLessThan(20);
+  });
+});

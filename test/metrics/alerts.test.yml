@@ -1,0 +1,34 @@
+rule_files: [../../docs/alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'circuit_breaker_state{name="down",state="closed"}', values: '1 0x20' }
+      - { series: 'circuit_breaker_state{name="blip",state="closed"}', values: '1 0 1x20' }
+      - {
+          series: 'circuit_breaker_transitions_total{name="flaky",from="closed",to="open"}',
+          values: '0+1x20',
+        }
+      - {
+          series: 'circuit_breaker_transitions_total{name="blip",from="closed",to="open"}',
+          values: '0 1x20',
+        }
+      - { series: 'circuit_breaker_store_connected{name="down",instance="a"}', values: '0x20' }
+      - { series: 'circuit_breaker_store_connected{name="down",instance="b"}', values: '1x20' }
+    alert_rule_test:
+      - { eval_time: 2m, alertname: CircuitNotRecovering }
+      - eval_time: 3m
+        alertname: CircuitNotRecovering
+        exp_alerts:
+          - exp_labels: { name: down, state: closed, severity: critical }
+            exp_annotations: { summary: Circuit down has not been closed for 2 minutes }
+      - eval_time: 15m
+        alertname: CircuitFlapping
+        exp_alerts:
+          - exp_labels: { name: flaky, from: closed, to: open, severity: warning }
+            exp_annotations: { summary: Circuit flaky keeps closing and opening again }
+      - eval_time: 6m
+        alertname: CircuitStoreUnreachable
+        exp_alerts:
+          - exp_labels: { instance: a, severity: warning }
+            exp_annotations:
+              { summary: Circuits have been running without their store for 5 minutes }

@@ -1,0 +1,121 @@
+import { context, metrics } from '@opentelemetry/api';
+import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
+import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
+import {
+  BasicTracerProvider,
+  InMemorySpanExporter,
+  SimpleSpanProcessor,
+} from '@opentelemetry/sdk-trace-base';
+import { CircuitBreaker } from 'nestjs-circuit-breaker';
+import { CircuitBreakerOpenTelemetryModule } from 'nestjs-circuit-breaker/opentelemetry';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { drive, outcomeOf } from '../support/circuit.js';
+import { application } from '../support/nest.js';
+import { deferred } from '../support/time.js';
+
+class Reader extends MetricReader {
+  protected onForceFlush = () => Promise.resolve();
+  protected onShutdown = () => Promise.resolve();
+
+  async read() {
+    const { resourceMetrics } = await this.collect();
+    const all = resourceMetrics.scopeMetrics.flatMap((scope) => scope.metrics);
+    return Object.fromEntries(
+      all.map(({ descriptor, dataPoints }) => [
+        descriptor.name,
+        dataPoints.map(({ attributes, value }) => ({ ...attributes, value })),
+      ]),
+    );
+  }
+}
+
+class Api {
+  @CircuitBreaker('pay', { fallback: () => 'spare', key: () => 'eu' }) async spared() {
+    return deferred().promise;
+  }
+  @CircuitBreaker('pay') async bare() {
+    return deferred().promise;
+  }
+}
+
+const watched = (options?, own = {}) =>
+  application(
+    { imports: [CircuitBreakerOpenTelemetryModule.register(options)], providers: [Api] },
+    { circuits: [{ name: 'pay', maxFails: 1, ...own }] },
+  );
+
+describe('OpenTelemetry', () => {
+  it('reports the metrics through the global provider, and calls pay nothing', async () => {
+    const reader = new Reader();
+    metrics.setGlobalMeterProvider(new MeterProvider({ readers: [reader] }));
+    onTestFinished(() => metrics.disable());
+    const { registry, clock } = await watched();
+    const { succeed, fail } = drive(registry.get('pay'));
+    const now = vi.spyOn(clock, 'now');
+    await succeed(3);
+    expect(now).not.toHaveBeenCalled();
+    await fail();
+    const read = await reader.read();
+    const pay = { 'circuit_breaker.name': 'pay' };
+    expect(read['circuit_breaker.state']).toContainEqual({
+      ...pay,
+      'circuit_breaker.state': 'open',
+      value: 1,
+    });
+    expect(read['circuit_breaker.calls']).toContainEqual({
+      ...pay,
+      'circuit_breaker.outcome': 'succeeded',
+      value: 3,
+    });
+    expect(read['circuit_breaker.transitions']).toContainEqual({
+      ...pay,
+      'circuit_breaker.from': 'closed',
+      'circuit_breaker.to': 'open',
+      value: 1,
+    });
+  });
+
+  it('records durations in seconds when asked, and stops observing on closing', async () => {
+    const reader = new Reader();
+    const { registry, clock, module } = await watched({
+      meterProvider: new MeterProvider({ readers: [reader] }),
+      durationHistogram: true,
+    });
+    await registry.get('pay').execute(() => clock.advance(250));
+    await module.close();
+    const read = await reader.read();
+    expect(read).toMatchObject({
+      'circuit_breaker.call.duration': [{ value: { sum: 0.25, count: 1 } }],
+    });
+    expect(read).not.toHaveProperty(['circuit_breaker.calls']);
+  });
+
+  it("marks each caller's own span, though one timer serves all timeouts", async () => {
+    context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+    onTestFinished(() => context.disable());
+    const exporter = new InMemorySpanExporter();
+    const tracer = new BasicTracerProvider({
+      spanProcessors: [new SimpleSpanProcessor(exporter)],
+    }).getTracer('test');
+    const { module, clock } = await watched({}, { timeout: 100 });
+    const traced = (method) =>
+      tracer.startActiveSpan(method, (span) =>
+        outcomeOf(module.get(Api)[method]()).then(() => span.end()),
+      );
+    const hanging = [traced('bare'), traced('spared')];
+    clock.advance(100);
+    await Promise.all(hanging);
+    await traced('bare');
+    const spans = exporter.getFinishedSpans();
+    expect(spans.map(({ name, events }) => [name, ...events.map((event) => event.name)])).toEqual([
+      ['bare', 'circuit_breaker.timeout'],
+      ['spared', 'circuit_breaker.timeout', 'circuit_breaker.fallback'],
+      ['bare', 'circuit_breaker.refusal'],
+    ]);
+    expect(spans[2].events[0].attributes).toEqual({
+      'circuit_breaker.name': 'pay',
+      'circuit_breaker.code': 'CIRCUIT_OPEN',
+      'circuit_breaker.retry_after_ms': 5000,
+    });
+  });
+});

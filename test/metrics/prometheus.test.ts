@@ -1,0 +1,98 @@
+import { spawnSync } from 'node:child_process';
+import { Controller, Get } from '@nestjs/common';
+import { CircuitBreakerPrometheusModule } from 'nestjs-circuit-breaker/prometheus';
+import { register, Registry } from 'prom-client';
+import { describe, expect, it, vi } from 'vitest';
+import { drive } from '../support/circuit.js';
+import { application, serve } from '../support/nest.js';
+import { findProgram } from '../support/programs.js';
+
+const AWKWARD = 'a"b\\c\nd';
+const root = { defaults: { maxFails: 1 }, circuits: [{ name: 'pay' }, { name: AWKWARD }] };
+const watched = (options?) =>
+  application({ imports: [CircuitBreakerPrometheusModule.register(options)] }, root);
+
+describe('Prometheus', () => {
+  it('reports states, calls and transitions at scrape time, with keys summed', async () => {
+    const { registry, clock } = await watched();
+    const { circuit, succeed, fail } = drive(registry.get('pay'));
+    const now = vi.spyOn(clock, 'now');
+    await succeed(2);
+    expect(now).not.toHaveBeenCalled();
+    await drive(circuit.for('tenant-1')).fail(2);
+    await fail();
+    await register.metrics();
+    const text = await register.metrics();
+    expect(text.split('\n')).toEqual(
+      expect.arrayContaining([
+        'circuit_breaker_state{name="pay",state="open"} 1',
+        'circuit_breaker_state{name="pay",state="closed"} 0',
+        'circuit_breaker_calls_total{name="pay",outcome="succeeded"} 2',
+        'circuit_breaker_calls_total{name="pay",outcome="failed"} 2',
+        'circuit_breaker_calls_total{name="pay",outcome="ignored"} 0',
+        'circuit_breaker_calls_total{name="pay",outcome="refused"} 1',
+        'circuit_breaker_transitions_total{name="pay",from="closed",to="open"} 2',
+        'circuit_breaker_transitions_total{name="pay",from="half-open",to="closed"} 0',
+        'circuit_breaker_keys{name="pay",state="open"} 1',
+        'circuit_breaker_state{name="a\\"b\\\\c\\nd",state="closed"} 1',
+      ]),
+    );
+    expect(text).not.toMatch(/tenant-1|duration/);
+  });
+
+  it('takes a registry, a prefix and a histogram, and unregisters on closing', async () => {
+    const metrics = new Registry();
+    const { registry, clock, module } = await watched({
+      registry: metrics,
+      prefix: 'shop_',
+      durationHistogram: { buckets: [0.1, 1] },
+    });
+    await registry.get('pay').execute(() => clock.advance(250));
+    const text = await metrics.metrics();
+    expect(text).toContain(
+      'shop_circuit_breaker_call_duration_seconds_bucket{le="0.1",name="pay",outcome="succeeded"} 0',
+    );
+    expect(text).toContain(
+      'shop_circuit_breaker_call_duration_seconds_sum{name="pay",outcome="succeeded"} 0.25',
+    );
+    expect(register.getMetricsAsArray()).toEqual([]);
+    await module.close();
+    expect(metrics.getMetricsAsArray()).toEqual([]);
+  });
+
+  it('names a second application on one registry, and bad options', async () => {
+    await watched();
+    await expect(watched()).rejects.toThrow('give each its own registry or prefix');
+    await expect(watched({ prefix: 'my-shop' })).rejects.toThrow('prefix cannot be "my-shop"');
+    await expect(watched({ durationHistogram: { buckets: [2, 1] } })).rejects.toThrow(
+      'Give rising bounds',
+    );
+  });
+});
+
+describe.runIf(findProgram('promtool'))('promtool', () => {
+  function promtool(args, input?) {
+    const { status, stdout, stderr } = spawnSync('promtool', args, { input, encoding: 'utf8' });
+    expect(status, stdout + stderr).toBe(0);
+  }
+
+  it('accepts a real scrape', async () => {
+    @Controller('metrics')
+    class Metrics {
+      @Get() scrape() {
+        return register.metrics();
+      }
+    }
+    const imports = [CircuitBreakerPrometheusModule.register({ durationHistogram: true })];
+    const { url, registry } = await serve('express', { imports, controllers: [Metrics] }, root);
+    await drive(registry.get(AWKWARD).for('key')).fail(2);
+    const scrape = await (await fetch(`${url}/metrics`)).text();
+    expect(scrape).toContain('call_duration_seconds_count');
+    promtool(['check', 'metrics'], scrape);
+  });
+
+  it('accepts the alert rules, which fire when they should', () => {
+    promtool(['check', 'rules', 'docs/alerts.yml']);
+    promtool(['test', 'rules', 'test/metrics/alerts.test.yml']);
+  });
+});

@@ -1,0 +1,121 @@
+import {
+  Catch,
+  Controller,
+  Get,
+  type MiddlewareConsumer,
+  Module,
+  UseFilters,
+} from '@nestjs/common';
+import { APP_FILTER, HttpAdapterHost } from '@nestjs/core';
+import { CircuitBreaker, CircuitOpenError } from 'nestjs-circuit-breaker';
+import { Observable, of } from 'rxjs';
+import { describe, expect, it, vi } from 'vitest';
+import { drive } from '../support/circuit.js';
+import { PLATFORMS, serve } from '../support/nest.js';
+import { deferred } from '../support/time.js';
+
+@Catch()
+class Teapot {
+  constructor(private readonly host: HttpAdapterHost) {}
+
+  catch(error, host) {
+    this.host.httpAdapter.reply(host.switchToHttp().getResponse(), { mine: error.code }, 418);
+  }
+}
+
+@Controller()
+class Shop {
+  @Get('promise') @CircuitBreaker('secret-name') async promise() {
+    return 'ok';
+  }
+  @Get('observable') @CircuitBreaker('secret-name') observable(): Observable<string> {
+    return of('ok');
+  }
+  @Get('sync') @CircuitBreaker('secret-name') sync(): string {
+    return 'ok';
+  }
+  @Get('untold') @CircuitBreaker('secret-name') untold() {
+    return of('ok');
+  }
+  @Get('filtered') @UseFilters(Teapot) @CircuitBreaker('secret-name') async filtered() {
+    return 'ok';
+  }
+  @Get('hang') @CircuitBreaker({ timeout: 100, maxConcurrent: 1 }) async hang() {
+    return deferred().promise;
+  }
+}
+
+const root = { circuits: [{ name: 'secret-name', maxFails: 1 }] };
+
+describe.each(PLATFORMS)('on %s', (platform) => {
+  it.each(['promise', 'observable', 'sync', 'untold'])(
+    'a refused %s answers 503 with Retry-After, and tells no secret',
+    async (route) => {
+      const { url, registry, clock, lines } = await serve(platform, { controllers: [Shop] }, root);
+      await drive(registry.get('secret-name')).fail();
+      clock.advance(2900);
+      const response = await fetch(`${url}/${route}`);
+      expect([response.status, response.headers.get('retry-after')]).toEqual([503, '3']);
+      expect(await response.json()).toEqual({
+        statusCode: 503,
+        message: 'Service temporarily unavailable',
+        code: 'CIRCUIT_OPEN',
+      });
+      expect(lines).toHaveLength(1);
+    },
+  );
+
+  it('a busy circuit answers 503, and a timeout 504', async () => {
+    const { url, clock } = await serve(platform, { controllers: [Shop] }, root);
+    const hanging = fetch(`${url}/hang`);
+    await vi.waitFor(() => expect(clock.timers).toBe(1));
+    const busy = await fetch(`${url}/hang`);
+    expect([busy.status, busy.headers.get('retry-after'), await busy.json()]).toMatchObject([
+      503,
+      '1',
+      { code: 'CIRCUIT_BUSY' },
+    ]);
+    clock.advance(100);
+    const late = await hanging;
+    expect([late.status, late.headers.get('retry-after'), await late.json()]).toMatchObject([
+      504,
+      null,
+      { code: 'CIRCUIT_TIMEOUT' },
+    ]);
+  });
+
+  it('a refusal in middleware answers the same', async () => {
+    @Module({ controllers: [Shop] })
+    class Gate {
+      configure(consumer: MiddlewareConsumer) {
+        consumer
+          .apply(() => {
+            throw new CircuitOpenError('pay', 1500);
+          })
+          .forRoutes(Shop);
+      }
+    }
+    const { url } = await serve(platform, { imports: [Gate] }, root);
+    const response = await fetch(`${url}/sync`);
+    expect([response.status, response.headers.get('retry-after')]).toEqual([503, '2']);
+  });
+
+  it.each(['APP_FILTER', 'useGlobalFilters', 'UseFilters'])(
+    "the user's filter wins as %s",
+    async (way) => {
+      const providers = way === 'APP_FILTER' ? [{ provide: APP_FILTER, useClass: Teapot }] : [];
+      const { url, registry } = await serve(
+        platform,
+        { controllers: [Shop], providers },
+        root,
+        (app) => {
+          if (way === 'useGlobalFilters')
+            app.useGlobalFilters(new Teapot(app.get(HttpAdapterHost)));
+        },
+      );
+      registry.get('secret-name').forceOpen();
+      const response = await fetch(`${url}/${way === 'UseFilters' ? 'filtered' : 'promise'}`);
+      expect([response.status, await response.json()]).toEqual([418, { mine: 'CIRCUIT_OPEN' }]);
+    },
+  );
+});
