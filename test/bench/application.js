@@ -1,0 +1,43 @@
+import 'reflect-metadata';
+import { NestFactory } from '@nestjs/core';
+import { CircuitBreaker, CircuitBreakerModule, CircuitRegistry } from 'nestjs-circuit-breaker';
+
+/** What the compiler emits for `@decorator method(): ReturnType`. */
+export function decorate(type, method, decorators, returnType) {
+  const descriptor = Object.getOwnPropertyDescriptor(type.prototype, method);
+  const all = [...decorators, Reflect.metadata('design:returntype', returnType)];
+  Object.defineProperty(
+    type.prototype,
+    method,
+    Reflect.decorate(all, type.prototype, method, descriptor),
+  );
+  return type;
+}
+
+export function moduleOf(metadata, root) {
+  return {
+    module: class Bench {},
+    imports: [CircuitBreakerModule.forRoot({ logger: false, ...root })],
+    ...metadata,
+  };
+}
+
+export function start(providers, root) {
+  return NestFactory.createApplicationContext(moduleOf({ providers }, root), { logger: false });
+}
+
+/** A provider with one decorated method `get`, out of a running application. */
+export async function guarded(get, options = {}, { root, returnType } = {}) {
+  class Service {}
+  Service.prototype.get = get;
+  decorate(Service, 'get', [CircuitBreaker({ name: 'bench', ...options })], returnType);
+  const app = await start([Service], root);
+  return { app, service: app.get(Service), circuit: app.get(CircuitRegistry).get('bench') };
+}
+
+/** The same provider with its method given as it is, for the floor and the peers. */
+export async function plain(get) {
+  class Service {}
+  Service.prototype.get = get;
+  return (await start([Service])).get(Service);
+}

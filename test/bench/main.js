@@ -1,0 +1,195 @@
+// npm run bench [-- section ...]
+import { RedisServer } from '../support/redis-server.js';
+import { compare } from './compare.js';
+import { redisLoad, tripLatency } from './fleet.js';
+import { loadAutocannon } from './peers/index.js';
+import { printMachine } from './report.js';
+
+const row = (label, subject, options, against, target) => ({
+  label,
+  subject,
+  options,
+  against,
+  target,
+});
+const rate = (window) => ({ policy: 'failure-rate', window });
+const timeout = { timeout: 10_000 };
+
+/** A pair of rows: a size, and ten times that. */
+const growth = (subject, [small, smallOptions], [large, largeOptions]) => [
+  row(small, subject, smallOptions),
+  row(large, subject, largeOptions, { [small]: {} }),
+];
+
+const SECTIONS = {
+  closed: () =>
+    compare({
+      title: 'A closed async call',
+      rows: [
+        row('floor', 'floor'),
+        row(
+          'ours',
+          'ours',
+          {},
+          { floor: { atMost: 1.25 }, cockatiel: { atMost: 0.75 }, opossum: {} },
+        ),
+        row('cockatiel', 'cockatiel'),
+        row('opossum', 'opossum'),
+        row('ours, rate over 100 calls', 'ours', rate({ calls: 100 }), { floor: {} }),
+        row('ours, rate over 10 s', 'ours', rate({ duration: '10s' }), { floor: {} }),
+      ],
+    }),
+  refusal: () =>
+    compare({
+      title: 'A refusal',
+      rows: [
+        row('ours', 'oursRefusing', {}, { cockatiel: { atMost: 0.5 }, opossum: {} }),
+        row('cockatiel', 'cockatielRefusing'),
+        row('opossum', 'opossumRefusing'),
+      ],
+    }),
+  timeout: () =>
+    compare({
+      title: 'A call with a timeout',
+      rows: [
+        row('ours', 'ours', timeout, { opossum: { atMost: 0.5 }, cockatiel: {} }),
+        row('cockatiel', 'cockatielTimeout'),
+        row('opossum', 'opossum', timeout),
+      ],
+    }),
+  memory: () =>
+    compare({
+      title: 'Memory of a closed circuit',
+      unit: 'B',
+      rounds: 3,
+      rows: [
+        row('ours, one key', 'oursMemory', {}, {}, { atMost: 1024 }),
+        row('cockatiel', 'cockatielMemory'),
+        row('opossum', 'opossumMemory'),
+      ],
+    }),
+  shapes: () =>
+    compare({
+      title: 'Observables, and many methods',
+      rows: [
+        row('bare tap', 'observableFloor'),
+        row('ours, Observable', 'oursObservable', {}, { 'bare tap': {} }),
+        row('floor, 100 classes', 'manyMethods', { isGuarded: false }),
+        row('ours, 100 classes', 'manyMethods', { isGuarded: true }, { 'floor, 100 classes': {} }),
+      ],
+    }),
+  async growth() {
+    await compare({
+      title: 'Growth, per call',
+      rounds: 5,
+      rows: [
+        ...growth(
+          'ours',
+          ['window of 100,000 calls', rate({ calls: 1e5 })],
+          ['window of 1,000,000 calls', rate({ calls: 1e6 })],
+        ),
+        ...growth(
+          'ours',
+          ['window of 1 s', rate({ duration: '1s' })],
+          ['window of 10 s', rate({ duration: '10s' })],
+        ),
+        ...growth(
+          'keys',
+          ['10,000 keys', { distinct: 1e4, maxKeys: 1e4 }],
+          ['100,000 keys', { distinct: 1e5, maxKeys: 1e5 }],
+        ),
+        ...growth(
+          'keys',
+          ['evicting from 10,000', { distinct: 1e6, maxKeys: 1e4 }],
+          ['evicting from 100,000', { distinct: 1e6, maxKeys: 1e5 }],
+        ),
+        ...growth(
+          'inFlight',
+          ['1,000 in flight', { count: 1000 }],
+          ['10,000 in flight', { count: 10_000 }],
+        ),
+      ],
+    });
+    await compare({
+      title: 'Start-up, per provider',
+      unit: 'µs',
+      rounds: 3,
+      rows: [
+        ...growth(
+          'startUp',
+          ['100 decorated', { count: 100, isGuarded: true }],
+          ['1,000 decorated', { count: 1000, isGuarded: true }],
+        ),
+        row('1,000 undecorated', 'startUp', { count: 1000 }),
+      ],
+    });
+  },
+  async http() {
+    const autocannon = await loadAutocannon();
+    await compare({
+      title: 'An Express route under autocannon, 10 connections',
+      unit: 'requests/s',
+      file: 'test/bench/http-worker.js',
+      rounds: 12,
+      async run(worker) {
+        const result = await autocannon({
+          url: await worker.url(),
+          connections: 10,
+          duration: 1,
+          sampleInt: 100,
+        });
+        if (result.errors + result.non2xx > 0) throw new Error('The route failed');
+        return result['2xx'] / result.duration;
+      },
+      rows: [
+        row('undecorated', 'undecorated'),
+        row('decorated', 'decorated', {}, { undecorated: { atLeast: 0.98 } }),
+        row('undecorated again (the noise)', 'undecorated', {}, { undecorated: {} }),
+      ],
+    });
+  },
+  async redis() {
+    const server = new RedisServer();
+    try {
+      await server.start();
+    } catch (error) {
+      console.log(
+        `\nSkipped the Redis benchmarks (${error.message}). To get it: apt-get install redis-server`,
+      );
+      return;
+    }
+    const { port } = server;
+    const watched = { ...rate({ duration: '1m' }), afterFailure: true };
+    try {
+      await compare({
+        title: 'A closed call with the Redis store',
+        rows: [
+          row('no store', 'oursShared'),
+          row('store', 'oursShared', { port }, { 'no store': { atMost: 1.1 } }),
+          row('rate, no store', 'oursShared', watched),
+          row(
+            'rate, store taking successes',
+            'oursShared',
+            { ...watched, port },
+            { 'rate, no store': { atMost: 1.1 } },
+          ),
+        ],
+      });
+      await tripLatency(port);
+      await redisLoad(port);
+    } finally {
+      await server.kill();
+    }
+  },
+};
+
+const chosen = process.argv.slice(2);
+const unknown = chosen.find((name) => !Object.hasOwn(SECTIONS, name));
+if (unknown) {
+  console.error(
+    `There is no section "${unknown}". Choose from: ${Object.keys(SECTIONS).join(', ')}.`,
+  );
+  process.exit(1);
+}
+printMachine();
+for (const name of chosen.length > 0 ? chosen : Object.keys(SECTIONS)) await SECTIONS[name]();

@@ -1,0 +1,4 @@
+// Loaded on demand, so that a subject's process holds no other subject's code.
+export const loadCockatiel = () => import('cockatiel');
+export const loadOpossum = async () => (await import('opossum')).default;
+export const loadAutocannon = async () => (await import('autocannon')).default;

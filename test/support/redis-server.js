@@ -1,0 +1,61 @@
+// Plain JavaScript, so that the benchmarks can use it too.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+/** A real redis-server on a free loopback port, which keeps nothing over a restart. */
+export class RedisServer {
+  port = 0;
+  #flags;
+  #process;
+
+  /** @param {string[]} flags */
+  constructor(flags = []) {
+    this.#flags = flags;
+  }
+
+  async start() {
+    this.port ||= await freePort();
+    const folder = mkdtempSync(join(tmpdir(), 'redis-'));
+    const flags = [
+      '--bind',
+      '127.0.0.1',
+      '--port',
+      String(this.port),
+      '--save',
+      '',
+      ...this.#flags,
+    ];
+    const child = (this.#process = spawn('redis-server', flags, { cwd: folder }));
+    child.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+    await new Promise((resolve, reject) => {
+      let log = '';
+      child.stdout.on('data', (text) => /ready to accept/i.test((log += text)) && resolve());
+      child.on('error', reject).on('exit', () => reject(new Error(`redis-server ended:\n${log}`)));
+    });
+    return this;
+  }
+
+  freeze() {
+    this.#process.kill('SIGSTOP');
+  }
+
+  thaw() {
+    this.#process.kill('SIGCONT');
+  }
+
+  async kill() {
+    if (this.#process?.kill('SIGKILL')) await once(this.#process, 'exit');
+  }
+}
