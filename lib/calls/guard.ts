@@ -27,24 +27,25 @@ export class Guard {
     this.isPlain = (plan.key ?? plan.fallback ?? plan.signalIndex) === undefined;
   }
 
-  invoke(self: unknown, args: unknown[]): unknown {
+  /** The arguments are only ever spread, which lets V8 pass them on without making an array. */
+  invoke(self: unknown, ...args: unknown[]): unknown {
     const { root, settings, environment } = this.breaker;
     const permit = root.freePass;
     const isHot = this.isPlain && this.kind === 'promise' && !settings.tracksCalls;
     if (!isHot || permit === undefined || environment.events.wantsCalls) {
-      return this.attempt(this.invocation(self, args));
+      return this.attempt(this.invocation(self, ...args));
     }
     let result: unknown;
     try {
-      result = this.plan.method.apply(self, args);
+      result = this.plan.method.call(self, ...args);
     } catch (error) {
-      return this.threw(new Call(permit, undefined), error, this.invocation(self, args));
+      return this.threw(new Call(permit, undefined), error, this.invocation(self, ...args));
     }
     if (result instanceof Promise) return permit.follow(result);
-    return this.follow(new Call(permit, undefined), result, this.invocation(self, args));
+    return this.follow(new Call(permit, undefined), result, this.invocation(self, ...args));
   }
 
-  private invocation(self: unknown, args: unknown[]): MethodInvocation {
+  private invocation(self: unknown, ...args: unknown[]): MethodInvocation {
     return new MethodInvocation(this.breaker, this.plan, self, args);
   }
 

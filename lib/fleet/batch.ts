@@ -1,5 +1,6 @@
 import type { StateMachine } from '../circuit/state-machine.js';
 import { Policy } from '../options/policy.js';
+import { BUCKETS } from './pooling.js';
 import type { Outcomes } from './protocol.js';
 
 /**
@@ -57,12 +58,34 @@ export class Batch {
       successes = Math.min(successes, tally.calls - tally.failures);
       earlier = Math.min(earlier, tally.calls - tally.failures - successes);
     }
-    const outcomes = { successes, failures, earlier, streak: Math.min(this.streak, failures) };
+    const streak = Math.min(this.streak, failures);
+    const dated = this.date(successes);
     this.clear();
-    return outcomes;
+    return { successes: dated.length > 0 ? 0 : successes, failures, streak, earlier, dated };
   }
 
   clear(): void {
     this.successes = this.failures = this.streak = this.earlier = 0;
+  }
+
+  /**
+   * The ages of the latest successes. Stamped on arrival, those that waited would outlive the
+   * failures after them, and keep the fleet closed while every instance opens by itself.
+   */
+  private date(successes: number): Outcomes['dated'] {
+    const { breaker, policy } = this.machine;
+    const span = (breaker.settings.window?.duration ?? 0) / BUCKETS;
+    const dated: { age: number; calls: number }[] = [];
+    let left = successes;
+    for (const bucket of policy.tally().buckets?.toReversed() ?? []) {
+      const calls = Math.min(left, bucket.calls - bucket.failures);
+      if (calls === 0) continue;
+      const age = Math.round(breaker.now() - bucket.start);
+      const last = dated.at(-1);
+      if (last && age - last.age < span) last.calls += calls;
+      else dated.push({ age, calls });
+      left -= calls;
+    }
+    return dated;
   }
 }

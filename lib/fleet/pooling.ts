@@ -4,7 +4,8 @@ import { Policy } from '../options/policy.js';
 import type { Settings } from '../options/settings.js';
 import type { Outcomes, Pool, ReportOperation } from './protocol.js';
 
-const BUCKETS = 20;
+/** How finely the fleet's windows slide. */
+export const BUCKETS = 20;
 /** How close together custom policies must trip to make a quorum, unless the interval is longer. */
 const CUSTOM_QUORUM_MS = 60_000;
 

@@ -32,8 +32,10 @@ export interface Outcomes {
   readonly failures: number;
   /** The failures since the last of these successes. */
   readonly streak: number;
-  /** Successes from before the fleet's first failure. */
+  /** Under a window of calls: further successes, from before the fleet's first failure. */
   readonly earlier: number;
+  /** Under a time window: further successes, by their age. */
+  readonly dated: readonly { readonly age: number; readonly calls: number }[];
 }
 
 export interface ProbeOperation {

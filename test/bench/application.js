@@ -27,9 +27,10 @@ export function start(providers, root) {
 }
 
 /** A provider with one decorated method `get`, out of a running application. */
-export async function guarded(get, options = {}, { root, returnType } = {}) {
+export async function guarded(get, options = {}, { root, returnType, parameter } = {}) {
   class Service {}
   Service.prototype.get = get;
+  parameter?.(Service.prototype, 'get', 0);
   decorate(Service, 'get', [CircuitBreaker({ name: 'bench', ...options })], returnType);
   const app = await start([Service], root);
   return { app, service: app.get(Service), circuit: app.get(CircuitRegistry).get('bench') };

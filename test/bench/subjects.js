@@ -56,10 +56,14 @@ const subscribing = (service) =>
     if (values !== BATCH) throw new Error('Values were lost');
   });
 
+/** Held for good: what one round frees would be taken off the next one's weight. */
+const everythingWeighed = [];
+
 /** Bytes for each of 10,000 things that `create` makes and calls once. */
 const weighed = (create) => async () => {
   const heap = () => (globalThis.gc(), process.memoryUsage().heapUsed);
   const [make, kept] = [await create(), []];
+  everythingWeighed.push(kept);
   const before = heap();
   for (let index = 0; index < BATCH; index++) kept.push(await make(index));
   const bytes = (heap() - before) / kept.length;

@@ -1,6 +1,7 @@
 import { CircuitConfigError } from 'nestjs-circuit-breaker';
 import { describe, expect, it } from 'vitest';
 import { circuitWith, collect, drive } from '../support/circuit.js';
+import { liveHeap } from '../support/heap.js';
 
 function keyed(options = {}) {
   const story = circuitWith({ maxFails: 2, ...options });
@@ -137,16 +138,15 @@ describe('past maxKeys', () => {
   });
 
   it('memory stays flat, at under 1 KB a key', async () => {
-    const heap = () => (gc!(), process.memoryUsage().heapUsed);
     const { circuit } = keyed();
     const use = async (from, to) => {
       for (let key = from; key < to; key++) await circuit.for(`tenant-${key}`).execute(() => 1);
     };
-    const empty = heap();
+    const empty = liveHeap();
     await use(0, 10_000);
-    expect((heap() - empty) / 10_000).toBeLessThan(1024);
+    expect((liveHeap() - empty) / 10_000).toBeLessThan(1024);
     await use(10_000, 100_000);
-    expect((heap() - empty) / 10_000).toBeLessThan(1024);
+    expect((liveHeap() - empty) / 10_000).toBeLessThan(1024);
     expect(circuit.snapshot().keys?.closed).toBe(10_000);
   });
 });

@@ -8,6 +8,7 @@ import {
   quiet,
   scriptRuns,
 } from '../support/fleet.js';
+import { liveHeap } from '../support/heap.js';
 import { freePort } from '../support/network.js';
 import { RedisServer } from '../support/redis-server.js';
 import { settle } from '../support/time.js';
@@ -89,7 +90,7 @@ describe.runIf(hasRedis).each([
         await a.key(key).fail(2);
         if (key % 500 === 0) await settle();
       }
-      return (gc!(), process.memoryUsage().heapUsed);
+      return liveHeap();
     };
     const warm = await heapAfter(0, 5000);
     expect((await heapAfter(5000, 35_000)) - warm).toBeLessThan(2_000_000);

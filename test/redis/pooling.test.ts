@@ -71,6 +71,22 @@ describe.runIf(hasRedis)('pooled outcomes', () => {
     });
   });
 
+  it('leave a time window by when they happened, not by when they were sent', async () => {
+    const {
+      instances: [a, b],
+      states,
+      admin,
+    } = await fleetOf(2, { policy: 'failure-rate', window: { duration: 3000 }, minimumCalls: 4 });
+    const start = Date.now();
+    await a.succeed(50);
+    await setTimeout(2000);
+    await b.fail(2);
+    await quiet(admin);
+    await setTimeout(start + 3100 - Date.now());
+    await a.fail(2);
+    await eventually(states).toEqual(['open', 'open']);
+  });
+
   it('leave a time window', async () => {
     const {
       instances: [a, b, c],

@@ -5,11 +5,9 @@ import { NestFactory } from '@nestjs/core';
 import { Redis } from 'ioredis';
 import { CircuitBreakerModule, CircuitRegistry } from 'nestjs-circuit-breaker';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
-import { serveWorker } from './worker.js';
+import { machineTime, serveWorker } from './worker.js';
 
 const systemNow = Date.now;
-/** The same in every process of a machine. */
-const machineTime = () => Number(process.hrtime.bigint()) / 1e6;
 
 let app, client, circuit, dependency, reached, changes, traffic;
 

@@ -37,3 +37,6 @@ export function serveWorker(methods) {
     }
   });
 }
+
+/** The same in every process of a machine. */
+export const machineTime = () => Number(process.hrtime.bigint()) / 1e6;

@@ -6,6 +6,15 @@ export type Clock = Pick<SchedulerLike, 'now'>;
 export interface Tally {
   readonly calls: number;
   readonly failures: number;
+  /** Under a time window: when they happened, oldest first. */
+  readonly buckets?: readonly Bucket[];
+}
+
+/** Outcomes from about the same time. */
+export interface Bucket {
+  readonly start: number;
+  calls: number;
+  failures: number;
 }
 
 /** Remembers a closed period's outcomes, for as long as the policy wants them. */

@@ -1,12 +1,6 @@
-import type { Clock, Memory } from './tally.js';
+import type { Bucket, Clock, Memory } from './tally.js';
 
 const BUCKETS = 100;
-
-interface Bucket {
-  readonly start: number;
-  calls: number;
-  failures: number;
-}
 
 /**
  * The outcomes of the last `duration`. Those within a hundredth of it share a bucket and leave
@@ -15,7 +9,7 @@ interface Bucket {
 export class TimeWindow implements Memory {
   calls = 0;
   failures = 0;
-  private readonly buckets: Bucket[] = [];
+  readonly buckets: Bucket[] = [];
 
   constructor(
     private readonly duration: number,

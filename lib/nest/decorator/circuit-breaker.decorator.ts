@@ -30,7 +30,7 @@ function wrap(decorated: DecoratedMethod): Method {
       recent !== undefined && recent.binding === binding
         ? recent.guard
         : findGuard(this, decorated);
-    return guard.invoke(this, args);
+    return guard.invoke(this, ...args);
   };
   Object.defineProperty(wrapper, 'name', { value: method.name });
   Object.defineProperty(wrapper, 'length', { value: method.length });

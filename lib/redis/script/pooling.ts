@@ -12,22 +12,38 @@ local function arePools(pools)
   return true
 end
 
-local function addToBuckets(buckets, report, calls)
-  if calls > 0 then
-    local last = buckets[#buckets]
-    if last and (last.calls < report.bucketCalls or now - last.at < report.bucketTime) then
-      last.calls, last.failures = last.calls + calls, last.failures + report.failures
-    else
-      table.insert(buckets, { at = now, calls = calls, failures = report.failures })
-    end
+local function addByCount(buckets, report)
+  local calls, last = report.successes + report.failures, buckets[#buckets]
+  if last and last.calls < report.bucketCalls then
+    last.calls, last.failures = last.calls + calls, last.failures + report.failures
+  elseif calls > 0 then
+    table.insert(buckets, { at = now, calls = calls, failures = report.failures })
   end
-  if report.earlier > 0 then
-    local first = buckets[1]
-    if first and first.failures == 0 then
-      first.calls = first.calls + report.earlier
-    else
-      table.insert(buckets, 1, { at = now, calls = report.earlier, failures = 0 })
-    end
+  local first = buckets[1]
+  if first and first.failures == 0 then
+    first.calls = first.calls + report.earlier
+  elseif report.earlier > 0 then
+    table.insert(buckets, 1, { at = now, calls = report.earlier, failures = 0 })
+  end
+end
+
+local function addByTime(buckets, span, age, calls, failures)
+  if calls == 0 then return end
+  local at, index = math.floor(math.floor((now - age) / span) * span), #buckets
+  while index > 0 and buckets[index].at > at do index = index - 1 end
+  local bucket = buckets[index]
+  if bucket and bucket.at == at then
+    bucket.calls, bucket.failures = bucket.calls + calls, bucket.failures + failures
+  else
+    table.insert(buckets, index + 1, { at = at, calls = calls, failures = failures })
+  end
+end
+
+local function addToBuckets(buckets, report)
+  if report.bucketCalls > 0 then addByCount(buckets, report) end
+  if report.bucketTime > 0 then
+    addByTime(buckets, report.bucketTime, 0, report.successes + report.failures, report.failures)
+    for _, dated in ipairs(report.dated) do addByTime(buckets, report.bucketTime, dated.age, dated.calls, 0) end
   end
   while #buckets > MAX_BUCKETS do table.remove(buckets, 1) end
 end
@@ -51,7 +67,7 @@ function handlers.report(record, report)
   local calls = report.successes + report.failures
   pool.calls, pool.failures = pool.calls + calls, pool.failures + report.failures
   pool.streak = report.streak + (report.successes > 0 and 0 or pool.streak)
-  if report.bucketCalls + report.bucketTime > 0 then addToBuckets(pool.buckets, report, calls) end
+  addToBuckets(pool.buckets, report)
   if report.failures > 0 then addWitness(pool, math.max(MIN_WITNESSES, report.witnesses)) end
   redis.call('HSET', RECORDS, 'pool:' .. record.id, cjson.encode(pools))
 

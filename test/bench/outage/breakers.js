@@ -1,0 +1,80 @@
+import { Redis } from 'ioredis';
+import { CircuitSignal } from 'nestjs-circuit-breaker';
+import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
+import { guarded } from '../application.js';
+import { loadCockatiel, loadOpossum } from '../peers/index.js';
+import { SETTINGS } from './parameters.js';
+
+const { timeout, failurePercent, window, minimumCalls, openInterval, rampUp } = SETTINGS;
+
+const OURS = {
+  policy: 'failure-rate',
+  failureRateThreshold: failurePercent,
+  window: { duration: window },
+  minimumCalls,
+  openInterval,
+  timeout,
+};
+
+async function ours({ redis, ...options }, { request, onOpen, redisPort }) {
+  const store = redis
+    ? new RedisCircuitStore(new Redis(redisPort, '127.0.0.1'), {
+        prefix: `outage-${options.rampUp}`,
+      })
+    : undefined;
+  const { service, circuit } = await guarded(request, options, {
+    root: { store },
+    parameter: CircuitSignal(),
+  });
+  circuit.state$.subscribe((state) => state === 'open' && onOpen());
+  return { call: () => service.get(), isClosed: () => circuit.state === 'closed' };
+}
+
+/** Each has its settings, and a function that puts it around `request(signal)`. */
+export const BREAKERS = {
+  'no breaker': {
+    settings: { timeout },
+    create: (settings, { request }) => ({
+      call: () => request(AbortSignal.timeout(settings.timeout)),
+    }),
+  },
+  opossum: {
+    settings: {
+      timeout,
+      errorThresholdPercentage: failurePercent,
+      rollingCountTimeout: window,
+      volumeThreshold: minimumCalls,
+      resetTimeout: openInterval,
+    },
+    async create(settings, { request, onOpen }) {
+      // Its abort controller is shared between calls, so each request ends itself instead.
+      const breaker = new (await loadOpossum())(() => request(AbortSignal.timeout(timeout)), {
+        ...settings,
+      });
+      breaker.on('open', onOpen);
+      return { call: () => breaker.fire() };
+    },
+  },
+  cockatiel: {
+    settings: {
+      timeout,
+      threshold: failurePercent / 100,
+      duration: window,
+      minimumRps: (minimumCalls * 1000) / window,
+      halfOpenAfter: openInterval,
+    },
+    async create({ timeout: limit, halfOpenAfter, ...sampling }, { request, onOpen }) {
+      const cockatiel = await loadCockatiel();
+      const breaker = cockatiel.circuitBreaker(cockatiel.handleAll, {
+        halfOpenAfter,
+        breaker: new cockatiel.SamplingBreaker(sampling),
+      });
+      breaker.onBreak(onOpen);
+      const policy = cockatiel.wrap(breaker, cockatiel.timeout(limit, 'aggressive'));
+      return { call: () => policy.execute(({ signal }) => request(signal)) };
+    },
+  },
+  ours: { settings: OURS, create: ours },
+  'ours + rampUp': { settings: { ...OURS, rampUp }, create: ours },
+  'ours + Redis + rampUp': { settings: { ...OURS, rampUp, redis: true }, create: ours },
+};

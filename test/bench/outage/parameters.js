@@ -1,0 +1,26 @@
+/** The dependency is a model. Times are milliseconds from the start; rates are calls a second. */
+export const DEPENDENCY = {
+  latency: 10,
+  hangsAt: 4000,
+  goesDownAt: 10_000,
+  returnsAt: 16_000,
+  coldCapacity: 100,
+  warmCapacity: 600,
+  warmUp: 6000,
+  /** Load above this multiple of capacity, over `overloadSpan`, brings it down again. */
+  overloadFactor: 1.5,
+  overloadSpan: 500,
+  collapse: 2000,
+};
+
+export const TRAFFIC = { clients: 8, ratePerClient: 50, duration: 36_000 };
+
+/** What every breaker is given, as nearly as its options allow. */
+export const SETTINGS = {
+  timeout: 500,
+  failurePercent: 50,
+  window: 2000,
+  minimumCalls: 10,
+  openInterval: 2000,
+  rampUp: 8000,
+};
