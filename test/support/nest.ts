@@ -1,6 +1,4 @@
 import type { INestApplication, ModuleMetadata } from '@nestjs/common';
-import { ExpressAdapter } from '@nestjs/platform-express';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
 import {
   CircuitBreakerModule,
@@ -50,7 +48,10 @@ export async function serve(
   prepare?: (app: INestApplication) => unknown,
 ) {
   const context = await application(metadata, root);
-  const adapter = platform === 'express' ? new ExpressAdapter() : new FastifyAdapter();
+  const adapter =
+    platform === 'express'
+      ? new (await import('@nestjs/platform-express')).ExpressAdapter()
+      : new (await import('@nestjs/platform-fastify')).FastifyAdapter();
   const app = context.module.createNestApplication(adapter, { logger: false });
   await prepare?.(app);
   await app.listen(0, '127.0.0.1');

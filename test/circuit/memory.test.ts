@@ -1,0 +1,16 @@
+import { expect, it } from 'vitest';
+import { circuitWith } from '../support/circuit.js';
+import { liveHeap } from '../support/heap.js';
+
+it('memory stays flat, at under 1 KB a key', async () => {
+  const { circuit } = circuitWith();
+  const use = async (from, to) => {
+    for (let key = from; key < to; key++) await circuit.for(`tenant-${key}`).execute(() => 1);
+  };
+  const empty = liveHeap();
+  await use(0, 10_000);
+  expect((liveHeap() - empty) / 10_000).toBeLessThan(1024);
+  await use(10_000, 100_000);
+  expect((liveHeap() - empty) / 10_000).toBeLessThan(1024);
+  expect(circuit.snapshot().keys?.closed).toBe(10_000);
+});

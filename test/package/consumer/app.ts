@@ -1,0 +1,72 @@
+import { Controller, Get, Injectable, Module } from '@nestjs/common';
+import {
+  Circuit,
+  CircuitBreaker,
+  CircuitBreakerHealthIndicator,
+  CircuitBreakerModule,
+  InjectCircuit,
+} from 'nestjs-circuit-breaker';
+import { Observable, of } from 'rxjs';
+
+@Injectable()
+export class Payments {
+  constructor(@InjectCircuit('payments') readonly circuit: Circuit) {}
+
+  @CircuitBreaker('payments')
+  async charge(): Promise<string> {
+    throw new Error('down');
+  }
+
+  @CircuitBreaker('payments', { fallback: 'noRate' })
+  rate(): Observable<number> {
+    return of(1);
+  }
+
+  @CircuitBreaker('payments', { fallback: 'noRate' })
+  cachedRate(): number {
+    return 1;
+  }
+
+  noRate(): number {
+    return 0;
+  }
+}
+
+@Controller()
+class Shop {
+  constructor(
+    private readonly payments: Payments,
+    private readonly indicator: CircuitBreakerHealthIndicator,
+  ) {}
+
+  @Get('charge')
+  charge(): Promise<string> {
+    return this.payments.charge();
+  }
+
+  @Get('health')
+  health(): string {
+    return this.indicator.check().circuits.status;
+  }
+}
+
+@Module({
+  imports: [
+    CircuitBreakerModule.forFeature({
+      name: 'payments',
+      policy: 'max-fails',
+      maxFails: process.env.MAX_FAILS ?? 2,
+    }),
+  ],
+  controllers: [Shop],
+  providers: [Payments],
+})
+export class AppModule {}
+
+export class Misspelt {
+  // @ts-expect-error -- the compiler checks a fallback's name
+  @CircuitBreaker({ fallback: 'noSuchMethod' })
+  get(): number {
+    return 1;
+  }
+}

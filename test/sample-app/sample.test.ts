@@ -1,0 +1,92 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { eventually, hasRedis, redisServer } from '../support/fleet.js';
+
+const MAIN = 'sample-app/dist/main.js';
+const post = (url) => fetch(url, { method: 'POST' });
+const run = (args, env = {}) =>
+  spawnSync(process.execPath, args, {
+    encoding: 'utf8',
+    timeout: 25_000,
+    env: { ...process.env, ...env },
+  });
+const demo = (...flags) => run(['sample-app/dist/demo/main.js', ...flags]);
+
+async function startSample(env = {}) {
+  const child = spawn(process.execPath, [MAIN], {
+    env: { ...process.env, PORT: '0', REDIS_URL: '', ...env },
+  });
+  onTestFinished(() => void child.kill('SIGKILL'));
+  let output = '';
+  child.stdout.on('data', (text) => (output += text));
+  await eventually(() => output, 25_000).toContain('mode/healthy');
+  return {
+    shop: /Dashboard +(\S+)\/circuits/.exec(output)![1],
+    dependency: /Dependency +(\S+)/.exec(output)![1],
+  };
+}
+
+describe('the sample application', () => {
+  it('does what its printed lines promise', async () => {
+    const { shop, dependency } = await startSample();
+    expect(shop).toMatch(/^http:\/\/127\.0\.0\.1:/);
+    expect([
+      (await post(`${shop}/checkout`)).status,
+      (await fetch(`${shop}/health`)).status,
+    ]).toEqual([201, 200]);
+    expect(await (await fetch(`${shop}/rates`)).json()).toMatchObject({ stale: false });
+    await post(`${dependency}/mode/hanging`);
+    expect((await post(`${shop}/checkout`)).status).toBe(504);
+    await post(`${dependency}/mode/failing`);
+    const statuses: number[] = [];
+    for (let call = 0; call < 3; call++) statuses.push((await post(`${shop}/checkout`)).status);
+    expect(statuses).toEqual([502, 502, 503]);
+    expect(await (await fetch(`${shop}/rates`)).json()).toEqual({
+      rates: { EUR: 0.92, GBP: 0.79 },
+      stale: true,
+    });
+    expect([
+      (await fetch(`${shop}/health`)).status,
+      (await fetch(`${shop}/circuits`)).status,
+    ]).toEqual([503, 200]);
+    expect(await (await fetch(`${shop}/metrics`)).text()).toContain(
+      'circuit_breaker_state{name="payments",state="open"} 1',
+    );
+  });
+
+  it.runIf(hasRedis)('joins a fleet with REDIS_URL, which its own traffic then opens', async () => {
+    const env = { REDIS_URL: `redis://127.0.0.1:${(await redisServer()).port}` };
+    const [one, other] = await Promise.all([startSample(env), startSample(env)]);
+    await post(`${one.dependency}/mode/failing`);
+    await post(`${one.shop}/traffic/on`);
+    await eventually(async () => (await fetch(`${other.shop}/health`)).status).toBe(503);
+  });
+
+  it('names a bad PORT', () => {
+    expect(run([MAIN], { PORT: 'eighty' })).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('PORT cannot be "eighty"'),
+    });
+  });
+});
+
+describe('the demo', () => {
+  it('ends by itself, and the dependency is spared what was refused', () => {
+    const { status, stdout } = demo();
+    const [, refused, received] = /(\d+) refused\.\nThe dependency received (\d+) of 99/
+      .exec(stdout)!
+      .map(Number);
+    expect([status, refused + received]).toEqual([0, 99]);
+    expect(stdout).toMatch(/ms {2}open +-+\n/);
+  });
+
+  it('takes flags, and names a bad one', () => {
+    expect(
+      demo('--policy', 'max-consecutive-fails', '--threshold', '50', '--interval', '1s').stdout,
+    ).toContain('was spared 0.');
+    expect(demo('--interval', 'soon')).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('cannot be "soon"'),
+    });
+  });
+});
