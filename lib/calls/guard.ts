@@ -7,7 +7,7 @@ import { Denial, type Invocation, type Mishap, mishapOf } from './invocation.js'
 import { iterateObservable } from './lift.js';
 import { MethodInvocation, type MethodPlan } from './method-invocation.js';
 import { callAsObservable, observableAfter } from './observable.js';
-import { followPromise, promiseAfter } from './promise.js';
+import { followLightly, followPromise, promiseAfter } from './promise.js';
 import { isStreamKind, kindOfResult } from './result-kind.js';
 
 const STREAMS = { observable: callAsObservable, 'async-iterable': callAsAsyncIterable };
@@ -16,7 +16,7 @@ const STREAMS = { observable: callAsObservable, 'async-iterable': callAsAsyncIte
 export class Guard {
   /** As declared, or else as last seen. */
   private kind: ResultKind | undefined;
-  /** Nothing about the method itself needs a `Call` to follow it. */
+  /** Neither a key nor a fallback needs the arguments. */
   private readonly isPlain: boolean;
 
   constructor(
@@ -24,25 +24,42 @@ export class Guard {
     private readonly plan: MethodPlan,
   ) {
     this.kind = plan.returns;
-    this.isPlain = (plan.key ?? plan.fallback ?? plan.signalIndex) === undefined;
+    this.isPlain = plan.key === undefined && plan.fallback === undefined;
   }
 
-  /** The arguments are only ever spread, which lets V8 pass them on without making an array. */
+  /**
+   * The hot path: a promise through a closed circuit, with no option that follows each call, needs
+   * no `Call`. The arguments are only ever spread, which spares V8 making an array of them.
+   */
   invoke(self: unknown, ...args: unknown[]): unknown {
     const { root, settings, environment } = this.breaker;
-    const permit = root.freePass;
-    const isHot = this.isPlain && this.kind === 'promise' && !settings.tracksCalls;
-    if (!isHot || permit === undefined || environment.events.wantsCalls) {
-      return this.attempt(this.invocation(self, ...args));
-    }
+    const isTracked =
+      settings.tracksCalls || this.plan.signalIndex !== undefined || environment.events.wantsCalls;
+    if (isTracked || this.kind !== 'promise') return this.attempt(this.invocation(self, ...args));
+
+    const invocation = this.isPlain ? undefined : this.invocation(self, ...args);
+    const permit = invocation === undefined ? root.freePass : invocation.freePass();
+    if (permit === undefined) return this.attempt(invocation ?? this.invocation(self, ...args));
     let result: unknown;
     try {
       result = this.plan.method.call(self, ...args);
     } catch (error) {
-      return this.threw(new Call(permit, undefined), error, this.invocation(self, ...args));
+      return this.threw(
+        new Call(permit, undefined),
+        error,
+        invocation ?? this.invocation(self, ...args),
+      );
     }
-    if (result instanceof Promise) return permit.follow(result);
-    return this.follow(new Call(permit, undefined), result, this.invocation(self, ...args));
+    if (!(result instanceof Promise)) {
+      return this.follow(
+        new Call(permit, undefined),
+        result,
+        invocation ?? this.invocation(self, ...args),
+      );
+    }
+    return invocation === undefined
+      ? permit.follow(result)
+      : followLightly(permit, result, invocation);
   }
 
   private invocation(self: unknown, ...args: unknown[]): MethodInvocation {
@@ -52,7 +69,7 @@ export class Guard {
   private attempt(invocation: MethodInvocation): unknown {
     const { kind } = this;
     // A kind that was only seen may differ next time, so the method still runs first when it can.
-    if (isStreamKind(kind) && (this.plan.returns !== undefined || !invocation.passesFreely())) {
+    if (isStreamKind(kind) && (this.plan.returns !== undefined || !invocation.freePass())) {
       return STREAMS[kind](invocation);
     }
     const call = invocation.admit();

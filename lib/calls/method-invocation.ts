@@ -1,5 +1,6 @@
 import type { Breaker } from '../circuit/breaker.js';
 import { readKey } from '../circuit/key-table.js';
+import type { Permit } from '../circuit/permit.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import type { Method, MethodSettings } from '../options/method-options.js';
 import type { Call } from './call.js';
@@ -32,14 +33,15 @@ export class MethodInvocation extends Invocation {
     return this.plan.fallback !== undefined;
   }
 
-  /** Whether admitting this call now would neither refuse it nor use anything up. */
-  passesFreely(): boolean {
+  /** The permit, if admitting this call now would neither refuse it nor use anything up. */
+  freePass(): Permit | undefined {
     try {
-      return (
-        this.machine().freePass !== undefined && this.breaker.settings.maxConcurrent === undefined
-      );
+      return this.breaker.settings.maxConcurrent === undefined
+        ? this.machine().freePass
+        : undefined;
     } catch {
-      return false;
+      // A bad key, which admitting will report.
+      return undefined;
     }
   }
 

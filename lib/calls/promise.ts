@@ -1,4 +1,5 @@
-import type { Call } from './call.js';
+import type { Permit } from '../circuit/permit.js';
+import { Call } from './call.js';
 import { Denial, type Invocation, type Mishap, mishapOf } from './invocation.js';
 import { liftToPromise } from './lift.js';
 
@@ -13,6 +14,12 @@ export function promiseAfter(
     if (fallback) resolve(liftToPromise(fallback()));
     else reject(error);
   });
+}
+
+function recover(call: Call, error: unknown, invocation: Invocation): Promise<unknown> {
+  const fallback = invocation.fallbackFor(error, mishapOf(call, error));
+  if (fallback) return liftToPromise(fallback());
+  throw error;
 }
 
 function withTimeout(
@@ -53,11 +60,22 @@ export function followPromise(
       call.returned(value);
       return value;
     },
-    (error: unknown) => {
-      const fallback = invocation.fallbackFor(error, mishapOf(call, error));
-      if (fallback) return liftToPromise(fallback());
-      throw error;
+    (error: unknown) => recover(call, error, invocation),
+  );
+}
+
+/** For a call that needs a `Call` only if it fails. */
+export function followLightly(
+  permit: Permit,
+  promise: Promise<unknown>,
+  invocation: Invocation,
+): Promise<unknown> {
+  return promise.then(
+    (value) => {
+      permit.machine.succeed(permit);
+      return value;
     },
+    (error: unknown) => recover(new Call(permit, undefined), error, invocation),
   );
 }
 

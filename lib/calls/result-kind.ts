@@ -34,7 +34,8 @@ export function kindOfMethod(method: unknown, returnType: unknown): ResultKind |
   if (types.isAsyncFunction(method)) {
     return types.isGeneratorFunction(method) ? 'async-iterable' : 'promise';
   }
-  // The compiler emits Object for unions and interfaces, and undefined for no annotation.
-  if (typeof returnType !== 'function' || returnType === Object) return undefined;
+  // Compilers emit Object for unions and interfaces, and Function for a class from `import type`.
+  if (typeof returnType !== 'function' || returnType === Object || returnType === Function)
+    return undefined;
   return kindOfResult(returnType.prototype);
 }

@@ -3,6 +3,9 @@ import { type SchedulerAction, type SchedulerLike, Subscription } from 'rxjs';
 /** How far the wall clock may stray from the monotonic one before it counts as having been set. */
 const JUMP_MS = 1000;
 
+/** Real timers and the clock count milliseconds apart, so a timer can seem this early. */
+const ROUNDING_MS = 2;
+
 type Work<T> = (this: SchedulerAction<T>, state: T) => void;
 
 const isRealClock = (): boolean => String(Date.now).includes('[native code]');
@@ -42,11 +45,12 @@ export class SystemScheduler implements SchedulerLike {
   private wall = Date.now();
   private monotonic = performance.now();
   private time = this.wall;
+  private reached = this.wall;
 
   now(): number {
     const wall = Date.now();
     if (wall !== this.wall) this.advance(wall);
-    return this.time;
+    return Math.max(this.time, this.reached);
   }
 
   schedule<T>(work: Work<T>, delay = 0, state?: T): Subscription {
@@ -55,7 +59,9 @@ export class SystemScheduler implements SchedulerLike {
 
   /** A timer that fired proves its time has come, even where only `setTimeout` is faked. */
   reach(due: number): void {
-    this.time = Math.max(this.now(), due);
+    this.reached = Math.max(this.now(), due);
+    // Adding up the roundings would make time run fast.
+    if (due - this.time > ROUNDING_MS) this.time = due;
   }
 
   private advance(wall: number): void {

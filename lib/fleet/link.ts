@@ -3,6 +3,7 @@ import { openInterval } from '../circuit/open-interval.js';
 import { type Control, forcedBy } from '../circuit/phase.js';
 import type { FleetLink } from '../circuit/sharing.js';
 import type { StateMachine } from '../circuit/state-machine.js';
+import { carryOut, planAdoption } from './adoption.js';
 import { Batch } from './batch.js';
 import { judgePool, tallyOf, toReport } from './pooling.js';
 import { ProbeShare } from './probe-share.js';
@@ -237,32 +238,17 @@ export class Link implements FleetLink {
 
   private adopt(record: FleetRecord): void {
     const { machine } = this;
-    const { breaker } = machine;
-    // What happened before this link was made says nothing against the outcomes seen since.
     const horizon = this.generation === 0 ? performance.now() - this.createdAt : Infinity;
-    const isNewControl =
-      record.control !== this.control && record.control !== 0 && record.controlAge <= horizon;
-    const isCommanded = record.forced || machine.phase.forced || isNewControl;
-    const isOwnRecovery = this.fleet === 'recovered' && !record.isOpen && !isCommanded;
-    const isRecovery = !record.isOpen && record.generation !== record.control;
-    const isRecent = record.age <= Math.max(horizon, breaker.settings.rampUp ?? 0);
+    const adoption = planAdoption(machine, record, this.control, horizon);
+    const { control, transition } = adoption;
     this.learn(record);
-    if (isOwnRecovery) this.fleet = 'closed';
-    if (isOwnRecovery || !(isCommanded || record.isOpen || (isRecovery && isRecent))) return;
-
-    this.startPeriod(record.isOpen && !record.forced ? 'open' : 'closed');
-    breaker.environment.events.withoutInterruption(() => {
-      if (isCommanded) {
-        if (machine.key === undefined) this.host.dropKeyLinks();
-        const forcing = record.isOpen ? 'force-open' : 'force-closed';
-        breaker.applyControl(machine, record.forced ? forcing : 'reset');
-      }
-      if (record.forced) return;
-      if (isRecovery) machine.recover(record.reason, record.age);
-      if (!record.isOpen) return;
-      machine.failedProbes = record.failedProbes;
-      machine.open(Math.max(0, record.remaining), record.reason);
-      machine.current();
-    });
+    if (this.fleet === 'recovered' && !control && transition !== 'open') {
+      // The machine closed first, and what it has counted since must stay.
+      this.fleet = 'closed';
+    } else if (control ?? transition) {
+      this.startPeriod(transition === 'open' ? 'open' : 'closed');
+      if (control && machine.key === undefined) this.host.dropKeyLinks();
+      carryOut(machine, record, adoption);
+    }
   }
 }

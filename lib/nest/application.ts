@@ -8,7 +8,7 @@ import { Catalog } from './catalog.js';
 import { claim } from './decorator/binding.js';
 import { ClassBinding, className, type Home } from './decorator/class-binding.js';
 import { decoratedMethodsOf } from './decorator/decorated-method.js';
-import { declarationsOf, membersOf } from './discovery.js';
+import { declarationsOf, isProvidedByUser, membersOf } from './discovery.js';
 import { circuitsInjectedBy, getCircuitToken } from './inject-circuit.decorator.js';
 import { readDefinition, readRootOptions } from './module-options.js';
 import { catchesOtherwise, coverHandlers } from './replies/filter-placement.js';
@@ -186,13 +186,12 @@ export class Application
     if (this.usedEarly) return;
     for (const binding of this.bindings.values()) binding.check();
     this.catalog.breakers();
-    const givenTokens = new Set(
-      members.filter(({ instance }) => instance).map(({ token }) => token),
-    );
     for (const { prototype, instance } of members) {
       if (prototype === undefined || instance) continue;
       for (const name of circuitsInjectedBy(prototype.constructor)) {
-        if (!givenTokens.has(getCircuitToken(name))) this.resolve(name, className(prototype));
+        if (this.catalog.has(name) || isProvidedByUser(this.modules, getCircuitToken(name)))
+          continue;
+        this.resolve(name, className(prototype));
       }
     }
   }

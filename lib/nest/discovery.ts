@@ -3,7 +3,6 @@ import { type Declaration, DECLARATION } from './declarations.js';
 
 /** A provider, controller or enhancer, as far as the container knows it yet. */
 export interface Member {
-  readonly token: unknown;
   /** Unknown for a factory that has not run. */
   readonly prototype: object | undefined;
   /** Given only for values and factories' results. Nest injects into what it constructs. */
@@ -21,13 +20,12 @@ export function membersOf(modules: ModulesContainer): Member[] {
       ...module.controllers.values(),
       ...module.injectables.values(),
     ])
-    .map(({ token, metatype, inject, instance: held }) => {
+    .map(({ metatype, inject, instance: held }) => {
       if (typeof metatype === 'function' && !inject) {
-        return { token, prototype: objectOrNone(metatype.prototype), instance: undefined };
+        return { prototype: objectOrNone(metatype.prototype), instance: undefined };
       }
       const instance = objectOrNone(held);
       return {
-        token,
         prototype: instance && objectOrNone(Reflect.getPrototypeOf(instance)),
         instance,
       };
@@ -37,5 +35,12 @@ export function membersOf(modules: ModulesContainer): Member[] {
 export function declarationsOf(modules: ModulesContainer): Declaration[] {
   return [...modules.values()].flatMap(
     (module) => (module.providers.get(DECLARATION)?.instance as Declaration | undefined) ?? [],
+  );
+}
+
+/** Whether the user provides this token, as a test does in place of a circuit. */
+export function isProvidedByUser(modules: ModulesContainer, token: string): boolean {
+  return [...modules.values()].some(
+    ({ providers }) => providers.has(token) && !providers.has(DECLARATION),
   );
 }

@@ -35,6 +35,7 @@ const SECTIONS = {
         ),
         row('cockatiel', 'cockatiel'),
         row('opossum', 'opossum'),
+        row('ours, with a fallback', 'withFallback', {}, { floor: {} }),
         row('ours, rate over 100 calls', 'ours', rate({ calls: 100 }), { floor: {} }),
         row('ours, rate over 10 s', 'ours', rate({ duration: '10s' }), { floor: {} }),
       ],

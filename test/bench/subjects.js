@@ -105,6 +105,7 @@ const ASYNC_GET = 'async get(value) { return value + 1; }';
 export const SUBJECTS = {
   floor: async () => calling(await plain((value) => work(value).then(ok, rethrow))),
   ours: async (options) => calling((await guarded(work, options)).service),
+  withFallback: () => SUBJECTS.ours({ fallback: ignore }),
   cockatiel: async () =>
     calling(await throughCockatiel(cockatielBreaker(await loadCockatiel()), work)),
   opossum: async (options) => calling(await throughOpossum(work, options)),

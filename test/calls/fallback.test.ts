@@ -154,6 +154,22 @@ describe('a fallback', () => {
   });
 });
 
+it('a fallback answers an async method that takes no signal, and successes still count', async () => {
+  class Light {
+    @CircuitBreaker({ fallback: (error, work) => [error, work] }) get(work): Promise<unknown> {
+      return work();
+    }
+  }
+  const { service, registry } = await provide(Light);
+  const reject = () => Promise.reject(boom);
+  expect(await service.get(async () => 1)).toBe(1);
+  expect([await service.get(reject), await service.get(explode)]).toEqual([
+    [boom, reject],
+    [boom, explode],
+  ]);
+  expect(registry.get('Light.get').snapshot().calls).toMatchObject({ succeeded: 1, failed: 2 });
+});
+
 describe('@CircuitSignal', () => {
   it("gives each call its own signal, joined with the caller's", async () => {
     const { service } = await shop({});

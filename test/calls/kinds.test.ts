@@ -95,6 +95,17 @@ describe('a refusal on the first call', () => {
   });
 });
 
+it('a return type recorded as Function, as after import type, tells nothing', async () => {
+  class TypeOnly {
+    @CircuitBreaker('all') get(): () => void {
+      return explode;
+    }
+  }
+  const { service, registry } = await provide(TypeOnly, { circuits: [{ name: 'all' }] });
+  registry.get('all').forceOpen();
+  expect(isObservable(service.get())).toBe(true);
+});
+
 describe('an earlier call', () => {
   it('tells how a later refusal comes', async () => {
     const refusalAfter = async (result) => {

@@ -83,6 +83,20 @@ describe('the default scheduler', () => {
     }
   });
 
+  it('does not run fast when timers fire a millisecond early', () => {
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    let wall = 1000;
+    vi.spyOn(Date, 'now').mockImplementation(() => wall);
+    const scheduler = new SystemScheduler();
+    for (let round = 0; round < 50; round++) {
+      scheduler.schedule(vi.fn(), 10);
+      wall += 9;
+      vi.advanceTimersByTime(10);
+      wall += 1;
+    }
+    expect(scheduler.now()).toBe(1500);
+  });
+
   it('runs an action again when it reschedules itself, until it is cancelled', () => {
     vi.useFakeTimers();
     const seen: number[] = [];

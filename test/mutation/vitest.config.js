@@ -8,7 +8,7 @@ export default defineConfig({
     setupFiles: main.test.setupFiles,
     include: ['test/{circuit,calls,options}/*.test.ts', 'test/nest/{events,module}.test.ts'],
     exclude: ['test/circuit/{classification,memory,model,scheduler}.test.ts'],
-    testTimeout: 30_000,
+    testTimeout: 2000,
     isolate: false,
   },
 });

@@ -106,7 +106,7 @@ describe('a named circuit', () => {
     const fake = createCircuit();
     const module = await compile({
       imports: [CircuitBreakerModule],
-      providers: [Reader, { provide: getCircuitToken('pay'), useValue: fake }],
+      providers: [Reader, { provide: getCircuitToken('pay'), useFactory: () => fake }],
     });
     expect(module.get(Reader).circuit).toBe(fake);
   });

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 
-const OPENED = '[500,false,500,false,503,true,"down",0,0]';
+const OPENED = '[500,false,500,false,503,true,"down",0,0,0]';
 const scratch = mkdtempSync(join(tmpdir(), 'consumers-'));
 let tarball;
 

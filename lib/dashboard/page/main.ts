@@ -42,6 +42,7 @@ function show(frame: Frame): void {
 
 listen(show, () => {
   showConnection(false);
+  showPill('#store', '', false);
 });
 setInterval(() => {
   if (isLive && receivedAt !== undefined) list.countDown(Date.now() - receivedAt);

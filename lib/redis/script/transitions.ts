@@ -1,6 +1,6 @@
 /** Lua: opening, forcing and probing. Each handler returns what it adds to its result. */
 export const TRANSITIONS = `
-local RESERVATION = 500
+local RESERVATION, EARLINESS = 500, 20
 local CONTROL_REASONS = { ['force-open'] = 'forced open', ['force-closed'] = 'forced closed', reset = 'reset' }
 local handlers = {}
 
@@ -47,7 +47,8 @@ function handlers.probe(record, operation)
     return { applied = true }
   end
 
-  local isDue = now >= record.since + record.openFor
+  -- Timers may be a hair early, and a clock set back must not hold the probes up.
+  local isDue = now + EARLINESS >= record.since + record.openFor or now < record.since
   local granted = operation.wants and isDue and math.max(0, operation.limit - succeeded - taken) or 0
   if granted + operation.running + operation.succeeded > 0 then
     record.probers[request.instance] = {

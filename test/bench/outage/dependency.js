@@ -9,6 +9,7 @@ const { overloadFactor, overloadSpan, collapse } = DEPENDENCY;
 /** Healthy, then hanging, then resetting connections, then back but cold. */
 export class Dependency {
   arrivals = [];
+  served = [];
   relapses = [];
   startedAt = Infinity;
   #upSince = returnsAt;
@@ -30,6 +31,7 @@ export class Dependency {
     this.arrivals.push(now);
     if (now >= hangsAt && now < goesDownAt) return;
     const status = now < hangsAt ? 200 : this.#statusAt(now);
+    if (status === 200) this.served.push(now);
     if (status === undefined) request.socket.destroy();
     else setTimeout(() => response.writeHead(status).end(), latency);
   }

@@ -13,7 +13,7 @@ export function ratesOf(times) {
   return rates;
 }
 
-export function figuresOf({ arrivals, relapses }, clients) {
+export function figuresOf({ arrivals, served, relapses }, clients) {
   const calls = clients.flatMap((client) => client.calls);
   const bad = calls.filter(({ outcome }) => outcome !== 'succeeded');
   const trippedAt = Math.max(...clients.map(({ openedAt }) => openedAt ?? Infinity));
@@ -34,6 +34,6 @@ export function figuresOf({ arrivals, relapses }, clients) {
     fullServiceAfter: fullAt <= TRAFFIC.duration - 3000 ? (fullAt - returnsAt) / 1000 : undefined,
     refusedByRamp: calls.filter(({ byRamp }) => byRamp).length,
     received,
-    served: offered.map((rate, bin) => rate - unserved[bin]),
+    served: ratesOf(served),
   };
 }

@@ -1,7 +1,7 @@
 import { BIN_MS } from './figures.js';
 import { DEPENDENCY, TRAFFIC } from './parameters.js';
 
-const [WIDTH, LEFT, RIGHT, TOP, ROW, PLOT] = [860, 170, 20, 78, 74, 58];
+const [WIDTH, LEFT, RIGHT, TOP, ROW, PLOT] = [880, 190, 20, 78, 74, 58];
 const FULL_RATE = TRAFFIC.clients * TRAFFIC.ratePerClient;
 
 const x = (time) => (LEFT + ((WIDTH - LEFT - RIGHT) * time) / TRAFFIC.duration).toFixed(1);

@@ -6,7 +6,7 @@ import {
   CircuitBreakerModule,
   InjectCircuit,
 } from 'nestjs-circuit-breaker';
-import { Observable, of } from 'rxjs';
+import { Observable, of, type Subject } from 'rxjs';
 
 @Injectable()
 export class Payments {
@@ -25,6 +25,12 @@ export class Payments {
   @CircuitBreaker('payments', { fallback: 'noRate' })
   cachedRate(): number {
     return 1;
+  }
+
+  // A class from a type-only import is recorded as Function, which must not pass for synchronous.
+  @CircuitBreaker('payments', { fallback: 'noRate' })
+  ticker(): Subject<number> {
+    throw new Error('down');
   }
 
   noRate(): number {

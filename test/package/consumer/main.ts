@@ -15,6 +15,7 @@ async function main(): Promise<void> {
   seen.push(
     await (await fetch(`${url}/health`)).text(),
     await firstValueFrom(payments.rate()),
+    await firstValueFrom(payments.ticker()),
     payments.cachedRate(),
   );
   console.log(JSON.stringify(seen));
