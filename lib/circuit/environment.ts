@@ -3,6 +3,7 @@ import type { SchedulerLike } from 'rxjs';
 import type { Readers } from '../options/fields.js';
 import { readImplementation } from '../options/values.js';
 import { EventHub } from './events/event-hub.js';
+import { LogLimiter } from './events/log-limiter.js';
 import { Log } from './log.js';
 import { SystemScheduler } from './scheduler.js';
 
@@ -28,8 +29,9 @@ export class Environment {
   scheduler: SchedulerLike = new SystemScheduler();
   log = new Log();
   closed = false;
+  private readonly subscriberLines = new LogLimiter(this, 'Errors in subscribers');
   readonly events = new EventHub((error) => {
-    this.log.threw('A subscriber', error);
+    if (this.subscriberLines.allows()) this.log.threw('A subscriber', error);
   });
 
   use({ scheduler, logger }: EnvironmentOptions): void {

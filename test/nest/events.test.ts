@@ -80,6 +80,13 @@ describe('events', () => {
     expect(now).not.toHaveBeenCalled();
   });
 
+  it('do not flood the log through a subscriber that always throws', async () => {
+    const { service, registry, lines } = await provide(Api);
+    registry.events$.subscribe(() => JSON.parse(''));
+    for (let call = 0; call < 50; call++) expect(await service.plain(() => call)).toBe(call);
+    expect(lines).toHaveLength(11);
+  });
+
   it('leave out a call that began before anybody listened', async () => {
     const { service, registry } = await provide(Api);
     const running = service.full(() => 1);

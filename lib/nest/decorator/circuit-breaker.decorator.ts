@@ -44,12 +44,12 @@ function wrap(decorated: DecoratedMethod): Method {
 /** Guards the method with a circuit of its own, or with a named one defined in place. */
 export function CircuitBreaker<const Fallback extends string = never>(
   options?: CircuitBreakerOptions<Fallback>,
-): CircuitBreakerDecorator<Fallback>;
+): CircuitBreakerDecorator<NoInfer<Fallback>>;
 /** Guards the method with a circuit defined elsewhere. */
 export function CircuitBreaker<const Fallback extends string = never>(
   name: string,
   options?: MethodOptions<Fallback>,
-): CircuitBreakerDecorator<Fallback>;
+): CircuitBreakerDecorator<NoInfer<Fallback>>;
 /** Guards the method with a circuit of its own. */
 export function CircuitBreaker(
   policy: CircuitOptions['policy'],

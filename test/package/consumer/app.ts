@@ -1,4 +1,4 @@
-import { Controller, Get, Injectable, Module } from '@nestjs/common';
+import { applyDecorators, Controller, Get, Injectable, Module } from '@nestjs/common';
 import {
   Circuit,
   CircuitBreaker,
@@ -68,6 +68,9 @@ class Shop {
   providers: [Payments],
 })
 export class AppModule {}
+
+export const Guarded = (): MethodDecorator =>
+  applyDecorators(CircuitBreaker('payments'), CircuitBreaker({ timeout: '1s' }));
 
 export class Misspelt {
   // @ts-expect-error -- the compiler checks a fallback's name
