@@ -84,9 +84,7 @@ class GuardedIterator implements AsyncIterableIterator<unknown> {
             reject(error);
             void dismiss(source);
           }, true);
-          Promise.resolve(source.next()).then((step) => {
-            if (!call.timeoutError) resolve(step);
-          }, reject);
+          Promise.resolve(source.next()).then(resolve, reject);
         }),
     );
   }

@@ -52,7 +52,7 @@ export class Call implements Expiring {
   }
 
   /** Starts the circuit's timeout, if it has one. `runsUserCode` says that `onTimeout` does. */
-  startTimeout(onTimeout: (error: CircuitTimeoutError) => void, runsUserCode = false): void {
+  startTimeout(onTimeout: (error: CircuitTimeoutError) => void, runsUserCode: boolean): void {
     const { settings, environment } = this.breaker;
     if (settings.timeout === undefined) return;
     this.onTimeout = onTimeout;

@@ -9,10 +9,7 @@ export interface CircuitStore {
   connect(environment: Environment): StoreSession;
 }
 
-/**
- * One application's use of a store.
- * @internal
- */
+/** One application's use of a store. */
 export interface StoreSession {
   /** Shares the circuit for as long as its settings ask for that. */
   add(breaker: Breaker): void;

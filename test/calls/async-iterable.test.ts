@@ -185,6 +185,27 @@ describe('an async iterable', () => {
     },
   );
 
+  it('gives eager steps to the fallback once the first has failed', async () => {
+    const { read } = await feed({ fallback: oneTwo });
+    const iterator = read(async function* () {
+      yield await Promise.reject(boom);
+    });
+    expect(
+      (await Promise.all([iterator.next(), iterator.next()])).map(({ value }) => value),
+    ).toEqual([1, 2]);
+  });
+
+  it('reports its timeout though the first value comes with the abort', async () => {
+    const { read, clock } = await feed({ timeout: 100 });
+    const step = deferred();
+    const result = outcomeOf(
+      drain(read(() => ({ [Symbol.asyncIterator]: () => ({ next: () => step.promise }) }))),
+    );
+    step.resolve({ done: true });
+    clock.advance(100);
+    expect((await result).code).toBe('CIRCUIT_TIMEOUT');
+  });
+
   it("unsubscribes from a fallback's Observable when left", async () => {
     const spare = new Subject();
     const { read, circuit } = await feed({ fallback: () => spare });

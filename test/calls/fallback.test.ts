@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { CircuitBreaker, type CircuitBreakerOptions, CircuitSignal } from 'nestjs-circuit-breaker';
 import { NEVER, Observable, of, throwError } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
@@ -113,6 +114,26 @@ describe('a fallback', () => {
     expect(service.sync(explode)).toBe('CIRCUIT_BUSY');
     clock.advance(100);
     expect([await promise, stream.values]).toEqual(['CIRCUIT_TIMEOUT', ['CIRCUIT_TIMEOUT']]);
+  });
+
+  it("answers a timeout in its own caller's async context", async () => {
+    const request = new AsyncLocalStorage();
+    class Slow {
+      @CircuitBreaker({ timeout: 100, fallback: () => request.getStore() }) async get() {
+        return deferred().promise;
+      }
+      @CircuitBreaker({ timeout: 100, fallback: () => request.getStore() }) async *read() {
+        yield await deferred().promise;
+      }
+    }
+    const { service, clock } = await provide(Slow);
+    const answers = [
+      request.run('a', () => service.get()),
+      request.run('b', () => service.get()),
+      request.run('c', () => service.read().next()),
+    ];
+    clock.advance(100);
+    expect(await Promise.all(answers)).toEqual(['a', 'b', { done: false, value: 'c' }]);
   });
 
   it('may answer in another kind, and an array stays one value', async () => {

@@ -62,6 +62,7 @@ describe('a refusal on the first call', () => {
     expect(service.observable(work)).not.toHaveProperty('then');
     expect(collect(service.observable(work)).error).toMatchObject(refusal);
     await expect(service.generator(work).next()).rejects.toMatchObject(refusal);
+    expect(service.generator(work)).not.toHaveProperty('then');
     expect(work).not.toHaveBeenCalled();
   });
 

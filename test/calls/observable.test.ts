@@ -98,6 +98,15 @@ describe('an Observable', () => {
     });
   });
 
+  it('flows through an open circuit that only observes', () => {
+    const { circuit } = circuitWith({ observeOnly: true });
+    circuit.forceOpen();
+    expect(collect(circuit.observe(() => of(1, 2)))).toMatchObject({
+      values: [1, 2],
+      completed: true,
+    });
+  });
+
   it('times out until its first value only', () => {
     const { circuit, clock } = circuitWith({ timeout: 100 });
     const [quiet, lively] = [new Subject(), new Subject()];

@@ -3,7 +3,7 @@ import { getEventListeners } from 'node:events';
 import { CircuitBusyError, CircuitTimeoutError } from 'nestjs-circuit-breaker';
 import { NEVER } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
-import { boom, circuitWith, halfOpenCircuit, outcomeOf } from '../support/circuit.js';
+import { boom, circuitWith, collect, halfOpenCircuit, outcomeOf } from '../support/circuit.js';
 import { deferred, settle } from '../support/time.js';
 
 const untilAborted = ({ signal }) =>
@@ -76,6 +76,17 @@ describe('timeout', () => {
     expect([circuit.snapshot().calls.failed, clock.timers]).toEqual([1, 0]);
     await succeed();
     expect(clock.timers).toBe(0);
+  });
+
+  it('expires every overdue call when the timer is late', () => {
+    const { circuit, start, clock } = circuitWith({ timeout: 100 });
+    const schedule = vi.spyOn(clock, 'schedule');
+    start();
+    clock.skip(50);
+    start();
+    clock.skip(200);
+    schedule.mock.calls[0][0].call(schedule.mock.results[0].value);
+    expect([circuit.snapshot().calls.failed, clock.timers]).toEqual([2, 0]);
   });
 
   it('keeps the deadline that a call started with', async () => {
@@ -209,6 +220,13 @@ describe('maxConcurrent', () => {
     expect([start().admitted, start().admitted]).toEqual([true, false]);
   });
 
+  it('yields to an open circuit, whose wait is the true one', async () => {
+    const { circuit, start } = circuitWith({ maxConcurrent: 1 });
+    start();
+    circuit.forceOpen();
+    expect((await start().result).code).toBe('CIRCUIT_OPEN');
+  });
+
   it('frees the slot at a timeout, once', async () => {
     const { start, clock } = circuitWith({ maxConcurrent: 1, timeout: 100 });
     const hung = start();
@@ -242,6 +260,7 @@ describe('execute', () => {
     await expect(circuit.observe(NEVER as any).forEach(vi.fn())).rejects.toThrow(
       'Give a function that starts it.',
     );
+    expect(collect(circuit.observe(1 as any)).error.name).toBe('CircuitConfigError');
     expect(circuit.snapshot().calls.failed).toBe(0);
   });
 

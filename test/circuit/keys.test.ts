@@ -122,6 +122,15 @@ describe('past maxKeys', () => {
     expect([clock.timers, lines]).toEqual([0, []]);
   });
 
+  it('a key that has closed again goes before an open one', async () => {
+    const { circuit, key } = keyed({ maxKeys: 2 });
+    await key('open').fail(2);
+    await key('recovered').fail(2);
+    circuit.for('recovered').reset();
+    await key('new').succeed();
+    expect(circuit.snapshot().keys).toEqual({ closed: 1, open: 1, 'half-open': 0 });
+  });
+
   it('keys that an operator forced stay', async () => {
     const { circuit, key } = keyed({ maxKeys: 1 });
     circuit.for('blocked').forceOpen();

@@ -70,6 +70,16 @@ describe('configure', () => {
     expect([circuit.snapshot().fails, circuit.for('a').snapshot().fails]).toEqual([0, 0]);
   });
 
+  it('does not open on a success after the threshold was lowered', async () => {
+    const { circuit, fail, succeed } = circuitWith();
+    await fail(3);
+    circuit.configure({ maxFails: 2 });
+    await succeed();
+    expect(circuit.state).toBe('closed');
+    await fail();
+    expect(circuit.state).toBe('open');
+  });
+
   it('closes a half-open circuit that now has enough successes', async () => {
     const { circuit, succeed } = await halfOpenCircuit({ halfOpenCalls: 3 });
     await succeed(2);

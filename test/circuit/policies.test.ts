@@ -89,6 +89,7 @@ describe('MaxFails with a window', () => {
 
   it('forgets failures within a hundredth of the duration together', async () => {
     const { circuit, fail, clock } = circuitWith({ window: { duration: '10s' } });
+    clock.advance(60_000);
     await fail();
     clock.advance(99);
     await fail();

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { CircuitBreaker } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
@@ -85,6 +86,22 @@ describe('events', () => {
     registry.events$.subscribe(() => JSON.parse(''));
     for (let call = 0; call < 50; call++) expect(await service.plain(() => call)).toBe(call);
     expect(lines).toHaveLength(11);
+  });
+
+  it("tell of a timed-out call in its caller's async context", async () => {
+    const { registry, clock } = await provide(Api);
+    const request = new AsyncLocalStorage();
+    const seen: unknown[] = [];
+    registry.events$.subscribe(({ type }) => seen.push([type, request.getStore()]));
+    void request.run('mine', () =>
+      outcomeOf(registry.get('full').execute(() => deferred().promise)),
+    );
+    clock.advance(100);
+    expect(seen).toEqual([
+      ['timeout', 'mine'],
+      ['call', 'mine'],
+      ['state-change', 'mine'],
+    ]);
   });
 
   it('leave out a call that began before anybody listened', async () => {

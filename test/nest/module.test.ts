@@ -160,6 +160,13 @@ describe('the registry', () => {
     );
   });
 
+  it("keeps one circuit's changes out of another's state$", async () => {
+    const { registry } = await application({}, { circuits: [{ name: 'a' }, { name: 'b' }] });
+    const states = collect(registry.get('a').state$);
+    registry.get('b').forceOpen();
+    expect(states.values).toEqual(['closed']);
+  });
+
   it('streams changes with their key, reason and time', async () => {
     const { registry, clock } = await application({}, { circuits: [{ name: 'pay', maxFails: 1 }] });
     const changes = collect(registry.stateChanges$);

@@ -30,7 +30,7 @@ function consumer(type, nest, ...packages) {
       types: ['node'],
       experimentalDecorators: true,
       emitDecoratorMetadata: true,
-      skipLibCheck: true,
+      skipLibCheck: false,
       outDir: 'out',
     };
     write('tsconfig.json', { compilerOptions, files: [file] });
