@@ -107,14 +107,8 @@ export class Breaker {
 
   phaseChanged(machine: StateMachine, previous: Phase, reason: string): void {
     const { key, phase } = machine;
-    if (key !== undefined) {
-      // An evicted key's calls may still settle; they no longer speak for the key.
-      if (this.keys?.peek(key) !== machine) {
-        machine.cancelTimer();
-        return;
-      }
-      this.keys.refile(key, previous.state, phase.forced && !this.root.phase.forced);
-    }
+    if (key !== undefined)
+      this.keys?.refile(key, previous.state, phase.forced && !this.root.phase.forced);
     if (phase.state !== previous.state || phase.forced !== previous.forced) {
       this.reporter.stateChanged(machine, previous.state, reason);
     }
@@ -155,8 +149,7 @@ export class Breaker {
       if (machine === undefined) return;
       const { state, forced } = machine.phase;
       this.sharing?.unlink(machine);
-      // Forced closed, so that its unsettled calls reach neither a policy nor the fleet.
-      machine.control('force-closed');
+      machine.retire();
       if (state !== 'closed' && !forced)
         this.reporter.stateChanged(machine, state, 'evicted by maxKeys');
     }

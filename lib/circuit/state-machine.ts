@@ -17,6 +17,8 @@ const CONTROL_REASONS: Record<Control, string> = {
   reset: 'reset',
 };
 
+const RETIRED: Phase = { state: 'closed', forced: false, ramp: undefined };
+
 /** Closed, open and half-open, for one circuit or one key of it. A call is admitted, then settled. */
 export class StateMachine {
   phase: Phase = { state: 'closed', forced: false, ramp: undefined };
@@ -154,6 +156,12 @@ export class StateMachine {
 
   cancelTimer(): void {
     if (this.phase.state === 'open') this.phase.timer?.unsubscribe();
+  }
+
+  /** After eviction: every unsettled call becomes a late one. */
+  retire(): void {
+    this.cancelTimer();
+    this.phase = RETIRED;
   }
 
   private decide(): Permit | Refusal {

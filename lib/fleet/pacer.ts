@@ -10,6 +10,7 @@ const GAP_MS: Record<Urgency, number> = { now: 0, soon: 20, later: 100 };
 export class Pacer {
   private gap = Infinity;
   private sentAt = -Infinity;
+  private pausedUntil = -Infinity;
   private inFlight: Promise<void> | undefined;
   private cancel: (() => void) | undefined;
   private stopped = false;
@@ -23,6 +24,11 @@ export class Pacer {
     this.schedule();
   }
 
+  /** Holds back all but urgent requests. */
+  pause(milliseconds: number): void {
+    this.pausedUntil = performance.now() + milliseconds;
+  }
+
   /** Sends one last time, without a gap. */
   async stop(): Promise<void> {
     this.stopped = true;
@@ -34,7 +40,8 @@ export class Pacer {
   private schedule(): void {
     if (this.stopped || this.inFlight || this.gap === Infinity) return;
     this.cancel?.();
-    const wait = this.sentAt + this.gap - performance.now();
+    const due = this.gap === 0 ? 0 : Math.max(this.sentAt + this.gap, this.pausedUntil);
+    const wait = due - performance.now();
     if (wait > 0) {
       // Looks again, since timers can fire a little early.
       const timer = setTimeout(this.schedule.bind(this), Math.ceil(wait)).unref();

@@ -120,6 +120,8 @@ export interface FleetReply {
   readonly cursor: number;
   readonly more: boolean;
   readonly unreadable: boolean;
+  /** How long to hold back what is not urgent, so that a large fleet cannot swamp the store. */
+  readonly pause: number;
 }
 
 export interface FleetAddress {

@@ -180,6 +180,8 @@ export class SharedCircuit implements Sharing, LinkHost {
     const wasLost = this.born !== 0 && reply.born !== this.born;
     const wasAway = !this.isConnected;
     this.born = reply.born;
+    // A bare poll books no turn, and must not cancel the one that is booked.
+    if (sent.length > 0) this.pacer.pause(reply.pause);
     if (reply.unreadable) this.host.foundUnreadable(this);
     if (since !== undefined) this.cursor = reply.cursor;
     sent.forEach(([link, operation], index) => {

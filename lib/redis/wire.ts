@@ -38,7 +38,10 @@ interface StoredPool {
   witnesses: List<{ at: number; call: number; failure: number }>;
 }
 
-interface ScriptReply extends Pick<FleetReply, 'born' | 'cursor' | 'more' | 'unreadable'> {
+interface ScriptReply extends Pick<
+  FleetReply,
+  'born' | 'cursor' | 'more' | 'pause' | 'unreadable'
+> {
   now: number;
   results: List<{ record: StoredRecord; applied?: boolean; granted?: number; pool?: StoredPool }>;
   changes: List<StoredRecord>;

@@ -1,23 +1,26 @@
 import { startWorker } from '../support/worker.js';
 import { median, printTable, summary, verdict } from './report.js';
 
-/** The same code optimises differently from one process to the next, so each subject gets several. */
-const PROCESSES = 3;
-const WARM_UP_ROUNDS = 2;
-
 /** Runs the rows' subjects in turn, one at a time, and returns each one's rounds. */
 export async function measure(
   rows,
-  { file = 'test/bench/subject-worker.js', rounds = 7, run = (worker) => worker.round() },
+  {
+    file = 'test/bench/subject-worker.js',
+    // The same code optimises differently from one process to the next, so each subject gets several.
+    processes = 3,
+    rounds = 7,
+    warmUps = 2,
+    run = (worker) => worker.round(),
+  },
 ) {
   const samples = rows.map(() => []);
-  for (let set = 0; set < PROCESSES; set++) {
+  for (let set = 0; set < processes; set++) {
     const workers = rows.map(() => startWorker(file));
     try {
       await Promise.all(
         rows.map(({ subject, options }, index) => workers[index].setUp(subject, options ?? {})),
       );
-      for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
+      for (let round = -warmUps; round < rounds; round++) {
         const order = [...workers.keys()];
         for (const index of round % 2 ? order.reverse() : order) {
           const sample = await run(workers[index]);

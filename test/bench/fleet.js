@@ -1,8 +1,9 @@
 import { setTimeout } from 'node:timers/promises';
 import { Redis } from 'ioredis';
+import { CircuitRegistry } from 'nestjs-circuit-breaker';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
 import { startWorker } from '../support/worker.js';
-import { guarded } from './application.js';
+import { guarded, start } from './application.js';
 import { printTable, quantile, verdict } from './report.js';
 
 const INSTANCES = 8;
@@ -69,10 +70,7 @@ async function loadAt(admin, rate, { failsEvery, afterFailure }) {
   const [after, seconds] = [await scriptStats(admin), (performance.now() - began) / 1000];
   await app.close();
   client.disconnect();
-  const runs = after.calls - before.calls;
-  const cost =
-    runs === 0 ? '' : ` (${Math.round((after.microseconds - before.microseconds) / runs)} µs each)`;
-  return `${(runs / seconds).toFixed(1)}${cost}`;
+  return ((after.calls - before.calls) / seconds).toFixed(1);
 }
 
 export async function redisLoad(port) {
@@ -94,4 +92,41 @@ export async function redisLoad(port) {
     ['', ...rates.map((rate) => `${rate.toLocaleString('en')} calls/s`)],
     rows,
   );
+}
+
+/** Redis's own time for a request, with 200 circuits keeping it busy. */
+export async function requestCost(port) {
+  const client = new Redis(port, '127.0.0.1');
+  const rows = [];
+  for (const [label, pollInterval, outcomes] of [
+    ['a poll', 20, []],
+    ['a report of outcomes, with a full window', '1h', [false, false, false, true]],
+  ]) {
+    const circuits = Array.from({ length: 200 }, (_, index) => ({ name: `circuit-${index}` }));
+    const store = new RedisCircuitStore(client, { prefix: `cost-${pollInterval}`, pollInterval });
+    const app = await start([], {
+      store,
+      circuits,
+      defaults: { policy: 'failure-rate', window: { duration: '1s' } },
+    });
+    const before = await scriptStats(client);
+    for (
+      const end = performance.now() + LOAD_SECONDS * 1000;
+      performance.now() < end;
+      await setTimeout(20)
+    ) {
+      for (const circuit of app.get(CircuitRegistry).all()) {
+        for (const fails of outcomes)
+          await circuit.execute(() => fails && Promise.reject('down')).catch(() => undefined);
+      }
+    }
+    const after = await scriptStats(client);
+    await app.close();
+    rows.push([
+      label,
+      `${Math.round((after.microseconds - before.microseconds) / (after.calls - before.calls))} µs`,
+    ]);
+  }
+  client.disconnect();
+  printTable("Redis's time for one request", ['', 'mean'], rows);
 }

@@ -1,7 +1,7 @@
 // npm run bench [-- section ...]
 import { RedisServer } from '../support/redis-server.js';
 import { compare } from './compare.js';
-import { redisLoad, tripLatency } from './fleet.js';
+import { redisLoad, requestCost, tripLatency } from './fleet.js';
 import { loadAutocannon } from './peers/index.js';
 import { printMachine } from './report.js';
 
@@ -75,8 +75,14 @@ const SECTIONS = {
       rows: [
         row('bare tap', 'observableFloor'),
         row('ours, Observable', 'oursObservable', {}, { 'bare tap': {} }),
-        row('floor, 100 classes', 'manyMethods', { isGuarded: false }),
-        row('ours, 100 classes', 'manyMethods', { isGuarded: true }, { 'floor, 100 classes': {} }),
+        row('floor, 100 classes', 'manyMethods', { by: 'floor' }),
+        row(
+          'ours, 100 classes',
+          'manyMethods',
+          { by: 'ours' },
+          { 'floor, 100 classes': {}, 'cockatiel, 100 classes': {} },
+        ),
+        row('cockatiel, 100 classes', 'manyMethods', { by: 'cockatiel' }),
       ],
     }),
   async growth() {
@@ -131,16 +137,21 @@ const SECTIONS = {
       title: 'An Express route under autocannon, 10 connections',
       unit: 'requests/s',
       file: 'test/bench/http-worker.js',
-      rounds: 12,
+      // Many short rounds, because a shared machine's speed drifts by more than the 2 % at stake.
+      processes: 8,
+      rounds: 25,
+      warmUps: 15,
       async run(worker) {
-        const result = await autocannon({
+        const times = [];
+        const load = autocannon({
           url: await worker.url(),
           connections: 10,
-          duration: 1,
-          sampleInt: 100,
+          amount: 1000,
+          sampleInt: 20,
         });
+        const result = await load.on('response', () => times.push(performance.now()));
         if (result.errors + result.non2xx > 0) throw new Error('The route failed');
-        return result['2xx'] / result.duration;
+        return (1000 * (times.length - 1)) / (times.at(-1) - times[0]);
       },
       rows: [
         row('undecorated', 'undecorated'),
@@ -164,6 +175,7 @@ const SECTIONS = {
     try {
       await compare({
         title: 'A closed call with the Redis store',
+        rounds: 20,
         rows: [
           row('no store', 'oursShared'),
           row('store', 'oursShared', { port }, { 'no store': { atMost: 1.1 } }),
@@ -178,6 +190,7 @@ const SECTIONS = {
       });
       await tripLatency(port);
       await redisLoad(port);
+      await requestCost(port);
     } finally {
       await server.kill();
     }

@@ -100,7 +100,11 @@ function manyClasses(count, body, decorator) {
   });
 }
 
-const ASYNC_GET = 'async get(value) { return value + 1; }';
+const MANY_METHODS = {
+  floor: 'get(value) { return this.inner(value).then(ok, rethrow); }',
+  ours: 'async get(value) { return value + 1; }',
+  cockatiel: 'get(value) { return this.policy.execute(() => this.inner(value)); }',
+};
 
 export const SUBJECTS = {
   floor: async () => calling(await plain((value) => work(value).then(ok, rethrow))),
@@ -160,12 +164,13 @@ export const SUBJECTS = {
     return calling(service);
   },
 
-  async manyMethods({ isGuarded }) {
-    const types = isGuarded
-      ? manyClasses(100, ASYNC_GET, CircuitBreaker())
-      : manyClasses(100, 'get(value) { return this.inner(value).then(ok, rethrow); }');
+  async manyMethods({ by }) {
+    const types = manyClasses(100, MANY_METHODS[by], by === 'ours' && CircuitBreaker());
     const app = await start(types);
     const services = types.map((type) => app.get(type));
+    if (by === 'cockatiel') {
+      for (const service of services) service.policy = cockatielBreaker(await loadCockatiel());
+    }
     return calling({ get: (value) => services[value % services.length].get(value) });
   },
 
@@ -191,7 +196,7 @@ export const SUBJECTS = {
   startUp:
     ({ count, isGuarded }) =>
     async () => {
-      const types = manyClasses(count, ASYNC_GET);
+      const types = manyClasses(count, MANY_METHODS.ours);
       const began = performance.now();
       if (isGuarded) for (const type of types) decorate(type, 'get', [CircuitBreaker()]);
       const app = await start(types);

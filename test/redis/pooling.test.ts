@@ -179,6 +179,20 @@ describe.runIf(hasRedis)('traffic to Redis', () => {
     await quiet(admin);
   });
 
+  it('is at most 250 reports a second for a circuit, however many instances keep failing', async () => {
+    const { instances, admin } = await fleetOf(40, { maxFails: 1e9 }, slowPoll);
+    const [before, start] = [await scriptRuns(admin), performance.now()];
+    for (; performance.now() - start < 1500; await setTimeout(5))
+      await Promise.all(instances.map(({ fail }) => fail()));
+    const reports = (await scriptRuns(admin)) - before;
+    // Each instance's first report needs no turn, and may have to load the script.
+    expect(reports).toBeLessThanOrEqual(2 * instances.length + (performance.now() - start) / 4);
+    const failed = instances.reduce((sum, { circuit }) => sum + circuit.snapshot().calls.failed, 0);
+    await eventually(() =>
+      admin.hget('circuit-breaker:v1:{pay}:records', 'pool:circuit'),
+    ).toContain(`"streak":${failed}`);
+  });
+
   it('leaves only keys that expire, unless forced, and at most maxKeys records', async () => {
     const {
       instances: [a],

@@ -5,15 +5,25 @@ import { TRANSITIONS } from './transitions.js';
 
 const MAIN = `
 local PAGE = 500
+local TURN, LONGEST_PAUSE = 4, 5000
+local isRoutine = false
 local reply = { now = now, results = {}, changes = {}, cursor = request.since or 0, more = false }
 
 for index, operation in ipairs(request.operations) do
   local record = readRecord(operation.id)
   local result = handlers[operation.type](record, operation)
   result.record = record
+  isRoutine = isRoutine or operation.type == 'report' or (operation.wants and result.granted == 0)
   reply.results[index] = result
 end
 if written then tidy() end
+
+-- Each routine request books the sender's next turn, so that a fleet of any size shares 250 a second.
+reply.pause = 0
+if isRoutine and born ~= 0 then
+  reply.pause = math.min(LONGEST_PAUSE, math.max(0, readStamp('turn') - now) + TURN)
+  redis.call('HSET', RECORDS, 'turn', now + reply.pause)
+end
 
 if request.since then
   reply.changes[1] = readRecord(ROOT)
