@@ -124,8 +124,9 @@ export class Call implements Expiring {
       () => new CircuitTimeoutError(name, timeoutMs),
     ));
     this.finish();
-    if (environment.events.wants('timeout'))
+    if (environment.events.wants('timeout')) {
       reporter.publish(this.permit.machine, { type: 'timeout', timeoutMs });
+    }
     this.count(this.cancelled ? 'ignored' : 'failed', error);
     this.ownSignal?.abort(error);
     this.onTimeout?.(error);

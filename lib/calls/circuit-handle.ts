@@ -101,9 +101,9 @@ export class CircuitHandle extends Circuit {
   #mistakeIn(work: unknown, options: CallOptions | undefined): CircuitConfigError | undefined {
     const signal: unknown = options?.signal ?? undefined;
     let problem: string;
-    if (typeof work !== 'function')
+    if (typeof work !== 'function') {
       problem = `the work is ${show(work)}. Give a function that starts it.`;
-    else if (signal === undefined || asSignal(signal)) return undefined;
+    } else if (signal === undefined || asSignal(signal)) return undefined;
     else problem = `signal is ${show(signal)}. Give an AbortSignal.`;
     return new CircuitConfigError(`${circuitLabel(this.name)}: ${problem}`);
   }

@@ -35,7 +35,8 @@ export function kindOfMethod(method: unknown, returnType: unknown): ResultKind |
     return types.isGeneratorFunction(method) ? 'async-iterable' : 'promise';
   }
   // Compilers emit Object for unions and interfaces, and Function for a class from `import type`.
-  if (typeof returnType !== 'function' || returnType === Object || returnType === Function)
+  if (typeof returnType !== 'function' || returnType === Object || returnType === Function) {
     return undefined;
+  }
   return kindOfResult(returnType.prototype);
 }

@@ -107,8 +107,9 @@ export class Breaker {
 
   phaseChanged(machine: StateMachine, previous: Phase, reason: string): void {
     const { key, phase } = machine;
-    if (key !== undefined)
+    if (key !== undefined) {
       this.keys?.refile(key, previous.state, phase.forced && !this.root.phase.forced);
+    }
     if (phase.state !== previous.state || phase.forced !== previous.forced) {
       this.reporter.stateChanged(machine, previous.state, reason);
     }
@@ -150,8 +151,9 @@ export class Breaker {
       const { state, forced } = machine.phase;
       this.sharing?.unlink(machine);
       machine.retire();
-      if (state !== 'closed' && !forced)
+      if (state !== 'closed' && !forced) {
         this.reporter.stateChanged(machine, state, 'evicted by maxKeys');
+      }
     }
   }
 }

@@ -81,8 +81,9 @@ export class StateMachine {
     }
     const trips = this.policy.record(false);
     this.link?.succeeded();
-    if (trips)
+    if (trips) {
       this.trip(phase, describeTally(this.policy.tally(), this.breaker.settings), undefined);
+    }
   }
 
   fail(permit: Permit, cause: unknown): void {
@@ -194,8 +195,9 @@ export class StateMachine {
 
   private closeIfProven(): void {
     const { phase } = this;
-    if (phase.state !== 'half-open' || phase.successes < this.breaker.settings.halfOpenCalls)
+    if (phase.state !== 'half-open' || phase.successes < this.breaker.settings.halfOpenCalls) {
       return;
+    }
     this.link?.recovering();
     this.recover(
       phase.successes === 1 ? 'a probe succeeded' : `${phase.successes} probes succeeded`,

@@ -48,8 +48,9 @@ export class DashboardController {
   @Get('api/events')
   events(@Res() response: ServerResponse | FastifyReply): void {
     const { stream } = this.dashboard;
-    if (!stream.hasRoom)
+    if (!stream.hasRoom) {
       throw new ServiceUnavailableException('The dashboard takes no more clients.');
+    }
     if ('hijack' in response) response.hijack();
     stream.add('hijack' in response ? response.raw : response);
   }
@@ -72,15 +73,17 @@ export class ControllingDashboardController extends DashboardController {
   @Post('api/circuits/:name/:action')
   act(@Req() { headers, params, body, ip }: ControlRequest, @Res() response: object): void {
     const control = CONTROLS.find((each) => each === params.action);
-    if (control === undefined)
+    if (control === undefined) {
       throw new NotFoundException(`The actions are ${CONTROLS.join(', ')}.`);
+    }
     // A form cannot send this type, and another site's script cannot without CORS.
     if (!/^application\/json\s*(;|$)/i.test(headers['content-type'] ?? '')) {
       throw new UnsupportedMediaTypeException('Send Content-Type: application/json.');
     }
     // For applications whose CORS lets every origin in.
-    if (headers['sec-fetch-site'] === 'cross-site')
+    if (headers['sec-fetch-site'] === 'cross-site') {
       throw new ForbiddenException('Other sites cannot act.');
+    }
     const snapshot = this.dashboard.act(
       control,
       params.name,

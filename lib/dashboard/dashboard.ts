@@ -30,8 +30,9 @@ export class Dashboard implements OnModuleDestroy {
   act(control: Control, name: string, key: unknown, client: string): CircuitSnapshot {
     const { catalog } = this;
     if (!catalog.has(name)) throw new NotFoundException('There is no such circuit.');
-    if (key !== undefined && typeof key !== 'string')
+    if (key !== undefined && typeof key !== 'string') {
       throw new BadRequestException('The key must be a string.');
+    }
     const breaker = catalog.breaker(name);
     const machine = key === undefined ? breaker.root : breaker.keys?.peek(key);
     if (machine === undefined) throw new NotFoundException('The circuit has no such key.');

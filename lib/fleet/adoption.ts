@@ -19,8 +19,9 @@ export function planAdoption(
   knownControl: number,
   horizon: number,
 ): Adoption {
-  if (record.forced)
+  if (record.forced) {
     return { control: record.isOpen ? 'force-open' : 'force-closed', transition: undefined };
+  }
   const missedReset =
     record.control !== knownControl && record.control !== 0 && record.controlAge <= horizon;
   const control = missedReset || machine.phase.forced ? 'reset' : undefined;

@@ -66,8 +66,9 @@ export class Link implements FleetLink {
   opening(cause: unknown): void {
     const { phase, breaker } = this.machine;
     if (this.fleet === 'open') this.proposesOpening = true;
-    else if (phase.state !== 'closed' || typeof breaker.settings.policy === 'function')
+    else if (phase.state !== 'closed' || typeof breaker.settings.policy === 'function') {
       this.report(cause, 'now');
+    }
     this.host.queue(this, 'now');
   }
 

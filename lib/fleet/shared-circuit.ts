@@ -54,8 +54,9 @@ export class SharedCircuit implements Sharing, LinkHost {
 
   link(machine: StateMachine): Link {
     let link = this.links.get(machine);
-    if (link === undefined)
+    if (link === undefined) {
       this.links.set(machine, (machine.link = link = new Link(machine, this)));
+    }
     return link;
   }
 
@@ -191,14 +192,16 @@ export class SharedCircuit implements Sharing, LinkHost {
     if (wasLost) {
       this.cursor = 0;
       for (const link of this.links.values()) {
-        if (link.generation !== 0 && (reply.born === 0 || link.generation < reply.born))
+        if (link.generation !== 0 && (reply.born === 0 || link.generation < reply.born)) {
           link.restore();
+        }
       }
     }
     this.setStatus('connected');
     if (wasLost || reply.more || (wasAway && since === undefined)) this.poll();
-    else if (this.waiting.size > 0)
+    else if (this.waiting.size > 0) {
       this.pacer.request(sent.length === MAX_OPERATIONS || wasAway ? 'soon' : 'later');
+    }
   }
 
   private receive(record: FleetRecord, isReply: boolean): void {

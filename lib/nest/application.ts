@@ -189,8 +189,9 @@ export class Application
     for (const { prototype, instance } of members) {
       if (prototype === undefined || instance) continue;
       for (const name of circuitsInjectedBy(prototype.constructor)) {
-        if (this.catalog.has(name) || isProvidedByUser(this.modules, getCircuitToken(name)))
+        if (this.catalog.has(name) || isProvidedByUser(this.modules, getCircuitToken(name))) {
           continue;
+        }
         this.resolve(name, className(prototype));
       }
     }

@@ -72,7 +72,7 @@ export class Catalog extends CircuitRegistry {
     const entry = this.#entry(name, usedBy);
     if (entry.breaker === undefined) {
       entry.breaker = new Breaker(name, this.#environment, entry.own ?? {}, this.#defaults);
-      this.#session?.add(entry.breaker);
+      this.#shareIfDefined(entry);
     }
     return entry.breaker;
   }
@@ -104,6 +104,7 @@ export class Catalog extends CircuitRegistry {
     }
     entry.own = own;
     entry.breaker?.setLayers(own, this.#defaults);
+    this.#shareIfDefined(entry);
   }
 
   /** Applies the root options, also to circuits that were called before they arrived. */
@@ -116,12 +117,17 @@ export class Catalog extends CircuitRegistry {
 
   share(session: StoreSession): void {
     this.#session = session;
-    for (const breaker of this.#made()) session.add(breaker);
+    for (const entry of this.#entries.values()) this.#shareIfDefined(entry);
   }
 
   close(): void {
     this.#environment.close();
     for (const breaker of this.#made()) breaker.cancelTimers();
+  }
+
+  /** Options that are still to come may say `shared: false`. */
+  #shareIfDefined({ own, breaker }: Entry): void {
+    if (own && breaker) this.#session?.add(breaker);
   }
 
   #made(): Breaker[] {

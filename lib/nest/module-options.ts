@@ -61,8 +61,9 @@ export function readRootOptions(options: unknown): RootSettings {
     ...ENVIRONMENT_READERS,
     defaults: (value, place) => readFields(value, place, LAYER_READERS),
     circuits: (value, place) => {
-      if (!Array.isArray(value))
+      if (!Array.isArray(value)) {
         throw invalid(place, value, 'Give an array of { name, ...options }.');
+      }
       return value.map((definition) => readDefinition(definition, place.owner));
     },
     store: readImplementation<CircuitStore>(

@@ -91,8 +91,9 @@ export function rootOptionsProviders(options: CircuitBreakerModuleAsyncOptions):
       `${owner}: give exactly one of useFactory, useClass and useExisting.`,
     );
   }
-  if (source === undefined)
+  if (source === undefined) {
     return [{ provide: ROOT_OPTIONS, inject, useFactory } as FactoryProvider];
+  }
   const create = (factory: Partial<CircuitBreakerOptionsFactory>): unknown => {
     if (factory.createCircuitBreakerOptions) return factory.createCircuitBreakerOptions();
     const option = useClass ? 'useClass' : 'useExisting';

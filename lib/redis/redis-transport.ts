@@ -100,8 +100,9 @@ export class RedisTransport implements Transport {
 
   private onMessage(text: string): void {
     const announcement = decodeAnnouncement(text, this.instance);
-    if (announcement)
+    if (announcement) {
       this.listener.announced(announcement.address, announcement.record, announcement.born);
+    }
   }
 
   private unsubscribe(): void {

@@ -20,8 +20,9 @@ export class PaymentsService {
       signal,
     });
     const answer: unknown = await response.json();
-    if (!response.ok)
+    if (!response.ok) {
       throw new BadGatewayException(`The payment provider answered ${response.status}`);
+    }
     return answer as Receipt;
   }
 }

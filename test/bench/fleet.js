@@ -116,8 +116,9 @@ export async function requestCost(port) {
       await setTimeout(20)
     ) {
       for (const circuit of app.get(CircuitRegistry).all()) {
-        for (const fails of outcomes)
+        for (const fails of outcomes) {
           await circuit.execute(() => fails && Promise.reject('down')).catch(() => undefined);
+        }
       }
     }
     const after = await scriptStats(client);

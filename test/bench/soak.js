@@ -82,8 +82,9 @@ const WAYS = [
 
 const heaps = [];
 for (let call = 0; call < CALLS;) {
-  for (const end = call + WAVE; call < end; call++)
+  for (const end = call + WAVE; call < end; call++) {
     WAYS[call % WAYS.length](call).catch(() => undefined);
+  }
   await new Promise(setImmediate);
   if (call % (CALLS / CHECKS) !== 0) continue;
   globalThis.gc();

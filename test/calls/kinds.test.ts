@@ -184,8 +184,9 @@ describe('results', () => {
 
   it("that are byte streams, or marked 'sync', stay the same object", async () => {
     const { service } = await kinds();
-    for (const stream of [Readable.from([1]), new ReadableStream()])
+    for (const stream of [Readable.from([1]), new ReadableStream()]) {
       expect(service.untold(() => stream)).toBe(stream);
+    }
     const query = { then: vi.fn() };
     expect(service.untouched(() => query) === query).toBe(true);
   });

@@ -192,12 +192,13 @@ describe("the caller's signal", () => {
     const signals = new Set();
     let late;
     const ends = [() => 1, () => Promise.reject(boom), () => deferred().promise];
-    for (const end of ends)
+    for (const end of ends) {
       void outcomeOf(
         circuit.execute((context) => (signals.add(context.signal).add(context.signal), end()), {
           signal,
         }),
       );
+    }
     await circuit.execute((context) => void (late = context), { signal });
     await settle();
     expect(getEventListeners(signal, 'abort')).toHaveLength(1);

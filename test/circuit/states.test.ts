@@ -94,9 +94,9 @@ describe('open', () => {
       await fail();
       clock.skip(5000);
       if (way === 'state') expect(circuit.state).toBe('half-open');
-      else if (way === 'snapshot')
+      else if (way === 'snapshot') {
         expect(circuit.snapshot()).toMatchObject({ state: 'half-open', retryAfterMs: 0 });
-      else expect(start().admitted).toBe(true);
+      } else expect(start().admitted).toBe(true);
       expect(clock.timers).toBe(0);
       expect(states.values).toEqual(['closed', 'open', 'half-open']);
     },

@@ -73,8 +73,9 @@ describe('the forms', () => {
       'positional',
       'policyAlone',
       'unsetPolicy',
-    ])
+    ]) {
       await outcomeOf(service[method]());
+    }
     expect(registry.all().map((circuit) => circuit.snapshot().retryAfterMs)).toEqual([
       5000, 0, 5000, 7000, 0, 5000,
     ]);
@@ -193,8 +194,9 @@ describe('instances', () => {
         const instances = await Promise.all([1, 2, 3].map(() => module.resolve('client')));
         expect(await codesOf(...instances)).toEqual(['ran', 'ran', 'CIRCUIT_OPEN']);
         expect(registry.get('Client.get').state).toBe('open');
-        if (neighbour)
+        if (neighbour) {
           expect(await codesOf(neighbour.service, instances[0])).toEqual(['ran', 'CIRCUIT_OPEN']);
+        }
       },
     );
   });

@@ -109,8 +109,9 @@ describe.each(PLATFORMS)('on %s', (platform) => {
         { controllers: [Shop], providers },
         root,
         (app) => {
-          if (way === 'useGlobalFilters')
+          if (way === 'useGlobalFilters') {
             app.useGlobalFilters(new Teapot(app.get(HttpAdapterHost)));
+          }
         },
       );
       registry.get('secret-name').forceOpen();

@@ -41,8 +41,9 @@ it('the code samples of the README and docs compile against the built package', 
       code,
     ]),
   );
-  for (const [name, code] of samples)
+  for (const [name, code] of samples) {
     writeFileSync(join(FOLDER, name), /^import /m.test(code) ? code : IMPORTS + code);
+  }
   writeFileSync(join(FOLDER, 'application.d.ts'), APPLICATION);
   const tsconfig = {
     extends: '../../tsconfig.json',

@@ -16,8 +16,9 @@ describe.runIf(hasRedis)('pooled outcomes', () => {
     await c.fail();
     await eventually(states).toEqual(['open', 'open', 'open']);
     await quiet(admin);
-    for (const { values } of changes)
+    for (const { values } of changes) {
       expect(values).toMatchObject([{ reason: '3 failures across the fleet, last: boom' }]);
+    }
     expect(a.circuit.snapshot().store).toBe('connected');
   });
 
@@ -182,8 +183,9 @@ describe.runIf(hasRedis)('traffic to Redis', () => {
   it('is at most 250 reports a second for a circuit, however many instances keep failing', async () => {
     const { instances, admin } = await fleetOf(40, { maxFails: 1e9 }, slowPoll);
     const [before, start] = [await scriptRuns(admin), performance.now()];
-    for (; performance.now() - start < 1500; await setTimeout(5))
+    for (; performance.now() - start < 1500; await setTimeout(5)) {
       await Promise.all(instances.map(({ fail }) => fail()));
+    }
     const reports = (await scriptRuns(admin)) - before;
     // Each instance's first report needs no turn, and may have to load the script.
     expect(reports).toBeLessThanOrEqual(2 * instances.length + (performance.now() - start) / 4);
@@ -202,12 +204,13 @@ describe.runIf(hasRedis)('traffic to Redis', () => {
       await quiet(admin),
       Promise.all((await admin.keys('*')).map((key) => admin.ttl(key)))
     );
-    for (let key = 0; key < 20; key++)
+    for (let key = 0; key < 20; key++) {
       await a
         .key(key)
         .fail()
         .then(settle)
         .then(() => setTimeout(5));
+    }
     expect((await lifetimes()).map((ttl) => ttl > 3000 && ttl <= 3700)).toEqual([true, true, true]);
     expect(await admin.zcard('circuit-breaker:v1:{pay}:expiry')).toBeLessThanOrEqual(6);
     a.circuit.forceOpen();

@@ -105,8 +105,9 @@ describe.runIf(hasRedis)('a fleet of separate processes', () => {
     const { members, each, allBecome } = await fleet(3, options, [-600_000, 0, 420_000]);
     await each('call');
     await allBecome('open');
-    for (const { retryAfterMs } of await each('snapshot'))
+    for (const { retryAfterMs } of await each('snapshot')) {
       expect(retryAfterMs).toBeLessThanOrEqual(2000);
+    }
     await members[0].setDependency('healthy');
     await members[0].startTraffic();
     await allBecome('closed');

@@ -1,4 +1,4 @@
-import { CircuitConfigError } from 'nestjs-circuit-breaker';
+import { CircuitBreakerModule, CircuitConfigError } from 'nestjs-circuit-breaker';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
 import { describe, expect, it } from 'vitest';
 import { collect, drive } from '../support/circuit.js';
@@ -11,6 +11,7 @@ import {
   quiet,
   redisServer,
 } from '../support/fleet.js';
+import { application } from '../support/nest.js';
 import { freePort } from '../support/network.js';
 import format1 from './format-1.json' with { type: 'json' };
 
@@ -120,12 +121,12 @@ describe.runIf(hasRedis)('probes', () => {
     const {
       instances: [a, b],
       states,
-    } = await fleetOf(2, { maxFails: 1, openInterval: 100, backoff: { factor: 10, max: '1h' } });
+    } = await fleetOf(2, { maxFails: 1, openInterval: 400, backoff: { factor: 4, max: '1h' } });
     await a.fail();
     await eventually(async () => (await a.fail()).message).toBe('boom');
-    await eventually(() => b.circuit.snapshot().retryAfterMs > 100).toBe(true);
+    await eventually(() => b.circuit.snapshot().retryAfterMs > 400).toBe(true);
     await eventually(async () => (await b.fail()).message).toBe('boom');
-    await eventually(() => a.circuit.snapshot().retryAfterMs > 1000).toBe(true);
+    await eventually(() => a.circuit.snapshot().retryAfterMs > 1600).toBe(true);
     expect(states()).toEqual(['open', 'open']);
   });
 
@@ -145,7 +146,7 @@ describe.runIf(hasRedis)('probes', () => {
       instances: [a],
       states,
       admin,
-    } = await fleetOf(2, { maxFails: 1, openInterval: 100 });
+    } = await fleetOf(2, { maxFails: 1, openInterval: 600 });
     await a.fail();
     a.circuit.configure({ openInterval: '1m' });
     const seen = collect(a.circuit.state$);
@@ -176,6 +177,29 @@ describe.runIf(hasRedis)('what stays apart', () => {
       'shared' in options ? 'closed' : 'open',
     ]);
   });
+
+  it.each([false, true])(
+    'a circuit whose async options come late follows their shared: %s',
+    async (shared) => {
+      const {
+        server,
+        admin,
+        instances: [a],
+      } = await fleetOf(1);
+      a.circuit.forceOpen();
+      await quiet(admin);
+      const late = CircuitBreakerModule.forFeatureAsync({
+        name: 'pay',
+        useFactory: () => quiet(admin).then(() => ({ shared })),
+      });
+      const { registry } = await application(
+        { imports: [late] },
+        { store: new RedisCircuitStore(clientOf(server)) },
+      );
+      await quiet(admin);
+      await eventually(() => registry.get('pay').state).toBe(shared ? 'open' : 'closed');
+    },
+  );
 
   it('configure() takes a circuit out of the fleet, and back in', async () => {
     const {
@@ -225,8 +249,9 @@ describe.runIf(hasRedis)('clients', () => {
       );
       await admin.call('CLUSTER', 'MEET', '127.0.0.1', nodes[0].port, busPorts[0]);
     }
-    for (const admin of admins)
+    for (const admin of admins) {
       await eventually(() => admin.cluster('INFO'), 20_000).toContain('cluster_state:ok');
+    }
     const [a, b] = [
       await join(nodes, { maxFails: 1 }, { names: AWKWARD }),
       await join(nodes, {}, { names: AWKWARD }),
@@ -258,8 +283,9 @@ describe.runIf(hasRedis)('records of format 1', () => {
       for (const [name, value] of Object.entries(fields)) await admin.hset(key, name, moved(value));
     }
     for (const [key, members] of Object.entries(format1.sortedSets)) {
-      for (const [member, score] of Object.entries(members))
+      for (const [member, score] of Object.entries(members)) {
         await admin.zadd(key, moved(score), member);
+      }
     }
     const { registry, key, lines, fail, circuit } = await join(
       server,

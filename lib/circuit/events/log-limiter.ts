@@ -17,8 +17,9 @@ export class LogLimiter {
     const { scheduler, log } = this.environment;
     const now = scheduler.now();
     if (now >= this.periodEnd) {
-      if (this.lines > LINES)
+      if (this.lines > LINES) {
         log.write('warn', `${this.subject}: ${this.lines - LINES} were not logged`);
+      }
       this.periodEnd = now + PERIOD_MS;
       this.lines = 0;
     }

@@ -52,8 +52,9 @@ export class Reporter {
   }
 
   callbackThrew(option: string, error: unknown): void {
-    if (this.errorLines.allows())
+    if (this.errorLines.allows()) {
       this.environment.log.threw(`${circuitLabel(this.name)}: ${option}`, error);
+    }
   }
 
   private originOf({ key }: StateMachine): { name: string; key?: string; at: number } {

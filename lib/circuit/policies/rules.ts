@@ -15,7 +15,8 @@ export function describeTally({ calls, failures }: Tally, { policy, window }: Se
   const noun = failures === 1 ? 'failure' : 'failures';
   if (policy === Policy.MaxConsecutiveFails) return `${failures} consecutive ${noun}`;
   if (window?.calls !== undefined) return `${failures} ${noun} in ${calls} calls`;
-  if (window?.duration !== undefined)
+  if (window?.duration !== undefined) {
     return `${failures} ${noun} in ${formatDuration(window.duration)}`;
+  }
   return `${failures} ${noun}`;
 }

@@ -35,6 +35,7 @@ export function arrange(parent: HTMLElement, children: readonly HTMLElement[]): 
     if (child === next) next = child.nextElementSibling;
     else parent.insertBefore(child, next);
   }
-  if (focused instanceof HTMLElement && focused !== document.activeElement)
+  if (focused instanceof HTMLElement && focused !== document.activeElement) {
     focused.focus({ preventScroll: true });
+  }
 }

@@ -39,13 +39,15 @@ export function statusLine(view: CircuitView, elapsed: number): string {
       ? outlook(view, elapsed)
       : `Ramping up: ${rampUpPercent} % of calls pass`,
   ];
-  if (state === 'closed' && fails > 0)
+  if (state === 'closed' && fails > 0) {
     parts.push(`${fails} ${fails === 1 ? 'failure' : 'failures'} counted`);
+  }
   if (keys) {
     parts.push(`keys: ${keys.open} open, ${keys['half-open']} half-open, ${keys.closed} closed`);
   }
-  if (wouldRefuse !== undefined)
+  if (wouldRefuse !== undefined) {
     parts.push(`observing only, would have refused ${numbers.format(wouldRefuse)}`);
+  }
   if (store) parts.push(`store ${store}`);
   return parts.join(' · ');
 }

@@ -33,8 +33,9 @@ function markSpan(event: EventOf<'refusal' | 'timeout' | 'fallback'>): void {
   const span = trace.getActiveSpan();
   if (!span?.isRecording()) return;
   const attributes: Attributes = { name: event.name, key: event.key };
-  if (event.type === 'refusal')
+  if (event.type === 'refusal') {
     Object.assign(attributes, { code: event.code, retry_after_ms: event.retryAfterMs });
+  }
   if (event.type === 'timeout') attributes.timeout_ms = event.timeoutMs;
   span.addEvent(`${NAMESPACE}.${event.type}`, namespaced(attributes));
 }
@@ -77,8 +78,9 @@ export class Telemetry implements OnApplicationShutdown {
       unit,
     });
     const collect = (result: ObservableResult): void => {
-      for (const [value, labels] of readAll(measure, this.catalog.breakers()))
+      for (const [value, labels] of readAll(measure, this.catalog.breakers())) {
         result.observe(value, namespaced(labels));
+      }
     };
     instrument.addCallback(collect);
     this.removers.push(() => {

@@ -70,8 +70,9 @@ export class PrometheusMetrics implements OnApplicationShutdown {
       // A counter cannot be set, only cleared and raised.
       collect: (): void => {
         metric.reset();
-        for (const [value, labels] of readAll(measure, this.catalog.breakers()))
+        for (const [value, labels] of readAll(measure, this.catalog.breakers())) {
           metric.inc(labels, value);
+        }
       },
     });
     this.registered.set(name, metric);

@@ -95,8 +95,9 @@ function bindingOf(instance: object): ClassBinding {
 /** Stands for `this` when a method was detached from its instance. */
 function standInFor(prototype: object): object {
   let standIn = standIns.get(prototype);
-  if (standIn === undefined)
+  if (standIn === undefined) {
     standIns.set(prototype, (standIn = Object.create(prototype) as object));
+  }
   return standIn;
 }
 

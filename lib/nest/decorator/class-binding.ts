@@ -37,8 +37,9 @@ export class ClassBinding {
   ) {
     for (const method of decoratedMethodsOf(prototype)) {
       const { name, usage } = this.add(method);
-      if (name !== undefined && usage.type === 'definition')
+      if (name !== undefined && usage.type === 'definition') {
         home.catalog.define({ name, own: usage.own });
+      }
     }
   }
 
@@ -61,8 +62,9 @@ export class ClassBinding {
     if (this.fallbacksChecked) return;
     for (const { label, usage } of this.uses.values()) {
       const { fallback } = usage.settings;
-      if (typeof fallback !== 'string' || typeof Reflect.get(holder, fallback) === 'function')
+      if (typeof fallback !== 'string' || typeof Reflect.get(holder, fallback) === 'function') {
         continue;
+      }
       const methods = prototypeChain(this.prototype)
         .slice(0, -1)
         .flatMap((link) => Object.getOwnPropertyNames(link))

@@ -48,9 +48,9 @@ function rpcPayloadOf(error: CallError, host: ArgumentsHost): Record<string, unk
 function replyOnSocket(error: CallError, client: SocketClient): void {
   const data = payloadOf(error);
   // A plain WebSocket has no events of its own; Nest's adapter for it wraps them like this.
-  if (typeof client.readyState === 'number')
+  if (typeof client.readyState === 'number') {
     client.send(JSON.stringify({ event: 'exception', data }));
-  else client.emit('exception', data);
+  } else client.emit('exception', data);
 }
 
 /** Tells clients of every transport the error's code, and how long to wait. */
