@@ -22,7 +22,15 @@ export default defineConfig({
           name: 'main',
           globalSetup: 'test/support/missing-programs.ts',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/package/**', '**/node_modules/**'],
+          exclude: ['test/{clients,package}/**', '**/node_modules/**'],
+        },
+      },
+      {
+        extends: true,
+        test: {
+          name: 'clients',
+          include: ['test/clients/*.test.ts'],
+          hookTimeout: 120_000,
         },
       },
       {
