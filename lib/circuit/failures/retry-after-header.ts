@@ -1,25 +1,37 @@
-import { field } from './shapes.js';
+import { field, fieldAt } from './shapes.js';
+
+const NUMBER = /^\d+(\.\d+)?$/;
 
 // Date.parse accepts nearly anything, "-5" included; every HTTP date starts with a weekday.
 const HTTP_DATE = /^(Mon|Tue|Wed|Thu|Fri|Sat|Sun)/i;
 
-function retryAfterIn(headers: unknown): unknown {
-  if (typeof headers !== 'object' || headers === null) return undefined;
+function headerIn(headers: object, wanted: string): string {
   const get = field(headers, 'get');
-  if (typeof get === 'function') return get.call(headers, 'retry-after');
-  return Object.entries(headers).find(([name]) => name.toLowerCase() === 'retry-after')?.[1];
+  const value: unknown =
+    typeof get === 'function'
+      ? get.call(headers, wanted)
+      : Object.entries(headers).find(([name]) => name.toLowerCase() === wanted)?.[1];
+  return String(Array.isArray(value) ? value[0] : value).trim();
 }
 
 /**
- * For `openIntervalFor`: the milliseconds that a `Retry-After` header asks for, in an axios or got
- * error or a `fetch` response. `undefined` when there is no readable header.
+ * For `openIntervalFor`: the milliseconds that a `retry-after-ms` or `Retry-After` header asks for,
+ * in an error of axios, got or an SDK such as AWS's, or in a `fetch` response. `undefined` when
+ * there is no readable header.
  */
 export function retryAfterHeader(error: unknown): number | undefined {
-  const header = retryAfterIn(
-    field(field(error, 'response'), 'headers') ?? field(error, 'headers'),
-  );
-  const text = String(Array.isArray(header) ? header[0] : header).trim();
-  if (/^\d+(\.\d+)?$/.test(text)) return Number(text) * 1000;
+  const headers =
+    fieldAt(error, 'response', 'headers') ??
+    fieldAt(error, '$response', 'headers') ??
+    field(error, 'headers');
+  if (typeof headers !== 'object' || headers === null) return undefined;
+
+  for (const name of ['retry-after-ms', 'x-ms-retry-after-ms']) {
+    const milliseconds = headerIn(headers, name);
+    if (NUMBER.test(milliseconds)) return Number(milliseconds);
+  }
+  const text = headerIn(headers, 'retry-after');
+  if (NUMBER.test(text)) return Number(text) * 1000;
   if (!HTTP_DATE.test(text)) return undefined;
   // The oldest HTTP date format names no zone, and means GMT.
   const date = Date.parse(/\d:\d\d \d{4}$/.test(text) ? `${text} GMT` : text);

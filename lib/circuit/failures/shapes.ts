@@ -7,14 +7,35 @@ export function field(value: unknown, name: string): unknown {
     : undefined;
 }
 
-/** The HTTP status in an error of Nest, axios or got, or in a `fetch` response. */
+export function fieldAt(value: unknown, ...path: string[]): unknown {
+  return path.reduce(field, value);
+}
+
+/** For the libraries whose errors are all named `Error`. */
+export function classOf(value: unknown): string | undefined {
+  const type = field(value, 'constructor');
+  return typeof type === 'function' ? type.name : undefined;
+}
+
+/** What Nest's `RpcException`, `GrpcException` and `WsException` send to the client. */
+export function payloadOf(error: unknown): unknown {
+  const getError = field(error, 'getError');
+  return typeof getError === 'function' ? getError.call(error) : undefined;
+}
+
+function isHttpStatus(value: unknown): value is number {
+  return typeof value === 'number' && value >= 100 && value < 600;
+}
+
+/** The HTTP status in an error of Nest, an HTTP client or the AWS SDK, or in a `fetch` response. */
 export function httpStatusOf(error: unknown): number | undefined {
   if (error instanceof HttpException) return error.getStatus();
   for (const holder of [field(error, 'response'), error]) {
     for (const name of ['status', 'statusCode']) {
       const status = field(holder, name);
-      if (typeof status === 'number' && status >= 100 && status < 600) return status;
+      if (isHttpStatus(status)) return status;
     }
   }
-  return undefined;
+  const status = fieldAt(error, '$metadata', 'httpStatusCode');
+  return isHttpStatus(status) ? status : undefined;
 }
