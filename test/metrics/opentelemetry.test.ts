@@ -75,7 +75,7 @@ describe('OpenTelemetry', () => {
     });
   });
 
-  it('records durations in seconds when asked, and stops observing on closing', async () => {
+  it('records durations in seconds when asked, and has its counters in an export after closing', async () => {
     const reader = new Reader();
     const { registry, clock, module } = await watched({
       meterProvider: new MeterProvider({ readers: [reader] }),
@@ -87,7 +87,22 @@ describe('OpenTelemetry', () => {
     expect(read).toMatchObject({
       'circuit_breaker.call.duration': [{ value: { sum: 0.25, count: 1 } }],
     });
-    expect(read).not.toHaveProperty(['circuit_breaker.calls']);
+    expect(read['circuit_breaker.calls']).toContainEqual(
+      expect.objectContaining({ 'circuit_breaker.outcome': 'succeeded', value: 1 }),
+    );
+    expect(read).not.toHaveProperty(['circuit_breaker.state']);
+  });
+
+  it("drops a closed application's counters when another takes over the provider", async () => {
+    const reader = new Reader();
+    const meterProvider = new MeterProvider({ readers: [reader] });
+    await (await watched({ meterProvider })).module.close();
+    const imports = [CircuitBreakerOpenTelemetryModule.register({ meterProvider })];
+    await application({ imports }, { circuits: [{ name: 'next' }] });
+    const points = (await reader.read())['circuit_breaker.calls'];
+    expect(new Set(points.map((point) => point['circuit_breaker.name']))).toEqual(
+      new Set(['next']),
+    );
   });
 
   it("marks each caller's own span, though one timer serves all timeouts", async () => {

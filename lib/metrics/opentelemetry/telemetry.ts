@@ -24,6 +24,12 @@ const READERS: Readers<{ meterProvider: MeterProvider; durationHistogram: number
   durationHistogram: readHistogram,
 };
 
+/**
+ * For each meter, what removes the counters of applications that have closed. The provider may shut
+ * down after them and must still find those, so they stay until another application takes over.
+ */
+const closedCounters = new WeakMap<Meter, (() => void)[]>();
+
 function namespaced(attributes: Attributes): Attributes {
   const given = Object.entries(attributes).filter(([, value]) => value !== undefined);
   return Object.fromEntries(given.map(([name, value]) => [`${NAMESPACE}.${name}`, value]));
@@ -42,7 +48,10 @@ function markSpan(event: EventOf<'refusal' | 'timeout' | 'fallback'>): void {
 
 export class Telemetry implements OnApplicationShutdown {
   private readonly meter: Meter;
-  private readonly removers: (() => void)[] = [];
+  private readonly removers = {
+    createObservableCounter: [] as (() => void)[],
+    createObservableUpDownCounter: [] as (() => void)[],
+  };
 
   constructor(
     private readonly catalog: Catalog,
@@ -54,6 +63,7 @@ export class Telemetry implements OnApplicationShutdown {
       READERS,
     );
     this.meter = meterProvider.getMeter('nestjs-circuit-breaker');
+    for (const remove of closedCounters.get(this.meter)?.splice(0) ?? []) remove();
     this.observe('createObservableUpDownCounter', 'state', '{circuit}', MEASURES.state);
     this.observe('createObservableCounter', 'calls', '{call}', MEASURES.calls);
     this.observe('createObservableCounter', 'transitions', '{transition}', MEASURES.transitions);
@@ -64,7 +74,12 @@ export class Telemetry implements OnApplicationShutdown {
   }
 
   onApplicationShutdown(): void {
-    for (const remove of this.removers) remove();
+    const { meter, removers } = this;
+    for (const remove of removers.createObservableUpDownCounter) remove();
+    closedCounters.set(meter, [
+      ...(closedCounters.get(meter) ?? []),
+      ...removers.createObservableCounter,
+    ]);
   }
 
   private observe(
@@ -83,7 +98,7 @@ export class Telemetry implements OnApplicationShutdown {
       }
     };
     instrument.addCallback(collect);
-    this.removers.push(() => {
+    this.removers[create].push(() => {
       instrument.removeCallback(collect);
     });
   }
