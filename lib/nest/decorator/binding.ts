@@ -3,7 +3,7 @@ import type { Guard } from '../../calls/guard.js';
 import type { Breaker } from '../../circuit/breaker.js';
 import { Log } from '../../circuit/log.js';
 import { Catalog } from '../catalog.js';
-import { runningApplications } from '../running-applications.js';
+import { isApplication, runningApplications } from '../running-applications.js';
 import { ClassBinding, className, type Home } from './class-binding.js';
 import type { DecoratedMethod } from './decorated-method.js';
 
@@ -44,8 +44,9 @@ export function claim(instance: object, binding: ClassBinding): void {
 export function requestApplication(prototype: object): void {
   if (APPLICATION in prototype) return;
   Object.defineProperty(prototype, APPLICATION, {
-    set(this: object, application: { adopt(instance: object): void }) {
-      application.adopt(this);
+    set(this: object, application: unknown) {
+      // Without the module, a test's `useMocker` puts whatever it likes here.
+      if (isApplication(application)) application.adopt(this);
     },
   });
   Inject(APPLICATION)(prototype, APPLICATION);
