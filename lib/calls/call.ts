@@ -1,193 +1,340 @@
-import { AsyncResource } from 'node:async_hooks';
-import type { Breaker } from '../circuit/breaker.js';
-import type { Deadlines, Expiring } from '../circuit/deadlines.js';
 import type { Outcome } from '../circuit/events/events.js';
-import type { Permit } from '../circuit/permit.js';
+import { readKey } from '../circuit/key-table.js';
+import type { Starting } from '../circuit/nesting/nesting.js';
+import { Scope } from '../circuit/nesting/scope.js';
+import { Permit } from '../circuit/permit.js';
+import type { StateMachine } from '../circuit/state-machine.js';
 import { CircuitTimeoutError, withoutStack } from '../errors/call-errors.js';
-import { CallSignal, isCancelled } from './call-signal.js';
+import { asSignal, CallSignal, isCancelled } from './call-signal.js';
+import { CallTimer } from './call-timer.js';
+import { type Answer, hasFallbackFor, runFallback } from './fallback.js';
+import type { Plan } from './plan.js';
+import { Refused, rescueProbe } from './refusal.js';
+import { settle, SLOW_CALL } from './settle.js';
 
-const SLOW_CALL = { message: 'a slow call' };
-
-/** One admitted call, from its start until it lets go of everything. It is counted exactly once. */
-export class Call implements Expiring {
-  deadline = 0;
-  previous: Expiring | undefined = undefined;
-  next: Expiring | undefined = undefined;
-  ownSignal: CallSignal | undefined = undefined;
-  timeoutError: CircuitTimeoutError | undefined = undefined;
-  readonly breaker: Breaker;
-  private readonly startedAt: number | undefined;
-  private holdsSlot: boolean;
-  private deadlines: Deadlines | undefined = undefined;
-  private onTimeout: ((error: CircuitTimeoutError) => void) | undefined = undefined;
-  private context: AsyncResource | undefined = undefined;
-  private answered = false;
-  private counted = false;
-  private finished = false;
+/**
+ * One attempt at a method, counted once at most. Its steps come in the order of this file: admit,
+ * run, settle, fall back. The kind of its result decides when each is taken.
+ */
+export class Call implements Starting {
+  /** What the method gave. */
+  result: unknown = undefined;
+  /** What went wrong, and whose fault that was. */
+  error: unknown = undefined;
+  isFailure = false;
+  timedOut = false;
+  hasAnswered = false;
+  /** Unset until the call is admitted. */
+  permit!: Permit;
+  scope: Scope | undefined = undefined;
+  timer: CallTimer | undefined = undefined;
+  /** `waiting` is for admission: at first, after a refusal, and while a lazy result has no reader. */
+  private stage: 'waiting' | 'running' | 'over' = 'waiting';
+  private machine: StateMachine;
+  private key: string | undefined = undefined;
+  private refused: Refused | undefined = undefined;
+  private isSuspended = false;
+  private wasTimed = false;
+  private isCounted = false;
+  private readonly callerSignal: AbortSignal | undefined;
+  private ownSignal: CallSignal | undefined = undefined;
+  private onTimeout: (() => void) | undefined = undefined;
+  private answer: Answer | undefined = undefined;
 
   constructor(
-    private readonly permit: Permit,
-    private readonly callerSignal: AbortSignal | undefined,
+    readonly plan: Plan,
+    readonly self: unknown,
+    readonly args: readonly unknown[],
   ) {
-    const { machine } = permit;
-    const { settings, environment } = (this.breaker = machine.breaker);
-    const isTimed = settings.slowCallDuration !== undefined || environment.events.wantsCalls;
-    this.startedAt = isTimed ? machine.breaker.now() : undefined;
-    this.holdsSlot = settings.maxConcurrent !== undefined;
-    if (this.holdsSlot) machine.running++;
+    const { signalIndex, breaker } = plan;
+    this.machine = breaker.root;
+    this.callerSignal = signalIndex === undefined ? undefined : asSignal(args[signalIndex]);
   }
 
-  get cancelled(): boolean {
+  get isRunning(): boolean {
+    return this.stage === 'running';
+  }
+
+  get isCancelled(): boolean {
     return isCancelled(this.callerSignal);
   }
 
   get signal(): AbortSignal {
-    return (this.ownSignal ?? this.useSignal(new CallSignal(this.callerSignal))).signal;
-  }
-
-  useSignal(signal: CallSignal): CallSignal {
-    if (this.timeoutError) signal.abort(this.timeoutError);
-    else if (!this.finished) signal.join();
-    return (this.ownSignal = signal);
-  }
-
-  /** Starts the circuit's timeout, if it has one. `runsUserCode` says that `onTimeout` does. */
-  startTimeout(onTimeout: (error: CircuitTimeoutError) => void, runsUserCode: boolean): void {
-    const { settings, environment } = this.breaker;
-    if (settings.timeout === undefined) return;
-    this.onTimeout = onTimeout;
-    // The timer is shared, so it fires in another request's async context unless this is restored.
-    if (
-      runsUserCode ||
-      this.ownSignal ||
-      this.startedAt !== undefined ||
-      environment.events.wants('timeout')
-    ) {
-      this.context = new AsyncResource('CircuitTimeout');
+    if (this.ownSignal === undefined) {
+      this.ownSignal = new CallSignal(this.callerSignal);
+      if (this.timedOut) this.ownSignal.abort(this.error);
+      else if (this.isRunning) this.ownSignal.join();
     }
-    this.deadlines = this.breaker.deadlinesFor(settings.timeout);
-    this.deadlines.add(this);
+    return this.ownSignal.signal;
   }
+
+  /** Another attempt with the same arguments. */
+  again(): Call {
+    const call = new Call(this.plan, this.self, this.args);
+    call.key = this.key;
+    return call;
+  }
+
+  /** Takes over a call that the fast path began. */
+  takeOver(permit: Permit, scope: Scope | undefined, result: unknown): this {
+    this.permit = permit;
+    this.scope = scope;
+    this.result = result;
+    this.stage = 'running';
+    return this;
+  }
+
+  // Admit
+
+  /** Work that `hasStarted` already is let through regardless: refusing it would spare nothing. */
+  admit(hasStarted = false): boolean {
+    if (this.stage !== 'waiting') return this.isRunning;
+    if (!this.findMachine() || this.refused?.stands) return false;
+    const { machine, scope } = this;
+    if (!hasStarted && this.callerSignal?.aborted) {
+      // The dependency was never asked, so even a timeout is not its fault.
+      this.begin(new Permit(machine, undefined, 'observed'), undefined);
+      this.error = this.callerSignal.reason;
+      this.end('ignored');
+      return false;
+    }
+    const outer = machine.breaker.nesting.outerCall(machine);
+    const hasSlot = outer?.slot.canLend === true || scope?.slot.isAway === true;
+    const verdict = machine.admit(outer?.pass ?? this.earlierPass(), hasSlot);
+    if (typeof verdict !== 'string') this.begin(verdict, outer);
+    else if (hasStarted) this.begin(new Permit(machine, undefined, 'observed'), outer);
+    else this.error = (this.refused = new Refused(machine, verdict, this.refused)).error;
+    return this.isRunning;
+  }
+
+  /** The result does nothing until it is read. Until then the call holds nothing, and takes no time. */
+  suspend(): void {
+    if (!this.isRunning) return;
+    this.scope?.suspend();
+    this.letGo('waiting');
+    this.isSuspended = true;
+    this.timer?.pause();
+    this.permit.machine.release(this.permit);
+  }
+
+  private findMachine(): boolean {
+    const { breaker, key } = this.plan;
+    if (key === undefined) return true;
+    try {
+      this.key ??= readKey(Reflect.apply(key, this.self, this.args), breaker.name);
+    } catch (error) {
+      this.error = error;
+      this.stage = 'over';
+      return false;
+    }
+    this.machine = breaker.machine(this.key);
+    // The key was evicted while the call was suspended.
+    if (this.scope?.machine !== this.machine) this.scope = undefined;
+    return true;
+  }
+
+  /** A ramp's or an observer's verdict holds for the whole call; a probe slot was given back. */
+  private earlierPass(): Permit | undefined {
+    if (!this.isSuspended) return undefined;
+    const { role, phase } = this.permit;
+    return role === 'free' || phase?.state === 'half-open' ? undefined : this.permit;
+  }
+
+  private begin(permit: Permit, outer: Scope | undefined): void {
+    const { breaker, entrance } = this.plan;
+    this.permit = permit;
+    this.stage = 'running';
+    this.refused = undefined;
+    breaker.nesting.noteStart(entrance);
+    if (this.scope || outer || breaker.nesting.wantsScope(permit)) {
+      (this.scope ??= new Scope(permit)).open(permit, outer);
+    }
+    if (this.timer) this.timer.resume();
+    else if (CallTimer.isNeeded(breaker)) this.timer = new CallTimer(breaker);
+    this.ownSignal?.join();
+  }
+
+  // Run
+
+  /** `false` when the method threw. */
+  run(): boolean {
+    try {
+      this.result = this.inside(this.plan.start, this);
+      return true;
+    } catch (error) {
+      this.threw(error);
+      return false;
+    }
+  }
+
+  /** Runs the dependency's side, where guarded calls are this one's inner calls. */
+  inside<A, T>(work: (argument: A) => T, argument: A): T {
+    if (this.scope) return this.scope.inside(work, argument);
+    const { machine } = this;
+    const { starting } = machine;
+    machine.starting = this;
+    try {
+      return work(argument);
+    } finally {
+      machine.starting = starting;
+    }
+  }
+
+  /** Runs the reader's side, which a stream calls from within the dependency's. */
+  outside<A>(work: (argument: A) => void, argument: A): void {
+    const { machine } = this;
+    const isStarting = machine.starting === this;
+    if (isStarting) machine.starting = undefined;
+    try {
+      if (this.scope) this.scope.outside(work, argument);
+      else work(argument);
+    } finally {
+      if (isStarting) machine.starting = this;
+    }
+  }
+
+  needScope(): Scope | undefined {
+    return this.isRunning ? (this.scope ??= Scope.late(this.permit)) : undefined;
+  }
+
+  /** Enforces the circuit's timeout, if it has one. `runsUserCode` says that `onTimeout` does. */
+  watchTimeout(onTimeout: () => void, runsUserCode: boolean): void {
+    const { timer, onTimeout: earlier } = this;
+    const { settings, environment } = this.plan.breaker;
+    const { timeout } = settings;
+    if (timeout === undefined || timer === undefined || !this.isRunning || this.hasAnswered) return;
+    // A hot stream has several readers.
+    this.onTimeout = earlier
+      ? (): void => {
+          earlier();
+          onTimeout();
+        }
+      : onTimeout;
+    if (timer.isArmed) return;
+    const { events } = environment;
+    const keepsContext =
+      runsUserCode || this.ownSignal !== undefined || timer.isReported || events.wants('timeout');
+    timer.arm(timeout, this.timeOut.bind(this, timeout), keepsContext);
+  }
+
+  stopTimeout(): void {
+    this.timer?.disarm();
+    this.onTimeout = undefined;
+  }
+
+  // Settle
 
   /** The call ended with this value. */
   returned(value: unknown): void {
-    this.finish();
-    if (!this.failsBy(value)) this.count('succeeded');
+    if (!this.isRunning) return;
+    this.letGo('over');
+    this.judge(value);
+    this.count('succeeded');
   }
 
-  /** The call's stream gave a value. A probe need not wait for the end, which may never come. */
+  /** The call's stream gave a value. */
   emitted(value: unknown): void {
-    if (this.counted) return;
+    if (this.isCounted) return;
+    this.judge(value);
+    this.flowed();
+  }
+
+  /** Counts a value that the options call a failure. The caller still gets it. */
+  judge(value: unknown): void {
+    if (this.plan.breaker.isFailureResult(value)) this.count('failed', value);
+    else this.judgeSpeed();
+  }
+
+  /** The call's stream is alive. A probe need not wait for the end, which may never come. */
+  flowed(): void {
+    this.hasAnswered = true;
     this.stopTimeout();
-    if (!this.failsBy(value) && this.permit.phase?.state === 'half-open') this.count('succeeded');
+    this.judgeSpeed();
+    if (this.permit.role === 'probe') this.count('succeeded');
   }
 
   /** The call's stream ended. */
   completed(): void {
-    this.finish();
-    if (!this.failsAsSlow()) this.count('succeeded');
+    if (!this.isRunning) return;
+    this.judgeSpeed();
+    this.end('succeeded');
   }
 
-  /** The call ended with this error. Returns whether that is a failure. */
-  threw(error: unknown): boolean {
-    this.finish();
-    const failed = !this.cancelled && this.breaker.isFailure(error);
-    this.count(failed ? 'failed' : 'ignored', error);
-    return failed;
+  /** The call ended with this error. */
+  threw(error: unknown): void {
+    if (this.timedOut) return;
+    const { permit, plan } = this;
+    this.letGo('over');
+    this.error = error;
+    const isRescued =
+      permit.role === 'probe' && !this.isCounted && rescueProbe(permit, error, plan.label);
+    this.isFailure = !isRescued && !this.isCancelled && plan.breaker.isFailure(error);
+    this.count(this.isFailure ? 'failed' : 'ignored', error);
   }
 
   /** The caller stopped listening. */
   abandoned(): void {
-    if (this.finished) return;
-    this.finish();
-    this.count(this.answered ? 'succeeded' : 'ignored');
+    if (!this.isRunning) return;
+    this.end(this.hasAnswered ? 'succeeded' : 'ignored');
     // After a value the caller may still be reading from it, as from a response's body.
-    if (!this.answered) this.ownSignal?.abort();
+    if (!this.hasAnswered) this.ownSignal?.abort();
   }
 
-  /** The method made a stream: each subscription will be a call, and this one was none. */
-  withdraw(): void {
-    this.finish();
-    this.permit.machine.release(this.permit);
-  }
-
-  expire(): void {
-    if (this.context === undefined) this.timeOut();
-    else this.context.runInAsyncScope(this.timeOut.bind(this));
-  }
-
-  private timeOut(): void {
-    const { name, reporter, environment } = this.breaker;
-    const timeoutMs = this.deadlines?.timeout ?? 0;
+  private timeOut(timeoutMs: number): void {
+    const { onTimeout } = this;
+    const { name, reporter, environment } = this.plan.breaker;
     // The stack would show only the timer.
-    const error = (this.timeoutError = withoutStack(
-      () => new CircuitTimeoutError(name, timeoutMs),
-    ));
-    this.finish();
+    const error = (this.error = withoutStack(() => new CircuitTimeoutError(name, timeoutMs)));
+    this.timedOut = true;
+    this.isFailure = !this.isCancelled;
+    this.scope?.noteTimeout();
+    this.letGo('over');
     if (environment.events.wants('timeout')) {
-      reporter.publish(this.permit.machine, { type: 'timeout', timeoutMs });
+      reporter.publish(this.machine, { type: 'timeout', timeoutMs });
     }
-    this.count(this.cancelled ? 'ignored' : 'failed', error);
+    this.count(this.isFailure ? 'failed' : 'ignored', error);
     this.ownSignal?.abort(error);
-    this.onTimeout?.(error);
-  }
-
-  private failsBy(value: unknown): boolean {
-    if (!this.breaker.isFailureResult(value)) return this.failsAsSlow();
-    this.count('failed', value);
-    return true;
+    onTimeout?.();
   }
 
   /** Only the first answer can be slow: a stream may last as long as it likes. */
-  private failsAsSlow(): boolean {
-    const { slowCallDuration } = this.breaker.settings;
-    const isFirst = !this.answered;
-    this.answered = true;
-    if (!isFirst || slowCallDuration === undefined || this.startedAt === undefined) return false;
-    if (this.breaker.now() - this.startedAt <= slowCallDuration) return false;
-    this.count('failed', SLOW_CALL);
-    return true;
+  private judgeSpeed(): void {
+    const { slowCallDuration } = this.plan.breaker.settings;
+    if (slowCallDuration === undefined || this.wasTimed) return;
+    this.wasTimed = true;
+    if (this.timer && this.timer.elapsed > slowCallDuration) this.count('failed', SLOW_CALL);
+  }
+
+  private end(outcome: Outcome): void {
+    this.letGo('over');
+    this.count(outcome);
   }
 
   private count(outcome: Outcome, cause?: unknown): void {
-    if (this.counted) return;
-    this.counted = true;
-    const { events } = this.breaker.environment;
-    if (this.startedAt === undefined || !events.wantsCalls) {
-      this.settle(outcome, cause);
-      return;
-    }
-    const durationMs = this.breaker.now() - this.startedAt;
-    const error = cause === undefined || cause === SLOW_CALL ? {} : { error: cause };
-    // Subscribers hear of the call before the state change it causes, yet see it counted.
-    events.withoutInterruption(() => {
-      this.breaker.reporter.publish(this.permit.machine, {
-        type: 'call',
-        outcome,
-        durationMs,
-        ...error,
-      });
-      this.settle(outcome, cause);
-    });
+    if (this.isCounted) return;
+    this.isCounted = true;
+    settle(this, outcome, cause);
   }
 
-  private settle(outcome: Outcome, cause: unknown): void {
-    const { permit } = this;
-    if (outcome === 'succeeded') permit.machine.succeed(permit);
-    else if (outcome === 'failed') permit.machine.fail(permit, cause);
-    else permit.machine.ignore(permit);
-  }
-
-  private finish(): void {
-    this.finished = true;
+  private letGo(stage: 'waiting' | 'over'): void {
+    if (this.isRunning) this.plan.entrance.running--;
+    this.stage = stage;
     this.stopTimeout();
     this.ownSignal?.leave();
-    if (this.holdsSlot) this.permit.machine.running--;
-    this.holdsSlot = false;
+    this.scope?.close();
   }
 
-  private stopTimeout(): void {
-    this.deadlines?.remove(this);
-    this.deadlines = undefined;
+  // Fall back
+
+  countRefusal(): void {
+    this.refused?.count();
+  }
+
+  /** The answer to a call that was refused or failed: its fallback's, which runs once, or its error. */
+  fallBack(): Answer {
+    this.countRefusal();
+    if (!hasFallbackFor(this)) return { isError: true, value: this.error };
+    this.stage = 'over';
+    return (this.answer ??= runFallback(this, this.machine));
   }
 }

@@ -7,11 +7,12 @@ import type { StateMachine } from '../circuit/state-machine.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
 import type { CircuitOptions } from '../options/circuit-options.js';
+import { Call } from './call.js';
 import { asSignal } from './call-signal.js';
 import { type CallContext, type CallOptions, Circuit } from './circuit.js';
-import { callAsObservable } from './observable.js';
-import { callAsPromise } from './promise.js';
-import { WorkInvocation } from './work-invocation.js';
+import { perSubscription } from './kinds/observable.js';
+import { promise } from './kinds/promise.js';
+import { workPlan } from './plan.js';
 
 /** Holds a key rather than its machine, so that it stays right when the key is evicted. */
 export class CircuitHandle extends Circuit {
@@ -56,8 +57,12 @@ export class CircuitHandle extends Circuit {
   execute<T>(work: (context: CallContext) => T, options?: CallOptions): Promise<Awaited<T>> {
     const mistake = this.#mistakeIn(work, options);
     if (mistake) return Promise.reject(mistake);
-    const invocation = new WorkInvocation(this.#breaker, this.#key, work, options?.signal);
-    return callAsPromise(invocation) as Promise<Awaited<T>>;
+    const call = this.#call((context) => Promise.resolve(work(context)), options);
+    const answer =
+      call.admit() && call.run()
+        ? promise.follow(call, call.result as Promise<unknown>)
+        : promise.fail(call);
+    return answer as Promise<Awaited<T>>;
   }
 
   observe<T>(
@@ -66,8 +71,7 @@ export class CircuitHandle extends Circuit {
   ): Observable<T> {
     const mistake = this.#mistakeIn(work, options);
     if (mistake) return throwError(() => mistake);
-    const invocation = new WorkInvocation(this.#breaker, this.#key, work, options?.signal);
-    return callAsObservable(invocation) as Observable<T>;
+    return perSubscription(this.#call(work, options)) as Observable<T>;
   }
 
   forceOpen(): void {
@@ -95,6 +99,10 @@ export class CircuitHandle extends Circuit {
 
   #machine(): StateMachine {
     return this.#breaker.machine(this.#key);
+  }
+
+  #call(work: (context: CallContext) => unknown, options: CallOptions | undefined): Call {
+    return new Call(workPlan(this.#breaker, this.#key, work), undefined, [options?.signal]);
   }
 
   /** Misuse must not count against the dependency. */

@@ -1,123 +1,87 @@
 import type { Breaker } from '../circuit/breaker.js';
+import { isRefusal } from '../errors/call-errors.js';
 import type { ResultKind } from '../options/method-options.js';
-import { AnyKind } from './any-kind.js';
-import { callAsAsyncIterable } from './async-iterable.js';
 import { Call } from './call.js';
-import { Denial, type Invocation, type Mishap, mishapOf } from './invocation.js';
-import { iterateObservable } from './lift.js';
-import { MethodInvocation, type MethodPlan } from './method-invocation.js';
-import { callAsObservable, observableAfter } from './observable.js';
-import { followLightly, followPromise, promiseAfter } from './promise.js';
-import { isStreamKind, kindOfResult } from './result-kind.js';
-
-const STREAMS = { observable: callAsObservable, 'async-iterable': callAsAsyncIterable };
+import { FastPath } from './fast-path.js';
+import { DECLARED_KINDS, kindOf } from './kinds/kind-of.js';
+import type { Kind } from './kinds/kind.js';
+import { promise } from './kinds/promise.js';
+import { isPlainPromise } from './kinds/shapes.js';
+import { unknown, UnknownAnswer } from './kinds/unknown.js';
+import { value } from './kinds/value.js';
+import { type GuardedMethod, methodPlan, type Plan } from './plan.js';
 
 /** Runs one method through one circuit, and answers in the method's own kind of result. */
 export class Guard {
-  /** As declared, or else as last seen. */
-  private kind: ResultKind | undefined;
-  /** Neither a key nor a fallback needs the arguments. */
-  private readonly isPlain: boolean;
+  private readonly plan: Plan;
+  private readonly declared: ResultKind | undefined;
+  /** How a refusal comes: as declared, or else as last seen. */
+  private kind: Kind = unknown;
+  /** Only while the kind is a promise, and no key, fallback or signal needs a `Call`. */
+  private fastPath: FastPath | undefined = undefined;
 
   constructor(
-    private readonly breaker: Breaker,
-    private readonly plan: MethodPlan,
+    breaker: Breaker,
+    private readonly guarded: GuardedMethod,
   ) {
-    this.kind = plan.returns;
-    this.isPlain = plan.key === undefined && plan.fallback === undefined;
+    this.plan = methodPlan(breaker, guarded);
+    this.declared = guarded.returns ?? guarded.kind;
+    if (this.declared) this.learn(DECLARED_KINDS[this.declared]);
   }
 
-  /**
-   * The hot path: a promise through a closed circuit, with no option that follows each call, needs
-   * no `Call`. The arguments are only ever spread, which spares V8 making an array of them.
-   */
+  /** The arguments are only ever spread, which spares V8 making an array of them on the fast path. */
   invoke(self: unknown, ...args: unknown[]): unknown {
-    const { root, settings, environment } = this.breaker;
-    const isTracked =
-      settings.tracksCalls || this.plan.signalIndex !== undefined || environment.events.wantsCalls;
-    if (isTracked || this.kind !== 'promise') return this.attempt(this.invocation(self, ...args));
+    const { fastPath, guarded } = this;
+    if (fastPath === undefined || !fastPath.admit()) return this.attempt(this.call(self, ...args));
 
-    const invocation = this.isPlain ? undefined : this.invocation(self, ...args);
-    const permit = invocation === undefined ? root.freePass : invocation.freePass();
-    if (permit === undefined) return this.attempt(invocation ?? this.invocation(self, ...args));
     let result: unknown;
     try {
-      result = this.plan.method.call(self, ...args);
+      result = guarded.method.call(self, ...args);
     } catch (error) {
-      return this.threw(
-        new Call(permit, undefined),
-        error,
-        invocation ?? this.invocation(self, ...args),
-      );
+      const call = fastPath.handOver(this.call(self, ...args), undefined);
+      call.threw(error);
+      return this.answerThrow(call);
     }
-    if (!(result instanceof Promise)) {
-      return this.follow(
-        new Call(permit, undefined),
-        result,
-        invocation ?? this.invocation(self, ...args),
-      );
+    if (!fastPath.isNested && (guarded.isAsync || isPlainPromise(result))) {
+      return fastPath.follow(result as Promise<unknown>);
     }
-    return invocation === undefined
-      ? permit.follow(result)
-      : followLightly(permit, result, invocation);
+    return this.follow(fastPath.handOver(this.call(self, ...args), result));
   }
 
-  private invocation(self: unknown, ...args: unknown[]): MethodInvocation {
-    return new MethodInvocation(this.breaker, this.plan, self, args);
+  private call(self: unknown, ...args: unknown[]): Call {
+    return new Call(this.plan, self, args);
   }
 
-  private attempt(invocation: MethodInvocation): unknown {
-    const { kind } = this;
-    // A kind that was only seen may differ next time, so the method still runs first when it can.
-    if (isStreamKind(kind) && (this.plan.returns !== undefined || !invocation.freePass())) {
-      return STREAMS[kind](invocation);
-    }
-    const call = invocation.admit();
-    if (call instanceof Denial) return this.answer(kind, invocation, call.error, call.mishap);
-    let result: unknown;
-    try {
-      result = invocation.run(call);
-    } catch (error) {
-      return this.threw(call, error, invocation);
-    }
-    return this.follow(call, result, invocation);
+  private attempt(call: Call): unknown {
+    if (!call.admit()) return this.kind.fail(call);
+    return call.run() ? this.follow(call) : this.answerThrow(call);
   }
 
-  private follow(call: Call, result: unknown, invocation: Invocation): unknown {
-    if (result instanceof AnyKind) {
-      // Another circuit's refusal, which tells nothing of the dependency or of the kind.
-      call.abandoned();
-      return result;
+  private follow(call: Call): unknown {
+    const { result } = call;
+    if (this.guarded.isAsync && this.kind === promise) {
+      return promise.follow(call, result as Promise<unknown>);
     }
-    const kind = this.plan.forcesSync ? 'sync' : kindOfResult(result);
-    if (this.plan.returns === undefined) this.kind = kind;
-    if (kind === 'promise') return followPromise(call, result, invocation);
-    if (kind === 'sync') {
-      call.returned(result);
-      return result;
-    }
-    invocation.keepForSubscriber(result, call);
-    return STREAMS[kind](invocation);
+    if (result instanceof UnknownAnswer) return result.passThrough(call, this.kind);
+    const kind = kindOf(result, this.guarded.returns);
+    if (kind !== this.kind) this.learn(kind);
+    return kind.follow(call, result);
   }
 
-  private threw(call: Call, error: unknown, invocation: Invocation): unknown {
-    return this.answer(this.kind ?? 'sync', invocation, error, mishapOf(call, error));
+  /** A caller's mistake is thrown as it was undecorated; trouble comes in the method's kind. */
+  private answerThrow(call: Call): unknown {
+    const isTrouble = call.isFailure || isRefusal(call.error);
+    return (isTrouble && this.kind !== unknown ? this.kind : value).fail(call);
   }
 
-  private answer(
-    kind: ResultKind | undefined,
-    invocation: Invocation,
-    error: unknown,
-    mishap: Mishap,
-  ): unknown {
-    if (kind === undefined) return new AnyKind(error, invocation.fallbackFor(error, mishap));
-    if (kind === 'promise') return promiseAfter(invocation, error, mishap);
-    if (kind === 'sync') {
-      const fallback = invocation.fallbackFor(error, mishap);
-      if (fallback) return fallback();
-      throw error;
-    }
-    const answer = observableAfter(invocation, error, mishap);
-    return kind === 'observable' ? answer : iterateObservable(answer);
+  private learn(kind: Kind): void {
+    if (this.declared && !kind.serves.includes(this.declared)) return;
+    // An early `return EMPTY` does not make an emitting method cold.
+    const isPlainer = this.kind.serves.includes(kind.serves[0]) && kind.rank < this.kind.rank;
+    if (isPlainer) return;
+    const { key, fallback, signalIndex } = this.plan;
+    const isPlain = kind === promise && (key ?? fallback ?? signalIndex) === undefined;
+    this.kind = kind;
+    this.fastPath = isPlain ? new FastPath(this.plan) : undefined;
   }
 }

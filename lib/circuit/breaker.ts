@@ -1,3 +1,4 @@
+import { isRefusal } from '../errors/call-errors.js';
 import { circuitLabel } from '../errors/text.js';
 import { amendLayer, type Layer } from '../options/layer.js';
 import type { CustomPolicy } from '../options/policy.js';
@@ -7,10 +8,12 @@ import type { Environment } from './environment.js';
 import { Reporter } from './events/reporter.js';
 import { isDependencyFailure } from './failures/is-dependency-failure.js';
 import { KeyTable } from './key-table.js';
+import { Nesting } from './nesting/nesting.js';
 import { type Control, forcedBy, type Phase } from './phase.js';
 import { countsAlike, tryPolicyFactory } from './policies/trip-policy.js';
 import type { Sharing } from './sharing.js';
 import { StateMachine } from './state-machine.js';
+import { isStrayPromise } from './stray-promise.js';
 
 /** One named circuit: its settings, its own state machine, and those of its keys. */
 export class Breaker {
@@ -18,10 +21,11 @@ export class Breaker {
   sparePolicy: CustomPolicy | undefined;
   readonly root: StateMachine;
   readonly reporter: Reporter;
+  readonly nesting = new Nesting();
   keys: KeyTable | undefined = undefined;
   sharing: Sharing | undefined = undefined;
   onReconfigured: (() => void) | undefined = undefined;
-  /** The newest last. Older ones serve calls that started before `timeout` was changed. */
+  /** One for each length of wait: calls may have started before `timeout` was changed. */
   private deadlines: Deadlines[] = [];
 
   constructor(
@@ -47,21 +51,34 @@ export class Breaker {
   }
 
   isFailure(error: unknown): boolean {
-    return this.ask('isFailure', this.settings.isFailure ?? isDependencyFailure, error);
+    const { isFailure } = this.settings;
+    // A circuit's refusal of its own inner call is no evidence, whatever the user's rule says.
+    if (isFailure && isRefusal(error) && error.circuit === this.name) return false;
+    return (isFailure && this.ask('isFailure', isFailure, error)) ?? isDependencyFailure(error);
   }
 
   isFailureResult(value: unknown): boolean {
     const { isFailureResult } = this.settings;
-    return isFailureResult !== undefined && this.ask('isFailureResult', isFailureResult, value);
+    return (isFailureResult && this.ask('isFailureResult', isFailureResult, value)) ?? false;
   }
 
   callbackThrew(option: string, error: unknown): void {
     this.reporter.callbackThrew(option, error);
   }
 
+  /** Whether the user's function behind an option gave a promise, which is logged and not used. */
+  gavePromise(option: string, answer: unknown): boolean {
+    if (!isStrayPromise(answer)) return false;
+    this.reporter.mistake(
+      `${option} returned a promise, which is not used. Its answer is needed at once: return it directly.`,
+    );
+    return true;
+  }
+
   deadlinesFor(timeout: number): Deadlines {
-    const newest = this.deadlines.at(-1);
-    if (newest?.timeout === timeout) return newest;
+    for (const deadlines of this.deadlines) {
+      if (deadlines.timeout === timeout) return deadlines;
+    }
     const deadlines = new Deadlines(this.environment, timeout);
     this.deadlines = [...this.deadlines.filter(({ isIdle }) => !isIdle), deadlines];
     return deadlines;
@@ -123,9 +140,14 @@ export class Breaker {
     for (const holder of [...this.machines(), ...this.deadlines]) holder.cancelTimer();
   }
 
-  private ask(option: string, predicate: (subject: unknown) => unknown, subject: unknown): boolean {
+  private ask(
+    option: string,
+    predicate: (subject: unknown) => unknown,
+    subject: unknown,
+  ): boolean | undefined {
     try {
-      return Boolean(predicate(subject));
+      const answer = predicate(subject);
+      return this.gavePromise(option, answer) ? undefined : Boolean(answer);
     } catch (error) {
       this.callbackThrew(option, error);
       return true;

@@ -6,7 +6,7 @@ import { type Linked, LinkedList } from './linked-list.js';
 const BUSY_ARMS = 4;
 
 export interface Expiring extends Linked<Expiring> {
-  deadline: number;
+  readonly deadline: number;
   /** Must remove itself from the queue. */
   expire(): void;
 }
@@ -14,7 +14,10 @@ export interface Expiring extends Linked<Expiring> {
 /** Calls with the same timeout expire in the order they started, so one timer serves them all. */
 export class Deadlines {
   private readonly waiting = new LinkedList<Expiring>();
+  /** Calls that began before the last in line, such as a stream subscribed to late. */
+  private readonly outOfTurn = new Map<Expiring, Subscription>();
   private timer: Subscription | undefined = undefined;
+  private lastDeadline = 0;
   private armedAt = NaN;
   private arms = 0;
 
@@ -24,33 +27,50 @@ export class Deadlines {
   ) {}
 
   get isIdle(): boolean {
-    return this.timer === undefined;
+    return this.timer === undefined && this.outOfTurn.size === 0;
   }
 
   add(call: Expiring): void {
-    const now = this.environment.scheduler.now();
-    call.deadline = now + this.timeout;
+    const { scheduler } = this.environment;
+    if (this.timer !== undefined && call.deadline < this.lastDeadline) {
+      const delay = Math.max(0, call.deadline - scheduler.now());
+      this.outOfTurn.set(call, scheduler.schedule(call.expire.bind(call), delay));
+      return;
+    }
+    this.lastDeadline = call.deadline;
     this.waiting.append(call);
     if (this.timer !== undefined) return;
+    const now = scheduler.now();
     this.arms = now === this.armedAt ? this.arms + 1 : 1;
     this.armedAt = now;
     this.arm(now);
   }
 
   remove(call: Expiring): void {
+    const ownTimer = this.outOfTurn.size > 0 ? this.outOfTurn.get(call) : undefined;
+    if (ownTimer) {
+      ownTimer.unsubscribe();
+      this.outOfTurn.delete(call);
+      return;
+    }
     this.waiting.remove(call);
     // A busy circuit lets its timer run out, which is cheaper than making one per call.
     const keepsTimer = this.arms >= BUSY_ARMS && !this.environment.closed;
-    if (this.waiting.first === undefined && !keepsTimer) this.cancelTimer();
+    if (this.waiting.first === undefined && !keepsTimer) this.disarm();
   }
 
   cancelTimer(): void {
+    this.disarm();
+    for (const timer of this.outOfTurn.values()) timer.unsubscribe();
+  }
+
+  private disarm(): void {
     this.timer?.unsubscribe();
     this.timer = undefined;
   }
 
   private arm(now: number): void {
-    this.cancelTimer();
+    this.disarm();
     const due = this.waiting.first?.deadline;
     if (due === undefined) return;
     this.timer = this.environment.scheduler.schedule(

@@ -3,6 +3,7 @@ import { circuitLabel, show } from '../errors/text.js';
 import { type Linked, LinkedList } from './linked-list.js';
 import type { CircuitState } from './state.js';
 import type { StateMachine } from './state-machine.js';
+import { isStrayPromise } from './stray-promise.js';
 
 const MAX_KEY_LENGTH = 1024;
 
@@ -12,6 +13,7 @@ export function readKey(key: unknown, circuit: string): string {
   // An object may be a whole request, and a long key anything: neither belongs in a message.
   let found = typeof key === 'object' && key !== null ? 'an object' : show(key);
   if (typeof key === 'string') found = `${key.length} characters long`;
+  if (isStrayPromise(key)) found = 'a promise';
   throw new CircuitConfigError(
     `${circuitLabel(circuit)}: the key is ${found}. Give a number or a string of at most 1,024 characters.`,
   );

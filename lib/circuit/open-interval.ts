@@ -6,12 +6,14 @@ const LONGEST_CHOSEN_MS = 3_600_000;
 interface IntervalContext {
   readonly settings: Settings;
   callbackThrew(option: string, error: unknown): void;
+  gavePromise(option: string, answer: unknown): boolean;
 }
 
 function chosenInterval(context: IntervalContext, cause: unknown): number {
   const { openIntervalFor } = context.settings;
   try {
-    return cause === undefined ? NaN : toMilliseconds(openIntervalFor?.(cause));
+    const chosen = cause === undefined ? undefined : openIntervalFor?.(cause);
+    return context.gavePromise('openIntervalFor', chosen) ? NaN : toMilliseconds(chosen);
   } catch (error) {
     context.callbackThrew('openIntervalFor', error);
     return NaN;

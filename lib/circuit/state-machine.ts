@@ -1,5 +1,6 @@
 import type { Breaker } from './breaker.js';
 import { describeError } from './failures/describe-error.js';
+import type { Starting } from './nesting/nesting.js';
 import { openInterval } from './open-interval.js';
 import { Permit } from './permit.js';
 import type { ClosedPhase, Control, HalfOpenPhase, Phase } from './phase.js';
@@ -23,19 +24,21 @@ const RETIRED: Phase = { state: 'closed', forced: false, ramp: undefined };
 export class StateMachine {
   phase: Phase = { state: 'closed', forced: false, ramp: undefined };
   /** The closed phase's permit, while every call passes. */
-  freePass: Permit | undefined = new Permit(this, this.phase);
+  freePass: Permit | undefined = new Permit(this, this.phase, 'free');
   policy: TripPolicy;
   link: FleetLink | undefined = undefined;
   /** Why the machine last opened or closed. */
   reason = '';
   /** Failed probes since the machine was last closed. */
   failedProbes = 0;
-  /** Kept only under `maxConcurrent`. */
-  running = 0;
+  /** Tells of nesting at no cost in async context. */
+  starting: Starting | undefined = undefined;
   wouldRefuse = 0;
   /** What `circuit.for(key)` last gave out for this machine. */
   handle: object | undefined = undefined;
   readonly calls: CallTotals = { succeeded: 0, failed: 0, ignored: 0, refused: 0 };
+  /** Kept only under `maxConcurrent`. */
+  private running = 0;
 
   constructor(
     readonly breaker: Breaker,
@@ -51,26 +54,47 @@ export class StateMachine {
     if (phase.state === 'open') {
       if (!phase.forced && this.breaker.now() >= phase.until) this.halfOpen();
     } else if (phase.state === 'closed' && phase.ramp?.isOver(this.breaker.now())) {
-      this.endRamp(phase);
+      this.admitAll(phase);
     }
     return this.phase;
   }
 
-  admit(): Permit | Refusal {
-    const verdict = this.decide();
-    if (typeof verdict !== 'string') return verdict;
-    if (!this.breaker.settings.observeOnly) {
-      this.addToTotals('refused');
-      return verdict;
-    }
+  /**
+   * `pass` is the permit of the call that this one is part of, and `hasSlot` says that it brings
+   * its own slot of `maxConcurrent`. A refusal is the caller's to count, since a stream may ask again.
+   */
+  admit(pass: Permit | undefined, hasSlot: boolean): Permit | Refusal {
+    const { observeOnly } = this.breaker.settings;
+    if (observeOnly && pass?.role === 'observed') return pass;
+    const verdict = this.decide(pass, hasSlot);
+    if (typeof verdict !== 'string' || !observeOnly) return verdict;
     this.wouldRefuse++;
     if (this.parent) this.parent.wouldRefuse++;
-    return new Permit(this, undefined);
+    return new Permit(this, undefined, 'observed');
+  }
+
+  occupy(): void {
+    this.running++;
+  }
+
+  vacate(): void {
+    this.running--;
+  }
+
+  /** Adds to the totals, and moves nothing else. */
+  count(outcome: keyof CallTotals): void {
+    this.calls[outcome]++;
+    if (this.parent) this.parent.calls[outcome]++;
   }
 
   succeed(permit: Permit): void {
     this.calls.succeeded++;
     if (this.parent !== undefined) this.parent.calls.succeeded++;
+    this.credit(permit);
+  }
+
+  /** Lets a success that the totals already have move the state. */
+  credit(permit: Permit): void {
     const { phase } = this;
     if (permit.phase !== phase || phase.forced) return;
     if (phase.state === 'half-open') {
@@ -87,7 +111,7 @@ export class StateMachine {
   }
 
   fail(permit: Permit, cause: unknown): void {
-    this.addToTotals('failed');
+    this.count('failed');
     const { phase } = this;
     if (permit.phase !== phase || phase.forced) return;
     if (phase.state === 'half-open') {
@@ -104,14 +128,14 @@ export class StateMachine {
   }
 
   ignore(permit: Permit): void {
-    this.addToTotals('ignored');
+    this.count('ignored');
     this.release(permit);
   }
 
   /** Frees the permit's probe slot, if it holds one. */
   release(permit: Permit): void {
     const { phase } = this;
-    if (phase.state !== 'half-open' || permit.phase !== phase) return;
+    if (phase.state !== 'half-open' || permit.phase !== phase || permit.role !== 'probe') return;
     phase.probes.delete(permit);
     this.link?.probeChanged('settled');
   }
@@ -146,7 +170,7 @@ export class StateMachine {
     const { phase } = this;
     if (!keepCounts) this.policy = createTripPolicy(this.breaker);
     if (phase.state === 'closed' && phase.ramp && this.breaker.settings.rampUp === undefined) {
-      this.endRamp(phase);
+      this.admitAll(phase);
     }
     this.closeIfProven();
   }
@@ -165,14 +189,17 @@ export class StateMachine {
     this.phase = RETIRED;
   }
 
-  private decide(): Permit | Refusal {
+  private decide(pass: Permit | undefined, hasSlot: boolean): Permit | Refusal {
     const phase = this.current();
     if (phase.state === 'open') return 'open';
-    if (this.running >= (this.breaker.settings.maxConcurrent ?? Infinity)) return 'busy';
-    if (phase.state === 'half-open') return this.admitProbe(phase);
-    return (
-      this.freePass ?? (phase.ramp?.admits(this.breaker.now()) ? new Permit(this, phase) : 'open')
-    );
+    const { maxConcurrent = Infinity } = this.breaker.settings;
+    if (!hasSlot && this.running >= maxConcurrent) return 'busy';
+    if (phase.state === 'half-open') {
+      return pass?.phase === phase ? new Permit(this, phase, 'guest') : this.admitProbe(phase);
+    }
+    if (this.freePass) return this.freePass;
+    if (pass) return new Permit(this, phase, 'guest');
+    return phase.ramp?.admits(this.breaker.now()) ? new Permit(this, phase, 'ramp') : 'open';
   }
 
   private admitProbe(phase: HalfOpenPhase): Permit | Refusal {
@@ -187,7 +214,7 @@ export class StateMachine {
       this.link?.probeChanged('wanted');
       return 'open';
     }
-    const permit = new Permit(this, phase);
+    const permit = new Permit(this, phase, 'probe');
     phase.probes.set(permit, now + probeLease);
     this.link?.probeChanged('started');
     return permit;
@@ -212,9 +239,10 @@ export class StateMachine {
     this.open(interval, reason);
   }
 
-  private endRamp(phase: ClosedPhase): void {
+  private admitAll(phase: ClosedPhase): void {
     phase.ramp = undefined;
-    this.freePass = new Permit(this, phase);
+    this.freePass = new Permit(this, phase, 'free');
+    this.breaker.nesting.noteFreePass(this);
   }
 
   private enter(phase: Phase, reason: string): void {
@@ -222,7 +250,8 @@ export class StateMachine {
     const { scheduler, closed } = this.breaker.environment;
     this.cancelTimer();
     this.phase = phase;
-    this.freePass = phase.state === 'closed' && !phase.ramp ? new Permit(this, phase) : undefined;
+    this.freePass = undefined;
+    if (phase.state === 'closed' && !phase.ramp) this.admitAll(phase);
     if (phase.state === 'half-open') this.link?.halfOpened();
     else this.reason = reason;
     if (phase.state === 'closed') {
@@ -235,10 +264,5 @@ export class StateMachine {
     }
     // Last, because subscribers may call back in.
     this.breaker.phaseChanged(this, previous, reason);
-  }
-
-  private addToTotals(outcome: keyof CallTotals): void {
-    this.calls[outcome]++;
-    if (this.parent) this.parent.calls[outcome]++;
   }
 }

@@ -2,7 +2,7 @@ import { invalid, type Readers } from './fields.js';
 import { readCallback, readOneOf } from './values.js';
 
 /** How a method hands over its result, and so how a refusal must come. */
-export type ResultKind = 'sync' | 'promise' | 'observable' | 'async-iterable';
+export type ResultKind = 'sync' | 'promise' | 'lazy' | 'observable' | 'async-iterable';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- callbacks may declare the types they expect */
 /** Options of one decorated method, whichever circuit it uses. */
@@ -28,7 +28,7 @@ export interface MethodSettings {
 }
 
 export const METHOD_READERS: Readers<MethodSettings> = {
-  returns: readOneOf(['sync', 'promise', 'observable', 'async-iterable']),
+  returns: readOneOf(['sync', 'promise', 'lazy', 'observable', 'async-iterable']),
   fallback: (value, place) => {
     if (typeof value === 'string' || typeof value === 'function') return value as string | Method;
     throw invalid(place, value, "Give a method's name or a function.");

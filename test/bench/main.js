@@ -36,6 +36,8 @@ const SECTIONS = {
         row('cockatiel', 'cockatiel'),
         row('opossum', 'opossum'),
         row('ours, with a fallback', 'withFallback', {}, { floor: {} }),
+        row('ours, with maxConcurrent', 'ours', { maxConcurrent: 10 }, { floor: {} }),
+        row('ours, two nested calls', 'nested', {}, { floor: {} }),
         row('ours, rate over 100 calls', 'ours', rate({ calls: 100 }), { floor: {} }),
         row('ours, rate over 10 s', 'ours', rate({ duration: '10s' }), { floor: {} }),
       ],
@@ -71,10 +73,12 @@ const SECTIONS = {
     }),
   shapes: () =>
     compare({
-      title: 'Observables, and many methods',
+      title: 'Observables, objects and many methods',
       rows: [
         row('bare tap', 'observableFloor'),
         row('ours, Observable', 'oursObservable', {}, { 'bare tap': {} }),
+        row('floor, an object', 'objects', { by: 'floor' }),
+        row('ours, an object', 'objects', { by: 'ours' }, { 'floor, an object': {} }),
         row('floor, 100 classes', 'manyMethods', { by: 'floor' }),
         row(
           'ours, 100 classes',

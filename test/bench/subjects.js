@@ -109,6 +109,23 @@ const MANY_METHODS = {
 export const SUBJECTS = {
   floor: async () => calling(await plain((value) => work(value).then(ok, rethrow))),
   ours: async (options) => calling((await guarded(work, options)).service),
+  /** Rows, not numbers: a result that is an object is looked at, in case it is a stream. */
+  async objects({ by }) {
+    const find = async (id) => ({ id });
+    const service =
+      by === 'ours'
+        ? (await guarded(find)).service
+        : await plain((id) => find(id).then(ok, rethrow));
+    return timed(async () => {
+      for (let call = 0; call < BATCH; call++) {
+        if ((await service.get(call)).id !== call) throw new Error('Wrong result');
+      }
+    });
+  },
+  async nested() {
+    const { service, circuit } = await guarded(async (value) => circuit.execute(() => work(value)));
+    return calling(service);
+  },
   withFallback: () => SUBJECTS.ours({ fallback: ignore }),
   cockatiel: async () =>
     calling(await throughCockatiel(cockatielBreaker(await loadCockatiel()), work)),

@@ -1,6 +1,7 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { EventEmitter, on } from 'node:events';
 import { CircuitBreaker, type CircuitBreakerOptions } from 'nestjs-circuit-breaker';
-import { of, Subject, throwError } from 'rxjs';
+import { from, of, Subject, throwError } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { boom, drive, outcomeOf } from '../support/circuit.js';
 import { provide } from '../support/nest.js';
@@ -50,8 +51,47 @@ describe('an async iterable', () => {
     circuit.forceOpen();
     await expect(drain(iterable)).rejects.toMatchObject({ code: 'CIRCUIT_OPEN' });
     expect(await iterable.next()).toEqual({ done: true, value: undefined });
-    expect(make).not.toHaveBeenCalled();
+    expect(await make.mock.results[0].value.next()).toEqual({ done: true, value: undefined });
     expect(calls()).toEqual({ ...none, refused: 1 });
+  });
+
+  it('is made when the method is called, so it misses nothing', async () => {
+    const { read } = await feed();
+    const emitter = new EventEmitter();
+    const [ticks, unread] = [read(() => on(emitter, 'tick')), read(() => on(emitter, 'tick'))];
+    emitter.emit('tick', 1);
+    expect((await ticks.next()).value).toEqual([1]);
+    await Promise.all([ticks.return(), unread.return()]);
+    expect(emitter.listenerCount('tick')).toBe(0);
+  });
+
+  it("that was refused asks again at its first step, and runs in its caller's context", async () => {
+    const { read, circuit, calls } = await feed();
+    const tenant = new AsyncLocalStorage();
+    const make = vi.fn(() => from([tenant.getStore()]));
+    circuit.forceOpen();
+    const [refused, admitted] = tenant.run('a', () => [read(make), read(make), read(make)]);
+    await expect(drain(refused)).rejects.toMatchObject({ code: 'CIRCUIT_OPEN' });
+    expect(make).not.toHaveBeenCalled();
+    circuit.reset();
+    expect(await tenant.run('b', () => drain(admitted))).toEqual(['a']);
+    await settle();
+    expect(calls()).toEqual({ ...none, succeeded: 1, refused: 2 });
+  });
+
+  it('keeps its other methods', async () => {
+    const { read, calls } = await feed();
+    const iterator = read(() => Object.assign(oneTwo(), { byPage: () => 'pages' }));
+    expect([iterator.byPage(), await drain(iterator)]).toEqual(['pages', [1, 2]]);
+    expect(calls()).toEqual({ ...none, succeeded: 1 });
+  });
+
+  it('ends its call when it is disposed of', async () => {
+    const { read, calls } = await feed();
+    const iterator = read(oneTwo);
+    await iterator.next();
+    await iterator[(Symbol as any).asyncDispose]();
+    expect(calls()).toEqual({ ...none, succeeded: 1 });
   });
 
   it('succeeds at its end, and keeps the return value and the order of eager steps', async () => {

@@ -200,11 +200,11 @@ describe('results', () => {
 });
 
 describe('an Observable method', () => {
-  it('that is declared runs at each subscription, and not before', async () => {
+  it('that is declared runs when it is called, and anew for each later subscription', async () => {
     const { service } = await kinds();
     const work = vi.fn(() => throwError(() => boom));
     const stream = service.observable(work);
-    expect(work).not.toHaveBeenCalled();
+    expect(work).toHaveBeenCalledOnce();
     collect(stream.pipe(retry(1)));
     expect(work).toHaveBeenCalledTimes(2);
   });

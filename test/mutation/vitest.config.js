@@ -7,7 +7,10 @@ export default defineConfig({
   test: {
     setupFiles: main.test.setupFiles,
     include: ['test/{circuit,calls,options}/*.test.ts', 'test/nest/{events,module}.test.ts'],
-    exclude: ['test/circuit/{classification,memory,model,scheduler}.test.ts'],
+    exclude: [
+      'test/circuit/{classification,memory,model,scheduler}.test.ts',
+      'test/calls/transparency.test.ts',
+    ],
     testTimeout: 2000,
     isolate: false,
   },

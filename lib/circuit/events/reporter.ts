@@ -57,6 +57,13 @@ export class Reporter {
     }
   }
 
+  /** Something in the user's code that shows only at run time. `message` names the fix. */
+  mistake(message: string): void {
+    if (this.errorLines.allows()) {
+      this.environment.log.write('error', `${circuitLabel(this.name)}: ${message}`);
+    }
+  }
+
   private originOf({ key }: StateMachine): { name: string; key?: string; at: number } {
     const at = this.environment.timestamp();
     return key === undefined ? { name: this.name, at } : { name: this.name, key, at };

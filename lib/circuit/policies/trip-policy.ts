@@ -14,6 +14,7 @@ export interface PolicyContext extends Clock {
   sparePolicy: CustomPolicy | undefined;
   /** Logs an error thrown by the user's function behind an option. */
   callbackThrew(option: string, error: unknown): void;
+  gavePromise(option: string, answer: unknown): boolean;
 }
 
 /** Decides when one state machine leaves the closed state. */
@@ -61,7 +62,7 @@ class UsersPolicy implements TripPolicy {
     try {
       this.policy ??= this.obtain();
       const verdict: unknown = this.policy.record(failed, this.context.now());
-      return verdict === true;
+      return !this.context.gavePromise('policy', verdict) && verdict === true;
     } catch (error) {
       this.context.callbackThrew('policy', error);
       return false;
@@ -75,7 +76,8 @@ class UsersPolicy implements TripPolicy {
   reset(): void {
     this.count.clear();
     try {
-      this.policy?.reset();
+      const policy: { reset(): unknown } | undefined = this.policy;
+      this.context.gavePromise('policy', policy?.reset());
     } catch (error) {
       this.context.callbackThrew('policy', error);
     }

@@ -1,4 +1,4 @@
-import { kindOfMethod } from '../../calls/result-kind.js';
+import { kindOfMethod } from '../../calls/kinds/declared-kind.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
 import type { CircuitOptions, Duration, Setting } from '../../options/circuit-options.js';
 import type { Method, MethodOptions } from '../../options/method-options.js';

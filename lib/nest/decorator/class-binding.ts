@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { Guard } from '../../calls/guard.js';
 import type { Breaker } from '../../circuit/breaker.js';
 import { circuitLabel, show } from '../../errors/text.js';
@@ -79,12 +80,11 @@ export class ClassBinding {
     const use = this.useOf(method);
     const { settings } = use.usage;
     return (use.guard ??= new Guard(this.breakerOf(use), {
+      ...settings,
+      label: use.label,
       method: method.method,
-      returns: settings.returns ?? method.kind,
-      forcesSync: settings.returns === 'sync',
-      fallback: settings.fallback,
-      fallbackOn: settings.fallbackOn,
-      key: settings.key,
+      kind: method.kind,
+      isAsync: types.isAsyncFunction(method.method) && !types.isGeneratorFunction(method.method),
       signalIndex: method.signalIndex,
     }));
   }

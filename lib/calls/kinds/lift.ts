@@ -1,5 +1,14 @@
-import { from, isObservable, lastValueFrom, type Observable, of, type Subscription } from 'rxjs';
-import { isAsyncIterable, isThenable } from './result-kind.js';
+import {
+  from,
+  isObservable,
+  lastValueFrom,
+  type Observable,
+  of,
+  type Subscription,
+  throwError,
+} from 'rxjs';
+import type { Answer } from '../fallback.js';
+import { isAsyncIterable, isThenable } from './shapes.js';
 
 // A fallback may answer in any kind; these turn its answer into the kind that the caller expects.
 
@@ -14,7 +23,7 @@ export function liftToObservable(result: unknown): Observable<unknown> {
   return isThenable(result) || isAsyncIterable(result) ? from(result) : of(result);
 }
 
-export function iterateObservable(source: Observable<unknown>): AsyncIterator<unknown> {
+function iterateObservable(source: Observable<unknown>): AsyncIterator<unknown> {
   let subscription: Subscription | undefined;
   return new ReadableStream<unknown>({
     start: (queue) => {
@@ -31,4 +40,18 @@ export function iterateObservable(source: Observable<unknown>): AsyncIterator<un
 export function liftToIterator(result: unknown): AsyncIterator<unknown> {
   if (isAsyncIterable(result)) return result[Symbol.asyncIterator]();
   return iterateObservable(liftToObservable(result));
+}
+
+export function answerAsPromise({ isError, value }: Answer): Promise<unknown> {
+  return isError ? Promise.reject(value) : liftToPromise(value);
+}
+
+export function answerAsObservable({ isError, value }: Answer): Observable<unknown> {
+  return isError ? throwError(() => value) : liftToObservable(value);
+}
+
+export function answerAsIterator(answer: Answer): AsyncIterator<unknown> {
+  return answer.isError
+    ? iterateObservable(answerAsObservable(answer))
+    : liftToIterator(answer.value);
 }

@@ -1,5 +1,4 @@
-import type { Call } from './call.js';
-import { Denial, type Invocation, type Mishap, mishapOf } from './invocation.js';
+import type { Call } from '../call.js';
 import { liftToIterator } from './lift.js';
 
 type Step = IteratorResult<unknown>;
@@ -18,73 +17,78 @@ async function dismiss(source: Source): Promise<void> {
  * One iteration is one call, admitted at the first `next()`. Not a generator, because a generator
  * holds `return()` back while a `next()` is pending, which on a quiet stream is for ever.
  */
-class GuardedIterator implements AsyncIterableIterator<unknown> {
-  private started = false;
-  private isOneShot = false;
+export class GuardedIterator implements AsyncIterableIterator<unknown> {
+  hasBegun = false;
   private source: Source | undefined;
   /** Unset once the call is over, and while the fallback's values are read. */
   private call: Call | undefined;
   /** The first step, until it settles. Later ones wait, as it decides which source they read. */
   private first: Promise<unknown> | undefined;
 
-  constructor(private readonly invocation: Invocation) {}
+  constructor(
+    /** Asks for admission. The iterable is read only if the call is then running. */
+    private readonly begin: () => { call: Call; iterable: unknown },
+    /** An iterator that exists before the first step, and may hold something already. */
+    private readonly early?: Source,
+  ) {}
 
   [Symbol.asyncIterator](): AsyncIterableIterator<unknown> {
-    return !this.started || this.isOneShot ? this : new GuardedIterator(this.invocation);
+    return this;
   }
 
   async next(value?: unknown): Promise<Step> {
-    if (this.started) {
+    if (this.hasBegun) {
       if (this.first) await this.first;
       return this.advance((source) => source.next(value));
     }
-    this.started = true;
-    const step = this.start();
+    this.hasBegun = true;
+    const step = this.start(value);
     const clear = (): undefined => (this.first = undefined);
     this.first = step.then(clear, clear);
     return step;
   }
 
   async return(value?: unknown): Promise<Step> {
-    const { source } = this;
-    this.leave();
-    return (await source?.return?.(value)) ?? { done: true, value };
+    return (await this.leave()?.return?.(value)) ?? { done: true, value };
   }
 
   async throw(error: unknown): Promise<Step> {
-    const { source } = this;
     // The error is the caller's own. The source may catch it and go on, but the call is over.
-    this.leave();
+    const source = this.leave();
     if (!source?.throw) throw error;
     this.source = source;
     return source.throw(error);
   }
 
-  private leave(): void {
-    this.started = true;
+  private leave(): Source | undefined {
+    const source = this.hasBegun ? this.source : this.early;
+    this.hasBegun = true;
     this.call?.abandoned();
     this.call = this.source = undefined;
+    return source;
   }
 
-  private async start(): Promise<Step> {
-    const call = this.invocation.admit();
-    if (call instanceof Denial) return this.recover(call.error, call.mishap);
+  private async start(value: unknown): Promise<Step> {
+    const { call, iterable } = this.begin();
+    if (!call.isRunning) {
+      if (this.early) void dismiss(this.early);
+      return this.recover(call);
+    }
     try {
-      const result = this.invocation.run(call);
-      this.source = liftToIterator(result);
-      this.isOneShot = this.source === result;
+      this.source = call.inside(liftToIterator, iterable);
     } catch (error) {
-      return this.recover(error, mishapOf(call, error));
+      call.threw(error);
+      return this.recover(call);
     }
     this.call = call;
     return this.advance(
       (source) =>
         new Promise((resolve, reject) => {
-          call.startTimeout((error) => {
-            reject(error);
+          Promise.resolve(source.next(value)).then(resolve, reject);
+          call.watchTimeout(() => {
+            reject(call.error);
             void dismiss(source);
           }, true);
-          Promise.resolve(source.next()).then(resolve, reject);
         }),
     );
   }
@@ -94,10 +98,11 @@ class GuardedIterator implements AsyncIterableIterator<unknown> {
     if (source === undefined) return { done: true, value: undefined };
     let step: Step;
     try {
-      step = await read(source);
+      step = await (call ? call.inside(read, source) : read(source));
     } catch (error) {
       if (call === undefined || call !== this.call) throw error;
-      return this.recover(error, mishapOf(call, error));
+      call.threw(error);
+      return this.recover(call);
     }
     if (step.done) {
       this.call?.completed();
@@ -108,15 +113,11 @@ class GuardedIterator implements AsyncIterableIterator<unknown> {
     return step;
   }
 
-  private async recover(error: unknown, mishap: Mishap): Promise<Step> {
+  private async recover(call: Call): Promise<Step> {
     this.call = this.source = undefined;
-    const fallback = this.invocation.fallbackFor(error, mishap);
-    if (!fallback) throw error;
-    this.source = liftToIterator(fallback());
+    const { isError, value } = call.fallBack();
+    if (isError) throw value;
+    this.source = liftToIterator(value);
     return this.source.next();
   }
-}
-
-export function callAsAsyncIterable(invocation: Invocation): AsyncIterableIterator<unknown> {
-  return new GuardedIterator(invocation);
 }

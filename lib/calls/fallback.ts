@@ -1,0 +1,43 @@
+import { types } from 'node:util';
+import { blameFor } from '../circuit/failures/blame.js';
+import type { StateMachine } from '../circuit/state-machine.js';
+import type { Method } from '../options/method-options.js';
+import type { Call } from './call.js';
+
+/** What the caller gets from a call that went wrong. Returned, since throwing is slow. */
+export interface Answer {
+  readonly isError: boolean;
+  readonly value: unknown;
+}
+
+/** A refusal is answered whichever circuit made it: this call's, or that of a call inside it. */
+export function hasFallbackFor(call: Call): boolean {
+  const { fallback, fallbackOn } = call.plan;
+  if (fallback === undefined || call.isCancelled) return false;
+  return (call.isFailure && fallbackOn !== 'refusal') || blameFor(call.error) === 'circuit';
+}
+
+export function runFallback({ plan, self, args, error }: Call, machine: StateMachine): Answer {
+  const { breaker, fallback } = plan;
+  if (breaker.environment.events.wants('fallback')) {
+    breaker.reporter.publish(machine, { type: 'fallback', error });
+  }
+  try {
+    const method =
+      typeof fallback === 'string' ? (self as Record<string, Method>)[fallback] : fallback;
+    return { isError: false, value: (method as Method).call(self, error, ...args) };
+  } catch (thrown) {
+    return { isError: true, value: thrown };
+  }
+}
+
+/** For an answer that nobody may ever read: a fallback that fails is logged, and ends no process. */
+export function fallBackUnheard(call: Call): Answer {
+  const answer = call.fallBack();
+  const report = (error: unknown): void => {
+    if (error !== call.error) call.plan.breaker.callbackThrew('fallback', error);
+  };
+  if (answer.isError) report(answer.value);
+  else if (types.isPromise(answer.value)) answer.value.catch(report);
+  return answer;
+}

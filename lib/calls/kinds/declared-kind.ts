@@ -1,0 +1,20 @@
+import { types } from 'node:util';
+import { isObservable } from 'rxjs';
+import type { ResultKind } from '../../options/method-options.js';
+import { isAsyncIterable, isAsyncIterator, isByteStream, isThenable } from './shapes.js';
+
+/** What a method's syntax and its `design:returntype` tell of its result, if anything. */
+export function kindOfMethod(method: unknown, returnType: unknown): ResultKind | undefined {
+  if (types.isAsyncFunction(method)) {
+    return types.isGeneratorFunction(method) ? 'async-iterable' : 'promise';
+  }
+  // Compilers emit Object for unions and interfaces, and Function for a class from `import type`.
+  if (typeof returnType !== 'function' || returnType === Object || returnType === Function) {
+    return undefined;
+  }
+  const prototype: unknown = returnType.prototype;
+  if (isThenable(prototype)) return returnType === Promise ? 'promise' : 'lazy';
+  if (isObservable(prototype)) return 'observable';
+  if (isByteStream(prototype) || !isAsyncIterable(prototype)) return 'sync';
+  return isAsyncIterator(prototype) ? 'async-iterable' : 'lazy';
+}

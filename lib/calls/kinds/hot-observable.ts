@@ -1,0 +1,105 @@
+import { EMPTY, type Observable, type Subscriber, Subscription } from 'rxjs';
+import { afterTurn } from '../../circuit/turn.js';
+import type { Call } from '../call.js';
+import { fallBackUnheard } from '../fallback.js';
+import type { Kind } from './kind.js';
+import { answerAsObservable } from './lift.js';
+import { HotObservable, type Origin, originOf } from './origin.js';
+import { relay, relayAnswer, withMethodsOf } from './relay.js';
+
+/** Settles a call whose work is under way: by its readers' stream, or with none by its origin. */
+export class Watch {
+  private readers = 0;
+  private hasEnded = false;
+  private readonly watching = new Subscription();
+
+  constructor(
+    private readonly call: Call,
+    private readonly stream: Observable<unknown>,
+    private readonly origin: Origin,
+  ) {}
+
+  /** Subscribes to the origin alone: the operators after it are the readers' to run. */
+  start(): void {
+    const { call, stream, origin } = this;
+    if (!call.isRunning) return;
+    call.watchTimeout(() => {
+      this.watching.unsubscribe();
+      if (this.readers === 0) fallBackUnheard(call);
+    }, true);
+    const subscription = origin.source.subscribe({
+      next: (value) => {
+        if (this.readers > 0 || !call.isRunning) return;
+        const isFirst = !call.hasAnswered;
+        if (stream === origin.source) call.emitted(value);
+        else call.flowed();
+        // An endless source must not keep every call that nobody reads.
+        if (isFirst) afterTurn(this.leaveIfUnread.bind(this));
+      },
+      error: (error: unknown) => {
+        if (!this.endsUnread()) return;
+        call.threw(error);
+        fallBackUnheard(call);
+      },
+      complete: () => {
+        if (this.endsUnread()) call.completed();
+      },
+    });
+    this.watching.add(subscription);
+  }
+
+  read(subscriber: Subscriber<unknown>): void {
+    const { call } = this;
+    if (call.timedOut) {
+      relayAnswer(call, subscriber);
+      return;
+    }
+    this.readers++;
+    relay(call, this.stream, subscriber, () => {
+      this.readers--;
+      // An event that is on its way goes out whether or not anyone waits for it.
+      const goesOn = this.origin.type === 'connectable' && !this.hasEnded && !call.hasAnswered;
+      if (!goesOn || !call.isRunning) this.leaveIfUnread();
+    });
+  }
+
+  /** What an outer guard is given. */
+  expose(subscribe: (subscriber: Subscriber<unknown>) => void): unknown {
+    const { stream, origin } = this;
+    // A second subscription to a promise's stream would run the method again.
+    const source =
+      stream === origin.source && origin.type !== 'promise' ? undefined : origin.source;
+    return withMethodsOf(stream, new HotObservable(subscribe, origin.type, source));
+  }
+
+  private endsUnread(): boolean {
+    this.hasEnded = true;
+    return this.readers === 0 && this.call.isRunning;
+  }
+
+  private leaveIfUnread(): void {
+    if (this.readers > 0) return;
+    this.watching.unsubscribe();
+    this.call.abandoned();
+  }
+}
+
+/** A Subject or a connectable, such as `emit()`'s: one call, however many subscribe. */
+export const hotObservable: Kind<Observable<unknown>> = {
+  serves: ['observable'],
+  rank: 3,
+  follow(call, stream) {
+    const watch = new Watch(call, stream, originOf(stream) as Origin);
+    watch.start();
+    return watch.expose(watch.read.bind(watch));
+  },
+  fail(call) {
+    const answer = fallBackUnheard(call);
+    const source = answerAsObservable(answer);
+    return new HotObservable(
+      (subscriber) => source.subscribe(subscriber),
+      'connectable',
+      answer.isError ? undefined : EMPTY,
+    );
+  },
+};

@@ -1,0 +1,54 @@
+import type { ResultKind } from '../../options/method-options.js';
+import { asyncIterable } from './async-iterable.js';
+import type { Kind } from './kind.js';
+import { lazy } from './lazy.js';
+import { observableKindOf, startedObservable } from './observable.js';
+import { promise } from './promise.js';
+import { readable } from './readable.js';
+import {
+  has,
+  isAsyncIterable,
+  isAsyncIterator,
+  isByteStream,
+  isPlainPromise,
+  isReadable,
+  isRxObservable,
+  isThenable,
+} from './shapes.js';
+import { value } from './value.js';
+
+/** Until a result is seen, an Observable may be hot, so its refusal must not wait for a subscriber. */
+export const DECLARED_KINDS: Record<ResultKind, Kind> = {
+  sync: value,
+  promise,
+  lazy,
+  observable: { ...startedObservable, rank: 0 },
+  'async-iterable': asyncIterable,
+};
+
+/** An iterable with methods of its own, such as a database cursor. */
+function isCursor(iterable: object): boolean {
+  if (isAsyncIterator(iterable)) return false;
+  return has(iterable, 'next') || Reflect.getPrototypeOf(iterable) !== Object.prototype;
+}
+
+function kindByShape(result: unknown): Kind {
+  try {
+    if (isPlainPromise(result)) return promise;
+    if (isThenable(result)) return lazy;
+    if (isRxObservable(result)) return observableKindOf(result);
+    if (isByteStream(result)) return isReadable(result) ? readable : value;
+    if (isAsyncIterable(result)) return isCursor(result) ? lazy : asyncIterable;
+  } catch {
+    // A proxy that objects to unknown properties, as strict configuration objects do.
+  }
+  return value;
+}
+
+/** `returns: 'sync'` leaves any result alone, and a stream's `returns` makes any result that stream. */
+export function kindOf(result: unknown, returns: ResultKind | undefined): Kind {
+  if (returns === 'sync') return value;
+  if (returns === 'observable' && !isRxObservable(result)) return startedObservable;
+  const kind = kindByShape(result);
+  return returns === 'async-iterable' && !kind.serves.includes(returns) ? asyncIterable : kind;
+}

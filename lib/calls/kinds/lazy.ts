@@ -1,0 +1,98 @@
+import { afterTurn } from '../../circuit/turn.js';
+import type { Call } from '../call.js';
+import { fallBackUnheard } from '../fallback.js';
+import type { Plan } from '../plan.js';
+import { GuardedIterator } from './guarded-iterator.js';
+import type { Kind } from './kind.js';
+import { overlay } from './overlay.js';
+import { promise } from './promise.js';
+import { refusedChain } from './refused-chain.js';
+import { has, isAsyncIterable, isPlainPromise, isThenable } from './shapes.js';
+import { awaitingMembers } from './thenable.js';
+
+/** Prisma's `$transaction` checks this before it would find the refusal. */
+const lastTags = new WeakMap<Plan, unknown>();
+
+/** A kind of promise, Bluebird's included, is at work already. A builder waits to be awaited. */
+function hasStarted(result: object): boolean {
+  return result instanceof Promise || has(result, 'isPending');
+}
+
+/** Follows what the caller does with one result, and with the builders that come from it. */
+class Chain {
+  private isUsed = false;
+
+  constructor(private readonly call: Call) {}
+
+  /** Work that is under way keeps its slots for a caller that comes in this turn. */
+  suspendUnlessUsed(): void {
+    if (!this.isUsed) this.call.suspend();
+  }
+
+  watch(target: object): object {
+    const isStarted = hasStarted(target);
+    let awaited: Promise<unknown> | undefined;
+    const wait = (): Promise<unknown> => {
+      if (awaited) return awaited;
+      // A builder runs again when it is awaited again.
+      const onEnd = (): void => {
+        if (!isStarted) awaited = undefined;
+      };
+      return (awaited = this.await(target as PromiseLike<unknown>, isStarted, onEnd));
+    };
+    const iterate = (): GuardedIterator =>
+      new GuardedIterator(() => ({ call: this.use(isStarted), iterable: target }));
+    const overrides = {
+      ...(isThenable(target) && awaitingMembers(wait)),
+      ...(isAsyncIterable(target) && { [Symbol.asyncIterator]: iterate }),
+    };
+    return overlay(target, overrides, (result) => {
+      if (!isStarted) awaited = undefined;
+      return result === target ? result : this.followMethod(result);
+    });
+  }
+
+  private use(isStarted: boolean): Call {
+    const call = this.isUsed ? this.call.again() : this.call;
+    this.isUsed = true;
+    call.admit(isStarted);
+    return call;
+  }
+
+  private await(
+    target: PromiseLike<unknown>,
+    isStarted: boolean,
+    onEnd: () => void,
+  ): Promise<unknown> {
+    const call = this.use(isStarted);
+    if (!call.isRunning) return promise.fail(call);
+    const work = call.inside(
+      (thenable) => new Promise((...handlers) => void thenable.then(...handlers)),
+      target,
+    );
+    work.then(onEnd, onEnd);
+    return promise.follow(call, work);
+  }
+
+  /** A method that gives a promise, such as `exec()`, has started the work in place of `await`. */
+  private followMethod(result: unknown): unknown {
+    if (isPlainPromise(result)) {
+      return this.isUsed ? result : promise.follow(this.use(true), result);
+    }
+    return isThenable(result) ? this.watch(result) : result;
+  }
+}
+
+/** A query builder, a cursor or an SDK's own promise. We start nothing, and count it when it is read. */
+export const lazy: Kind<object> = {
+  serves: ['lazy', 'promise', 'async-iterable'],
+  rank: 1,
+  follow(call, result) {
+    const chain = new Chain(call);
+    lastTags.set(call.plan, Reflect.get(result, Symbol.toStringTag));
+    if (hasStarted(result)) afterTurn(chain.suspendUnlessUsed.bind(chain));
+    else call.suspend();
+    return chain.watch(result);
+  },
+  fail: (call) => refusedChain(fallBackUnheard(call), call.error, lastTags.get(call.plan)),
+};

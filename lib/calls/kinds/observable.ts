@@ -1,0 +1,135 @@
+import { AsyncResource } from 'node:async_hooks';
+import { Observable, type Subscriber } from 'rxjs';
+import { afterTurn } from '../../circuit/turn.js';
+import type { Call } from '../call.js';
+import { fallBackUnheard } from '../fallback.js';
+import { hotObservable, Watch } from './hot-observable.js';
+import type { Kind } from './kind.js';
+import { liftToObservable } from './lift.js';
+import { originOf } from './origin.js';
+import { relay, relayAnswer, withMethodsOf } from './relay.js';
+
+type Reader = (subscriber: Subscriber<unknown>) => void;
+
+function relayAsOneCall(
+  call: Call,
+  stream: Observable<unknown>,
+  subscriber: Subscriber<unknown>,
+): void {
+  if (call.admit()) relay(call, stream, subscriber, call.abandoned.bind(call));
+  else relayAnswer(call, subscriber);
+}
+
+/** The subscriptions to one method call's result. Each is a call, and all but the first run the method anew. */
+class Subscriptions {
+  private isFirst = true;
+  /** A result that turned out hot, which must not be made again. */
+  private hot: Observable<unknown> | undefined = undefined;
+
+  constructor(
+    private readonly call: Call,
+    /** Where the method runs. Default: in the subscriber's context. */
+    private readonly context: AsyncResource | undefined,
+    private readonly readFirst?: Reader,
+    /** A stream that came out of a promise is subscribed to again, as it would be undecorated. */
+    private readonly kept?: Observable<unknown>,
+  ) {}
+
+  readonly read: Reader = (subscriber) => {
+    const { isFirst, readFirst, kept, hot } = this;
+    this.isFirst = false;
+    if (hot) hot.subscribe(subscriber);
+    else if (isFirst && readFirst) readFirst(subscriber);
+    else if (kept) relayAsOneCall(this.call.again(), kept, subscriber);
+    else this.runMethod(isFirst ? this.call : this.call.again(), subscriber);
+  };
+
+  private runMethod(call: Call, subscriber: Subscriber<unknown>): void {
+    const { context } = this;
+    if (subscriber.closed) return;
+    if (!call.admit() || !(context ? context.runInAsyncScope(() => call.run()) : call.run())) {
+      relayAnswer(call, subscriber);
+      return;
+    }
+    const stream = liftToObservable(call.result);
+    if (context && observableKindOf(stream) === hotObservable) {
+      this.hot = hotObservable.follow(call, stream) as Observable<unknown>;
+      this.hot.subscribe(subscriber);
+    } else {
+      relayAsOneCall(call, stream, subscriber);
+    }
+  }
+}
+
+function callersContext(): AsyncResource {
+  return new AsyncResource('CircuitCall');
+}
+
+function readerOf(call: Call, result: unknown, readFirst: Reader): Reader {
+  const subscriptions =
+    result === call.result
+      ? new Subscriptions(call, callersContext(), readFirst)
+      : new Subscriptions(call, undefined, readFirst, result as Observable<unknown>);
+  return subscriptions.read;
+}
+
+/** For `observe`, which runs its work at each subscription and never before. */
+export function perSubscription(call: Call): Observable<unknown> {
+  return new Observable(new Subscriptions(call, undefined).read);
+}
+
+/** Nothing happens until someone subscribes. */
+const coldObservable: Kind<Observable<unknown>> = {
+  serves: ['observable'],
+  rank: 1,
+  follow(call, stream) {
+    call.suspend();
+    const read = readerOf(call, stream, (subscriber) => {
+      relayAsOneCall(call, stream, subscriber);
+    });
+    return withMethodsOf(stream, new Observable(read));
+  },
+  fail(call) {
+    // The first subscriber asks again. With none, the method's own side effects were still refused.
+    afterTurn(call.countRefusal.bind(call));
+    return new Observable(new Subscriptions(call, callersContext()).read);
+  },
+};
+
+/** `from(promise)`: the first call is under way already, and later subscriptions make their own. */
+export const startedObservable: Kind = {
+  serves: ['observable'],
+  rank: 2,
+  follow(call, result) {
+    const stream = liftToObservable(result);
+    const origin = originOf(stream);
+    if (origin === undefined) {
+      call.suspend();
+      return new Observable(readerOf(call, result, relayAsOneCall.bind(undefined, call, stream)));
+    }
+    const watch = new Watch(call, stream, origin);
+    let isRead = false;
+    // A subscriber that comes in time sees the whole pipe, which tells more than its origin.
+    afterTurn(() => {
+      if (!isRead) watch.start();
+    });
+    const read = readerOf(call, result, (subscriber) => {
+      isRead = true;
+      // The promise was counted alone, and what the pipe does after it is work of its own.
+      const hasMoreWork = stream !== origin.source && call.hasAnswered;
+      if (hasMoreWork) relayAsOneCall(call.again(), stream, subscriber);
+      else watch.read(subscriber);
+    });
+    return watch.expose(read);
+  },
+  fail(call) {
+    fallBackUnheard(call);
+    return new Observable(new Subscriptions(call, callersContext()).read);
+  },
+};
+
+export function observableKindOf(stream: Observable<unknown>): Kind {
+  const type = originOf(stream)?.type;
+  if (type === undefined) return coldObservable;
+  return type === 'promise' ? startedObservable : hotObservable;
+}

@@ -1,0 +1,39 @@
+import type { Answer } from '../fallback.js';
+import { answerAsIterator, answerAsPromise } from './lift.js';
+import type { Members } from './overlay.js';
+import { awaitingMembers } from './thenable.js';
+
+/**
+ * What a refused call gives in place of a builder. It takes any chain of methods, and answers when
+ * it is awaited or iterated. Uses that would swallow the error throw it instead.
+ */
+export function refusedChain(answer: Answer, error: unknown, tag: unknown): object {
+  const refuse = (): never => {
+    throw error;
+  };
+  const listen = (event: unknown, listener: (error: unknown) => void): object => {
+    if (event === 'error') process.nextTick(listener, error);
+    return chain;
+  };
+  const members: Members = {
+    ...awaitingMembers(() => answerAsPromise(answer)),
+    [Symbol.asyncIterator]: () => answerAsIterator(answer),
+    [Symbol.toStringTag]: tag,
+    [Symbol.toPrimitive]: refuse,
+    toString: refuse,
+    toJSON: refuse,
+    pipe: refuse,
+    on: listen,
+    once: listen,
+    // Or RxJS and Nest would take it for an Observable.
+    lift: undefined,
+  };
+  const chain: object = new Proxy(
+    {},
+    {
+      get: (_, key) =>
+        key in members || typeof key === 'symbol' ? members[key] : (): object => chain,
+    },
+  );
+  return chain;
+}

@@ -1,0 +1,63 @@
+import { Observable, type Subscriber, Subscription } from 'rxjs';
+import type { Call } from '../call.js';
+import { answerAsObservable } from './lift.js';
+import { overlay } from './overlay.js';
+
+export function relayAnswer(call: Call, subscriber: Subscriber<unknown>): void {
+  answerAsObservable(call.fallBack()).subscribe(subscriber);
+}
+
+/** Passes an admitted call's stream to one subscriber, and settles the call by it. */
+export function relay(
+  call: Call,
+  source: Observable<unknown>,
+  subscriber: Subscriber<unknown>,
+  onLeft: () => void,
+): void {
+  // Linked before subscribing, so that a synchronous source stops when the subscriber leaves.
+  const attempt = new Subscription(onLeft);
+  subscriber.add(attempt);
+  if (attempt.closed) return;
+  const fail = (): void => {
+    if (attempt.closed) return;
+    attempt.unsubscribe();
+    relayAnswer(call, subscriber);
+  };
+  const deliver = subscriber.next.bind(subscriber);
+  call.watchTimeout(fail, true);
+  new Observable((inner) => {
+    attempt.add(inner);
+    call.inside((observer) => source.subscribe(observer), inner);
+  }).subscribe({
+    // Aborting the signal on a timeout may move the source before `fail` has left it.
+    next: (value) => {
+      if (call.timedOut) return;
+      call.emitted(value);
+      call.outside(deliver, value);
+    },
+    error: (error: unknown) => {
+      if (call.timedOut) return;
+      call.threw(error);
+      fail();
+    },
+    complete: () => {
+      if (call.timedOut) return;
+      call.completed();
+      subscriber.complete();
+    },
+  });
+}
+
+const READING_METHODS = ['subscribe', 'pipe', 'lift', 'forEach', 'toPromise'] as const;
+
+/** Keeps what a Subject, a connectable or a subclass has beyond an Observable. */
+export function withMethodsOf(original: unknown, guarded: Observable<unknown>): unknown {
+  if (!(original instanceof Observable)) return guarded;
+  if (original.constructor === Observable && !('connect' in original)) return guarded;
+  const overrides = READING_METHODS.map((name) => [name, guarded[name].bind(guarded)] as const);
+  return overlay(original, {
+    ...Object.fromEntries(overrides),
+    source: guarded,
+    operator: undefined,
+  });
+}

@@ -1,0 +1,25 @@
+import type { Call } from '../call.js';
+import { asyncIterable } from './async-iterable.js';
+import type { Kind } from './kind.js';
+import { observableKindOf } from './observable.js';
+import { readable } from './readable.js';
+import { isAsyncIterator, isReadable, isRxObservable, mayBeStream } from './shapes.js';
+import { value } from './value.js';
+
+function kindOfResolved(resolved: unknown): Kind {
+  if (!mayBeStream(resolved)) return value;
+  try {
+    if (isRxObservable(resolved)) return observableKindOf(resolved);
+    if (isReadable(resolved)) return readable;
+    // Other iterables, such as a page of results, are an answer already and may never be iterated.
+    return isAsyncIterator(resolved) ? asyncIterable : value;
+  } catch {
+    return value;
+  }
+}
+
+/** A promise that gives a stream has not ended its call: the stream's outcome is the call's. */
+export function followResolved(call: Call, resolved: unknown): unknown {
+  call.stopTimeout();
+  return kindOfResolved(resolved).follow(call, resolved);
+}

@@ -1,0 +1,76 @@
+import type { Breaker } from '../circuit/breaker.js';
+import type { Entrance } from '../circuit/nesting/nesting.js';
+import type { Method, MethodSettings, ResultKind } from '../options/method-options.js';
+import type { CallContext } from './circuit.js';
+
+/** What a plan needs of the call that it starts. */
+interface Arguments extends CallContext {
+  readonly self: unknown;
+  readonly args: readonly unknown[];
+}
+
+/** What is the same for every call of one method. */
+export interface Plan extends Pick<MethodSettings, 'fallback' | 'fallbackOn' | 'key'> {
+  readonly breaker: Breaker;
+  /** For messages. */
+  readonly label: string;
+  readonly entrance: Entrance;
+  /** The position of the caller's signal among the arguments. */
+  readonly signalIndex: number | undefined;
+  readonly start: (call: Arguments) => unknown;
+}
+
+/** A method with its decorator's options. */
+export interface GuardedMethod extends MethodSettings {
+  readonly label: string;
+  readonly method: Method;
+  /** So its result is a plain promise, with no need to look. */
+  readonly isAsync: boolean;
+  /** What the method's syntax or type tells of its result. `returns` outranks it. */
+  readonly kind: ResultKind | undefined;
+  /** The position of the parameter marked `@CircuitSignal()`. */
+  readonly signalIndex: number | undefined;
+}
+
+export function methodPlan(breaker: Breaker, guarded: GuardedMethod): Plan {
+  const { label, method, signalIndex, fallback, fallbackOn, key } = guarded;
+  const start = (call: Arguments): unknown => {
+    if (signalIndex === undefined) return Reflect.apply(method, call.self, call.args);
+    const args = [...call.args];
+    args[signalIndex] = call.signal;
+    return method.apply(call.self, args);
+  };
+  const entrance = { running: 0 };
+  return { breaker, label, entrance, signalIndex, fallback, fallbackOn, key, start };
+}
+
+/** Shows the work its signal and nothing else of the call. */
+class WorkContext implements CallContext {
+  readonly #call: CallContext;
+
+  constructor(call: CallContext) {
+    this.#call = call;
+  }
+
+  get signal(): AbortSignal {
+    return this.#call.signal;
+  }
+}
+
+/** For one use of `execute` or `observe`, whose only argument is the caller's signal. */
+export function workPlan(
+  breaker: Breaker,
+  key: string | undefined,
+  work: (context: CallContext) => unknown,
+): Plan {
+  return {
+    breaker,
+    label: 'the work',
+    entrance: breaker.nesting.work,
+    signalIndex: 0,
+    fallback: undefined,
+    fallbackOn: undefined,
+    key: key === undefined ? undefined : (): string => key,
+    start: (call) => work(new WorkContext(call)),
+  };
+}

@@ -1,0 +1,80 @@
+import { isCausedBy } from '../circuit/causes.js';
+import type { Permit } from '../circuit/permit.js';
+import type { Phase } from '../circuit/phase.js';
+import type { Ramp } from '../circuit/ramp.js';
+import { retryAfter } from '../circuit/snapshot.js';
+import type { Refusal, StateMachine } from '../circuit/state-machine.js';
+import {
+  CircuitBusyError,
+  CircuitOpenError,
+  type RefusalError,
+  withoutStack,
+} from '../errors/call-errors.js';
+
+/** The half-open period that refused each call for want of a probe slot. */
+const refusingPeriods = new WeakMap<object, Phase>();
+
+function rampOf({ phase }: StateMachine): Ramp | undefined {
+  return phase.state === 'closed' ? phase.ramp : undefined;
+}
+
+/** A call's refusal. A stream asks again when it is read, and is still counted only once. */
+export class Refused {
+  readonly error: RefusalError;
+  private readonly ramp: Ramp | undefined;
+  private isCounted: boolean;
+
+  constructor(
+    private readonly machine: StateMachine,
+    refusal: Refusal,
+    earlier: Refused | undefined,
+  ) {
+    const { phase, breaker } = machine;
+    const isBusy = refusal === 'busy';
+    this.error = withoutStack(() =>
+      isBusy
+        ? new CircuitBusyError(breaker.name)
+        : new CircuitOpenError(breaker.name, retryAfter(machine)),
+    );
+    this.ramp = isBusy ? undefined : rampOf(machine);
+    this.isCounted = earlier?.isCounted ?? false;
+    if (!isBusy && phase.state === 'half-open') refusingPeriods.set(this.error, phase);
+  }
+
+  /** Asking a ramp twice would double the share that it admits. */
+  get stands(): boolean {
+    if (this.ramp === undefined) return false;
+    this.machine.current();
+    return this.ramp === rampOf(this.machine);
+  }
+
+  count(): void {
+    if (this.isCounted) return;
+    this.isCounted = true;
+    const { machine, error } = this;
+    const { environment, reporter } = machine.breaker;
+    machine.count('refused');
+    if (environment.events.wants('refusal')) {
+      reporter.publish(machine, {
+        type: 'refusal',
+        code: error.code,
+        retryAfterMs: error.retryAfterMs,
+      });
+    }
+  }
+}
+
+/**
+ * A probe that ends in its own circuit's refusal made an inner call that was not recognised as its
+ * own. No probe could ever succeed, so this one is taken as a success, and real calls decide.
+ */
+export function rescueProbe(permit: Permit, error: unknown, label: string): boolean {
+  const { machine, phase } = permit;
+  if (!isCausedBy(error, (cause) => refusingPeriods.get(cause as object) === phase)) return false;
+  machine.breaker.reporter.mistake(
+    `${label} made an inner call that lost its async context, so it was refused and the probe proved nothing. ` +
+      'Letting calls through instead. Wrap the callback that makes the call in AsyncResource.bind().',
+  );
+  machine.credit(permit);
+  return true;
+}

@@ -1,0 +1,150 @@
+import knex from 'knex';
+import mongoose from 'mongoose';
+import OpenAI from 'openai';
+import postgres from 'postgres';
+import Stripe from 'stripe';
+import { afterAll, beforeAll, beforeEach, expect, it, onTestFinished } from 'vitest';
+import { outcomeOf } from '../support/circuit.js';
+import { methods, none, OPEN } from '../support/methods.js';
+import { httpServer } from '../support/network.js';
+import { settle } from '../support/time.js';
+import { mongo } from './mongo.js';
+import { startPostgres } from './postgres.js';
+import { prismaAt } from './prisma.js';
+
+let server: Awaited<ReturnType<typeof startPostgres>>;
+beforeAll(async () => void (server = await startPostgres()));
+afterAll(() => server.stop());
+beforeEach(async () => {
+  await server.db.exec(
+    `truncate users restart identity; insert into users (email) values ('a'), ('b'), ('c')`,
+  );
+});
+
+const emails = async () =>
+  (await server.db.query<any>('select email from users order by email')).rows.map(
+    ({ email }) => email,
+  );
+
+/** A JSON API whose answers the test gives by URL. */
+const api = (answer) =>
+  httpServer(({ url }, response) => {
+    const [status, body] = answer(url);
+    response
+      .writeHead(status, { 'Content-Type': 'application/json', 'X-Mark': 'here' })
+      .end(JSON.stringify(body));
+  });
+
+it("knex's builder deletes only what its caller selects, and nothing when refused", async () => {
+  const db = knex({ client: 'pg', connection: server.url, pool: { min: 0, max: 1 } });
+  onTestFinished(() => db.destroy());
+  const { service, circuit, calls } = await methods({ timeout: '1m' });
+  const remove = () => service.untold(() => db('users').delete());
+  const second = () => service.untold(() => db('users').select('id').where({ email: 'b' }));
+  expect(await remove().where({ id: 1 })).toBe(1);
+  expect(await db('users').whereIn('id', second()).pluck('email')).toEqual(['b']);
+  await db.transaction(async (trx) => remove().transacting(trx).where({ id: 2 }));
+  expect(remove().where({ id: 9 }).toString()).toBe('delete from "users" where "id" = 9');
+  circuit.forceOpen();
+  expect(await outcomeOf(remove().where({ id: 3 }))).toMatchObject(OPEN);
+  await expect(async () => db('users').delete().whereNotIn('id', second())).rejects.toThrow();
+  expect([await emails(), calls()]).toEqual([['c'], { ...none, succeeded: 2, refused: 2 }]);
+});
+
+it("postgres.js's query serves as a fragment, and keeps its methods", async () => {
+  const sql = postgres(server.url, { max: 1 });
+  onTestFinished(() => sql.end());
+  const { service, calls } = await methods();
+  const fragment = service.untold(() => sql`where id = ${2}`);
+  const rows = await service.untold(() => sql`select email from users ${fragment}`).values();
+  expect([[...rows], calls()]).toEqual([[['b']], { ...none, succeeded: 1 }]);
+});
+
+it('a Prisma promise joins a transaction, which is undone whole and refused whole', async () => {
+  const prisma = prismaAt(server.url);
+  const { service, circuit, calls } = await methods();
+  const create = (email) => service.untold(() => prisma.user.create({ data: { email } }));
+  expect(await prisma.$transaction([create('d'), create('e')])).toMatchObject([
+    { email: 'd' },
+    { email: 'e' },
+  ]);
+  expect(calls()).toEqual({ ...none, succeeded: 2 });
+  await expect(prisma.$transaction([create('f'), create('a')])).rejects.toMatchObject({
+    code: 'P2002',
+  });
+  create('never awaited');
+  circuit.forceOpen();
+  const unguarded = prisma.user.create({ data: { email: 'g' } });
+  await expect(prisma.$transaction([unguarded, create('h')])).rejects.toMatchObject(OPEN);
+  expect(await emails()).toEqual(['a', 'b', 'c', 'd', 'e']);
+});
+
+it("mongoose's query keeps lean() and exec(), and the driver's cursor toArray()", async () => {
+  const { connection, answering } = await mongo();
+  const User = connection.model('User', new mongoose.Schema({ email: String }));
+  const { service, calls } = await methods();
+  const found = { ok: 1, cursor: { id: 0n, ns: 'shop.users', firstBatch: [{ email: 'a' }] } };
+  const find = answering(found, () => service.untold(() => User.find())) as any;
+  expect([await find().lean(), await find().lean().exec()]).toEqual([
+    [{ email: 'a' }],
+    [{ email: 'a' }],
+  ]);
+  for await (const user of find()) expect(user).toBeInstanceOf(User);
+  const cursor = () => service.untold(() => connection.getClient().db().collection('users').find());
+  expect(await cursor().limit(1).toArray()).toEqual([{ email: 'a' }]);
+  await outcomeOf(
+    answering({ ok: 0, code: 50, errmsg: 'late' }, () => cursor().toArray())() as any,
+  );
+  expect(calls()).toEqual({ ...none, succeeded: 4, failed: 1 });
+});
+
+it("OpenAI's promise keeps withResponse(), and leaves the body to asResponse()", async () => {
+  const baseURL = await api((url) => (url.endsWith('down') ? [500, {}] : [200, { id: 'm' }]));
+  const openai = new OpenAI({ baseURL, apiKey: 'dummy', maxRetries: 0 });
+  const { service, circuit, calls } = await methods({ maxFails: 2 });
+  const model = (name) => service.promise(() => openai.models.retrieve(name));
+  const { data, response } = await model('m').withResponse();
+  expect([data.id, response.headers.get('x-mark'), (await model('m')).id]).toEqual([
+    'm',
+    'here',
+    'm',
+  ]);
+  expect(await (await model('m').asResponse()).json()).toEqual({ id: 'm' });
+  await outcomeOf(model('down'));
+  await outcomeOf(model('down').withResponse());
+  expect(await outcomeOf(model('m').withResponse())).toMatchObject(OPEN);
+  expect([circuit.state, calls()]).toEqual([
+    'open',
+    { ...none, succeeded: 3, failed: 2, refused: 1 },
+  ]);
+});
+
+it("Stripe's list pages with for await, and a failed page counts once", async () => {
+  let isDown = false;
+  const page = (id, has_more) => [200, { object: 'list', data: [{ id }], has_more }];
+  const url = await api((path) => {
+    if (isDown) return [500, { error: { type: 'api_error' } }];
+    return path.includes('starting_after') ? page('b', false) : page('a', true);
+  });
+  const options = {
+    host: '127.0.0.1',
+    port: new URL(url).port,
+    maxNetworkRetries: 0,
+    telemetry: false,
+  };
+  const stripe = new Stripe('dummy', { ...options, protocol: 'http' });
+  const { service, calls } = await methods({ maxFails: 1 });
+  const list = () => service.untold(() => stripe.customers.list());
+  const ids = async () => {
+    const seen: string[] = [];
+    for await (const { id } of list()) seen.push(id);
+    return seen;
+  };
+  expect([await ids(), (await list()).has_more]).toEqual([['a', 'b'], true]);
+  expect(await list().autoPagingToArray({ limit: 9 })).toHaveLength(2);
+  isDown = true;
+  await expect(ids()).rejects.toMatchObject({ statusCode: 500 });
+  await expect(ids()).rejects.toMatchObject(OPEN);
+  await settle();
+  expect(calls()).toEqual({ ...none, succeeded: 3, failed: 1, refused: 1 });
+});
