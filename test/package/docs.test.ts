@@ -26,6 +26,7 @@ const APPLICATION = `
 declare const circuit: import('nestjs-circuit-breaker').Circuit;
 declare const registry: import('nestjs-circuit-breaker').CircuitRegistry;
 declare const url: string;
+declare function knex(table: string): { delete(): { where(filter: object): Promise<number> } };
 declare class AdminGuard { canActivate(): boolean }
 declare class ConfigModule {}
 declare class ConfigService { get(name: string): string | undefined }

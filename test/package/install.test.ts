@@ -33,7 +33,7 @@ function consumer(type, nest, ...packages) {
       skipLibCheck: false,
       outDir: 'out',
     };
-    write('tsconfig.json', { compilerOptions, files: [file] });
+    write('tsconfig.json', { compilerOptions, files: [file, 'no-metadata.ts'] });
     run(folder, 'npx', 'tsc');
     return run(folder, process.execPath, `out/${file.replace('.ts', '.js')}`);
   };
@@ -105,6 +105,24 @@ describe.each([
     // Older Nest 11 projects resolve modules without reading `exports`.
     expect(app.compile('integrations.ts', nest === 11 ? 'commonjs' : 'nodenext')).toBe(
       '200 true RedisCircuitStore',
+    );
+  });
+
+  it.each([
+    ['require', 'import', 'main'],
+    ['import', 'require', 'main'],
+    ['require', 'import', 'side'],
+    ['import', 'require', 'side'],
+  ])('acts as one with the main entry by %s and the rest by %s, %s first', (...order) => {
+    expect(run(app.folder, process.execPath, 'both-builds.mjs', ...order)).toBe(
+      'true true true true',
+    );
+  });
+
+  it('says what to declare under esbuild, which records no types', () => {
+    app.install('tsx');
+    expect(run(app.folder, 'npx', 'tsx', 'no-metadata.ts')).toMatch(
+      /^Circuit "Flags.allowed": Flags.allowed was refused .* returns: 'sync'/,
     );
   });
 
