@@ -36,6 +36,10 @@ Open the payments circuit:
   curl ${shop}/rates    # the fallback answers
   curl ${shop}/health
 
+Let it recover:
+  curl -X POST ${dependency.url}/mode/healthy
+  sleep 10; curl -X POST ${shop}/checkout   # the probe fetches its token, charges, and closes the circuit
+
 Or watch an outage on the dashboard:
   curl -X POST ${shop}/traffic/on
   curl -X POST ${dependency.url}/mode/hanging   # calls time out, and the circuits open

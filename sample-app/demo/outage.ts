@@ -51,7 +51,8 @@ export async function playOutage(options: CircuitOptions, summary: string): Prom
   const calls: Promise<unknown>[] = [];
   for (let call = 0; call < CALLS; call++) {
     calls.push(
-      payments.charge(100).catch((error: unknown) => {
+      // One request for each call, so that what was spared can be counted.
+      payments.token().catch((error: unknown) => {
         if (error instanceof CircuitOpenError) process.stdout.write('-');
       }),
     );

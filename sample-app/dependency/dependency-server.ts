@@ -45,6 +45,7 @@ export class DependencyServer {
     if (this.mode === 'hanging') return;
     if (this.mode === 'failing' || this.failsAnyway()) reply(response, 500, { error: 'broken' });
     else if (url === '/rates') reply(response, 200, { EUR: 0.92, GBP: 0.79 });
+    else if (url === '/tokens') reply(response, 201, { token: `t-${this.received}` });
     else reply(response, 201, { receipt: `r-${this.received}` });
   }
 }

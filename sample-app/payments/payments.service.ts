@@ -13,16 +13,27 @@ export class PaymentsService {
   /** No fallback: a payment cannot be made up, so a refusal reaches the client as a 503. */
   @CircuitBreaker('payments')
   async charge(cents: number, @CircuitSignal() signal?: AbortSignal): Promise<Receipt> {
-    const body = JSON.stringify({ cents });
-    const response = await fetch(`${this.config.dependencyUrl}/charges`, {
+    const token = await this.token(signal);
+    return this.post('/charges', { cents, token }, signal);
+  }
+
+  /** Nested in `charge` on the same circuit: it passes with a probe, and its failure counts once. */
+  @CircuitBreaker('payments')
+  async token(@CircuitSignal() signal?: AbortSignal): Promise<string> {
+    const { token } = await this.post<{ token: string }>('/tokens', {}, signal);
+    return token;
+  }
+
+  private async post<T>(path: string, body: object, signal?: AbortSignal): Promise<T> {
+    const response = await fetch(this.config.dependencyUrl + path, {
       method: 'POST',
-      body,
+      body: JSON.stringify(body),
       signal,
     });
     const answer: unknown = await response.json();
     if (!response.ok) {
       throw new BadGatewayException(`The payment provider answered ${response.status}`);
     }
-    return answer as Receipt;
+    return answer as T;
   }
 }

@@ -52,6 +52,11 @@ describe('the sample application', () => {
     expect(await (await fetch(`${shop}/metrics`)).text()).toContain(
       'circuit_breaker_state{name="payments",state="open"} 1',
     );
+    await post(`${dependency}/mode/healthy`);
+    await eventually(async () => (await post(`${shop}/checkout`)).status, 15_000).toBe(201);
+    expect(await (await fetch(`${shop}/metrics`)).text()).toContain(
+      'circuit_breaker_state{name="payments",state="closed"} 1',
+    );
   });
 
   it.runIf(hasRedis)('joins a fleet with REDIS_URL, which its own traffic then opens', async () => {
