@@ -17,6 +17,8 @@ export interface Plan extends Pick<MethodSettings, 'fallback' | 'fallbackOn' | '
   readonly entrance: Entrance;
   /** The position of the caller's signal among the arguments. */
   readonly signalIndex: number | undefined;
+  /** Some result of the method has had a subscriber. */
+  isSubscribedTo: boolean;
   readonly start: (call: Arguments) => unknown;
 }
 
@@ -41,7 +43,17 @@ export function methodPlan(breaker: Breaker, guarded: GuardedMethod): Plan {
     return method.apply(call.self, args);
   };
   const entrance = { running: 0 };
-  return { breaker, label, entrance, signalIndex, fallback, fallbackOn, key, start };
+  return {
+    breaker,
+    label,
+    entrance,
+    signalIndex,
+    fallback,
+    fallbackOn,
+    key,
+    start,
+    isSubscribedTo: false,
+  };
 }
 
 /** Shows the work its signal and nothing else of the call. */
@@ -71,6 +83,7 @@ export function workPlan(
     fallback: undefined,
     fallbackOn: undefined,
     key: key === undefined ? undefined : (): string => key,
+    isSubscribedTo: false,
     start: (call) => work(new WorkContext(call)),
   };
 }

@@ -13,6 +13,7 @@ import {
   from,
   lastValueFrom,
   map,
+  merge,
   of,
   retry,
   Subject,
@@ -143,6 +144,16 @@ describe('a hot result', () => {
     expect(lines).toContain('error: Circuit "shared": fallback threw: outbox full');
   });
 
+  it('that is hidden in merge() still has its fallback run when refused', async () => {
+    const fallback = vi.fn();
+    const { service, circuit, calls } = await methods({}, { fallback });
+    service.untold(() => merge(emit(), emit()));
+    circuit.forceOpen();
+    service.untold(() => merge(emit(), emit()));
+    await settle();
+    expect([fallback.mock.calls.length, calls().refused]).toEqual([1, 1]);
+  });
+
   it('is still known as hot after a cold result', async () => {
     const fallback = vi.fn();
     const { service, circuit } = await methods({}, { fallback });
@@ -224,6 +235,14 @@ describe('from(promise)', () => {
     const answers = streams.map((stream) => outcomeOf(lastValueFrom(stream)));
     expect(await Promise.all(answers)).toEqual([1, boom]);
     expect(calls()).toEqual({ ...none, succeeded: 1, failed: 1 });
+  });
+
+  it('is shared by those who subscribe while it runs', async () => {
+    const { service, calls } = await methods();
+    const charge = vi.fn(() => from(Promise.resolve('paid')));
+    const stream = service.observable(charge);
+    expect(await lastValueFrom(forkJoin([stream, stream]))).toEqual(['paid', 'paid']);
+    expect([charge.mock.calls.length, calls()]).toEqual([1, { ...none, succeeded: 1 }]);
   });
 
   it('is never started only to be refused', async () => {

@@ -149,6 +149,7 @@ describe('a builder', () => {
     const refused = service.untold(vi.fn());
     for (const use of [
       String,
+      (query) => [...query],
       JSON.stringify,
       (query) => query.toString(),
       (query) => query.stream().pipe(),
@@ -157,7 +158,11 @@ describe('a builder', () => {
     }
     const [onData, onError] = [vi.fn(), vi.fn()];
     refused.stream().on('data', onData).once('error', onError);
+    const onEnd = vi.fn();
+    refused.end(onEnd);
     await settle();
+    expect(onEnd).toHaveBeenCalledWith(expect.objectContaining(OPEN));
+    await expect(refused.catch(TypeError, vi.fn())).rejects.toMatchObject(OPEN);
     expect([onData.mock.calls, onError.mock.calls, isObservable(refused)]).toMatchObject([
       [],
       [[OPEN]],
@@ -181,6 +186,12 @@ describe('a builder', () => {
   });
 });
 
+it("any object is a builder under returns: 'lazy'", async () => {
+  const { service, calls } = await methods({}, { returns: 'lazy' });
+  await outcomeOf(service.untold(() => ({ send: () => Promise.reject(boom) })).send());
+  expect(calls()).toEqual({ ...none, failed: 1 });
+});
+
 it('a cursor keeps its methods, is no thenable, and is counted by either way of reading', async () => {
   const { service, calls } = await methods();
   const cursor = await service.untold(() => new Cursor());
@@ -202,6 +213,16 @@ describe('a promise with more to it', () => {
     const answer = service.promise(request);
     expect([answer.requestId(), await answer, await answer]).toEqual(['id', 1, 1]);
     expect(calls()).toEqual({ ...none, succeeded: 1 });
+  });
+
+  it('is one call through all its views', async () => {
+    const { service, calls } = await methods();
+    const work = Promise.reject(boom);
+    const request = service.promise(() =>
+      Object.assign(work, { json: () => ApiPromise.resolve(work) }),
+    );
+    await Promise.allSettled([request, request.json()]);
+    expect(calls()).toEqual({ ...none, failed: 1 });
   });
 
   it('holds its slot for the turn, and is never refused once it is under way', async () => {

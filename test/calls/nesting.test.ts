@@ -1,6 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { execFileSync } from 'node:child_process';
-import { createCircuit } from 'nestjs-circuit-breaker';
+import { CircuitBreaker, createCircuit } from 'nestjs-circuit-breaker';
 import {
   defer,
   firstValueFrom,
@@ -12,8 +12,9 @@ import {
   throwError,
 } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
-import { boom, collect, outcomeOf } from '../support/circuit.js';
+import { boom, collect, drive, outcomeOf } from '../support/circuit.js';
 import { methods, none, OPEN } from '../support/methods.js';
+import { provide } from '../support/nest.js';
 import { deferred, settle } from '../support/time.js';
 
 const ok = () => 'ok';
@@ -89,6 +90,26 @@ describe.each(Object.entries(NESTS))('a call nested %s', (_, nest: any) => {
     for (let call = 1; call <= 33; call++) await outcomeOf(nest(app, call % 3 ? ok : down));
     expect(app.circuit.state).toBe(state);
   });
+});
+
+it('a method that names another of its circuit counts right from its first call', async () => {
+  class Pages {
+    @CircuitBreaker('pages') async walk(left) {
+      await settle();
+      return left > 0 ? this.walk(left - 1) : down();
+    }
+    @CircuitBreaker('other') async wrap() {
+      return this.walk(4).catch(ok);
+    }
+  }
+  const { service, registry } = await provide(Pages, {
+    circuits: [{ name: 'pages' }, { name: 'other' }],
+  });
+  await service.wrap();
+  expect(registry.get('pages').snapshot().calls).toEqual({ ...none, failed: 1, ignored: 4 });
+  const run = vi.spyOn(AsyncLocalStorage.prototype, 'run');
+  await drive(registry.get('other')).succeed();
+  expect(run).not.toHaveBeenCalled();
 });
 
 describe('a probe', () => {
@@ -372,7 +393,7 @@ describe('async context', () => {
     const script = `
       import { executionAsyncId } from 'node:async_hooks';
       import { setTimeout as sleep } from 'node:timers/promises';
-      import { createCircuit } from 'nestjs-circuit-breaker';
+      import { CircuitBreaker, createCircuit } from 'nestjs-circuit-breaker';
       const hooked = async () => (await sleep(1), await null, executionAsyncId() !== 0);
       const circuit = createCircuit({ maxFails: 1, openInterval: 1, probeLease: 1, logger: false });
       const before = await circuit.execute(hooked);

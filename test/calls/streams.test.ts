@@ -152,6 +152,81 @@ describe('a Readable', () => {
     await expect.poll(calls).toEqual({ ...none, failed: 1 });
   });
 
+  it.each([
+    [
+      'hangs up',
+      'succeeded',
+      (response) =>
+        pipeline(
+          response,
+          new Writable({
+            write() {
+              this.destroy();
+            },
+          }),
+        ),
+    ],
+    [
+      'breaks',
+      'succeeded',
+      async (response) => {
+        for await (const chunk of response) return chunk;
+      },
+    ],
+    [
+      'fails two stages on',
+      'succeeded',
+      (response) =>
+        pipeline(response, new PassThrough(), new Writable({ write: (_, __, done) => done(boom) })),
+    ],
+    [
+      'is cut off',
+      'failed',
+      (response, cut) =>
+        pipeline(response, new Writable({ write: (_, __, done) => (cut(), done()) })),
+    ],
+  ])('that is a response whose reader %s has %s', async (_, outcome, read: any) => {
+    let cut;
+    const url = await httpServer(
+      (__, response) => ((cut = () => response.destroy()), response.write('a')),
+    );
+    const { service, calls } = await methods();
+    await outcomeOf(
+      read(await service.outer(async () => (await once(get(url), 'response'))[0]), cut),
+    );
+    await expect.poll(calls).toEqual({ ...none, [outcome]: 1 });
+  });
+
+  it("that is a plain stream does not count its destination's error", async () => {
+    const { service, calls } = await methods();
+    const full = new Writable({ write: (_, __, done) => done(boom) });
+    const source = service.untold(quiet);
+    source.push('a');
+    await outcomeOf(pipeline(source, new PassThrough(), full));
+    await settle();
+    expect(calls()).toEqual({ ...none, succeeded: 1 });
+  });
+
+  it('gives its slot back when its destination goes without ending it', async () => {
+    const { service, start } = await methods({ maxConcurrent: 1 });
+    const source = service.untold(quiet);
+    const client = source.pipe(new Writable({ highWaterMark: 1, write: () => undefined }));
+    source.push('more than the client takes');
+    await settle();
+    expect(start().admitted).toBe(false);
+    client.destroy();
+    await settle();
+    source.push('more');
+    await settle();
+    expect(start().admitted).toBe(true);
+  });
+
+  it("of the web's kind leaves its slot to the next call", async () => {
+    const { service } = await methods({ maxConcurrent: 1 });
+    const body = async () => text(await service.outer(() => new Response('a').body));
+    expect([await body(), await body()]).toEqual(['a', 'a']);
+  });
+
   it('is a probe until its first chunk, or for its lease if nobody reads it', async () => {
     const { service, circuit, toHalfOpen, clock } = await methods();
     await toHalfOpen();

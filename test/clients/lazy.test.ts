@@ -1,8 +1,10 @@
+import Bluebird from 'bluebird';
 import knex from 'knex';
 import mongoose from 'mongoose';
 import OpenAI from 'openai';
 import postgres from 'postgres';
 import Stripe from 'stripe';
+import { DataSource } from 'typeorm';
 import { afterAll, beforeAll, beforeEach, expect, it, onTestFinished } from 'vitest';
 import { outcomeOf } from '../support/circuit.js';
 import { methods, none, OPEN } from '../support/methods.js';
@@ -58,6 +60,32 @@ it("postgres.js's query serves as a fragment, and keeps its methods", async () =
   const fragment = service.untold(() => sql`where id = ${2}`);
   const rows = await service.untold(() => sql`select email from users ${fragment}`).values();
   expect([[...rows], calls()]).toEqual([[['b']], { ...none, succeeded: 1 }]);
+});
+
+it("TypeORM's builder is counted by the method that runs it", async () => {
+  const source = await new DataSource({
+    type: 'postgres',
+    url: server.url,
+    poolSize: 1,
+  }).initialize();
+  onTestFinished(() => source.destroy());
+  const { service, circuit, calls, toHalfOpen } = await methods({ maxFails: 1 });
+  const builder = () => service.untold(() => source.createQueryBuilder());
+  await builder().delete().from('users').where('id = :id', { id: 1 }).execute();
+  await toHalfOpen();
+  await outcomeOf(builder().select('*').from('missing', 'm').getRawMany());
+  await expect(builder().select('*').from('users', 'u').getRawMany()).rejects.toMatchObject(OPEN);
+  expect([circuit.state, await emails(), calls().succeeded]).toEqual(['open', ['b', 'c'], 1]);
+});
+
+it("Bluebird's promise stays one, refused or not, and what follows it is the caller's", async () => {
+  const { service, calls } = await methods({ maxFails: 1 });
+  const load = (work) => service.untold(() => Bluebird.try(work));
+  await outcomeOf(load(() => [1]).map(() => JSON.parse('')));
+  const filtered = () => load(() => JSON.parse('')).catch(TypeError, () => 'wrong');
+  expect(await filtered().catchReturn(SyntaxError, 'right')).toBe('right');
+  expect(await outcomeOf(filtered().tap(String))).toMatchObject(OPEN);
+  expect(calls()).toEqual({ ...none, succeeded: 1, failed: 1, refused: 1 });
 });
 
 it('a Prisma promise joins a transaction, which is undone whole and refused whole', async () => {

@@ -1,7 +1,13 @@
 import { types } from 'node:util';
 import { isObservable } from 'rxjs';
 import type { ResultKind } from '../../options/method-options.js';
-import { isAsyncIterable, isAsyncIterator, isByteStream, isThenable } from './shapes.js';
+import {
+  isAsyncIterable,
+  isAsyncIterator,
+  isByteStream,
+  isQueryBuilder,
+  isThenable,
+} from './shapes.js';
 
 /** What a method's syntax and its `design:returntype` tell of its result, if anything. */
 export function kindOfMethod(method: unknown, returnType: unknown): ResultKind | undefined {
@@ -14,6 +20,7 @@ export function kindOfMethod(method: unknown, returnType: unknown): ResultKind |
   }
   const prototype: unknown = returnType.prototype;
   if (isThenable(prototype)) return returnType === Promise ? 'promise' : 'lazy';
+  if (isQueryBuilder(prototype)) return 'lazy';
   if (isObservable(prototype)) return 'observable';
   if (isByteStream(prototype) || !isAsyncIterable(prototype)) return 'sync';
   return isAsyncIterator(prototype) ? 'async-iterable' : 'lazy';

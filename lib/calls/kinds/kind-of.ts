@@ -2,6 +2,7 @@ import type { ResultKind } from '../../options/method-options.js';
 import { asyncIterable } from './async-iterable.js';
 import type { Kind } from './kind.js';
 import { lazy } from './lazy.js';
+import { isLibraryPromise, libraryPromise } from './library-promise.js';
 import { observableKindOf, startedObservable } from './observable.js';
 import { promise } from './promise.js';
 import { readable } from './readable.js';
@@ -11,6 +12,7 @@ import {
   isAsyncIterator,
   isByteStream,
   isPlainPromise,
+  isQueryBuilder,
   isReadable,
   isRxObservable,
   isThenable,
@@ -35,10 +37,11 @@ function isCursor(iterable: object): boolean {
 function kindByShape(result: unknown): Kind {
   try {
     if (isPlainPromise(result)) return promise;
-    if (isThenable(result)) return lazy;
+    if (isThenable(result)) return isLibraryPromise(result) ? libraryPromise : lazy;
     if (isRxObservable(result)) return observableKindOf(result);
     if (isByteStream(result)) return isReadable(result) ? readable : value;
     if (isAsyncIterable(result)) return isCursor(result) ? lazy : asyncIterable;
+    if (isQueryBuilder(result)) return lazy;
   } catch {
     // A proxy that objects to unknown properties, as strict configuration objects do.
   }
@@ -50,5 +53,6 @@ export function kindOf(result: unknown, returns: ResultKind | undefined): Kind {
   if (returns === 'sync') return value;
   if (returns === 'observable' && !isRxObservable(result)) return startedObservable;
   const kind = kindByShape(result);
+  if (returns === 'lazy' && kind === value && typeof result === 'object' && result) return lazy;
   return returns === 'async-iterable' && !kind.serves.includes(returns) ? asyncIterable : kind;
 }

@@ -7,15 +7,15 @@ import type { Kind } from './kind.js';
 import { overlay } from './overlay.js';
 import { promise } from './promise.js';
 import { refusedChain } from './refused-chain.js';
-import { has, isAsyncIterable, isPlainPromise, isThenable } from './shapes.js';
+import { isAsyncIterable, isPlainPromise, isQueryBuilder, isThenable } from './shapes.js';
 import { awaitingMembers } from './thenable.js';
 
 /** Prisma's `$transaction` checks this before it would find the refusal. */
 const lastTags = new WeakMap<Plan, unknown>();
 
-/** A kind of promise, Bluebird's included, is at work already. A builder waits to be awaited. */
+/** A kind of promise is at work already. A builder waits to be awaited. */
 function hasStarted(result: object): boolean {
-  return result instanceof Promise || has(result, 'isPending');
+  return result instanceof Promise;
 }
 
 /** Follows what the caller does with one result, and with the builders that come from it. */
@@ -64,6 +64,8 @@ class Chain {
     isStarted: boolean,
     onEnd: () => void,
   ): Promise<unknown> {
+    // Another view of a request that is counted already, such as got's `json()`.
+    if (isStarted && this.isUsed) return Promise.resolve(target);
     const call = this.use(isStarted);
     if (!call.isRunning) return promise.fail(call);
     const work = call.inside(
@@ -79,7 +81,7 @@ class Chain {
     if (isPlainPromise(result)) {
       return this.isUsed ? result : promise.follow(this.use(true), result);
     }
-    return isThenable(result) ? this.watch(result) : result;
+    return isThenable(result) || isQueryBuilder(result) ? this.watch(result) : result;
   }
 }
 

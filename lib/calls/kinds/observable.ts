@@ -38,6 +38,7 @@ class Subscriptions {
   readonly read: Reader = (subscriber) => {
     const { isFirst, readFirst, kept, hot } = this;
     this.isFirst = false;
+    this.call.plan.isSubscribedTo = true;
     if (hot) hot.subscribe(subscriber);
     else if (isFirst && readFirst) readFirst(subscriber);
     else if (kept) relayAsOneCall(this.call.again(), kept, subscriber);
@@ -91,7 +92,11 @@ const coldObservable: Kind<Observable<unknown>> = {
   },
   fail(call) {
     // The first subscriber asks again. With none, the method's own side effects were still refused.
-    afterTurn(call.countRefusal.bind(call));
+    afterTurn(() => {
+      call.countRefusal();
+      // Called for its effects alone, as when it merges several `emit()`s.
+      if (!call.plan.isSubscribedTo) fallBackUnheard(call);
+    });
     return new Observable(new Subscriptions(call, callersContext()).read);
   },
 };
@@ -120,7 +125,11 @@ export const startedObservable: Kind = {
       if (hasMoreWork) relayAsOneCall(call.again(), stream, subscriber);
       else watch.read(subscriber);
     });
-    return watch.expose(read);
+    return watch.expose((subscriber) => {
+      // A second subscriber during the work shares it, as it would the promise.
+      if (isRead && call.isRunning) watch.read(subscriber);
+      else read(subscriber);
+    });
   },
   fail(call) {
     fallBackUnheard(call);

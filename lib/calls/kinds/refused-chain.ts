@@ -15,16 +15,22 @@ export function refusedChain(answer: Answer, error: unknown, tag: unknown): obje
     if (event === 'error') process.nextTick(listener, error);
     return chain;
   };
+  const callBack = (callback: unknown): object =>
+    listen(typeof callback === 'function' && 'error', callback as () => void);
   const members: Members = {
     ...awaitingMembers(() => answerAsPromise(answer)),
     [Symbol.asyncIterator]: () => answerAsIterator(answer),
     [Symbol.toStringTag]: tag,
     [Symbol.toPrimitive]: refuse,
+    [Symbol.iterator]: refuse,
     toString: refuse,
     toJSON: refuse,
     pipe: refuse,
     on: listen,
     once: listen,
+    end: callBack,
+    exec: callBack,
+    asCallback: callBack,
     // Or RxJS and Nest would take it for an Observable.
     lift: undefined,
   };

@@ -37,6 +37,11 @@ export function isRxObservable(value: unknown): value is Observable<unknown> {
   return isObservable(value) && 'lift' in value;
 }
 
+/** A query builder that is run by a method and cannot be awaited, as TypeORM's and Kysely's are. */
+export function isQueryBuilder(value: unknown): value is object {
+  return has(value, 'execute') && (has(value, 'getQuery') || has(value, 'compile'));
+}
+
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return has(value, Symbol.asyncIterator);
 }

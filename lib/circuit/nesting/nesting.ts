@@ -65,6 +65,10 @@ export class Nesting {
     }
   }
 
+  suspect(): void {
+    this.wanted = Math.max(this.wanted, TRIAL_CALLS);
+  }
+
   noteStart(entrance: Entrance): void {
     entrance.running++;
     if (this.latest !== entrance) this.latest = entrance;
@@ -85,7 +89,7 @@ export class Nesting {
     const last = this.lastFailure;
     if (last?.machine !== machine || last.entrance === entrance) return false;
     if (last.entrance !== this.latest) return false;
-    this.wanted = Math.max(this.wanted, TRIAL_CALLS);
+    this.suspect();
     return last.wasYoungest && isCausedBy(error, (cause) => cause === last.error);
   }
 }

@@ -78,8 +78,11 @@ export class ClassBinding {
 
   guardFor(method: DecoratedMethod): Guard {
     const use = this.useOf(method);
+    if (use.guard) return use.guard;
     const { settings } = use.usage;
-    return (use.guard ??= new Guard(this.breakerOf(use), {
+    const breaker = this.breakerOf(use);
+    if (this.namesItsOwnCircuit(method)) breaker.nesting.suspect();
+    return (use.guard = new Guard(breaker, {
       ...settings,
       label: use.label,
       method: method.method,
@@ -94,6 +97,17 @@ export class ClassBinding {
     for (const method of this.uses.keys()) {
       if (method.recent?.binding === this) method.recent = undefined;
     }
+  }
+
+  /** An inner call after an `await` shows only under async context, and the source hints at one for free. */
+  private namesItsOwnCircuit(method: DecoratedMethod): boolean {
+    const { name } = this.useOf(method);
+    const called = new Set(
+      Array.from(String(method.method).matchAll(/this\.(\w+)\(/g), ([, each]) => each),
+    );
+    return [...this.uses].some(
+      ([{ property }, use]) => use.name === name && called.has(String(property)),
+    );
   }
 
   private useOf(method: DecoratedMethod): Use {
