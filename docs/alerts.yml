@@ -1,9 +1,13 @@
+# prom-client's cluster aggregation adds up its workers' series. A circuit's three states then add up
+# to the number of workers, which each rule takes into account.
 groups:
   - name: circuit-breaker
     rules:
       # Not "state is open": a circuit in an outage is half-open between its intervals.
       - alert: CircuitNotRecovering
-        expr: circuit_breaker_state{state="closed"} == 0
+        expr: >-
+          circuit_breaker_state{state="closed"} == 0
+          or circuit_breaker_state{state="closed"} < ignoring (state) group_left () sum without (state) (circuit_breaker_state)
         for: 2m
         labels:
           severity: critical
@@ -12,14 +16,21 @@ groups:
 
       # The keys of a keyed circuit count towards its name: raise the threshold for those.
       - alert: CircuitFlapping
-        expr: increase(circuit_breaker_transitions_total{from="closed",to="open"}[15m]) > 3
+        expr: >-
+          increase(circuit_breaker_transitions_total{from="closed",to="open"}[15m]) > 3
+          unless increase(circuit_breaker_transitions_total{from="closed",to="open"}[15m])
+          <= ignoring (from, to) group_left () 3 * sum without (state) (circuit_breaker_state)
         labels:
           severity: warning
         annotations:
           summary: 'Circuit {{ $labels.name }} keeps closing and opening again'
 
       - alert: CircuitStoreUnreachable
-        expr: min without (name) (circuit_breaker_store_connected) == 0
+        expr: >-
+          min without (name) (
+            circuit_breaker_store_connected == 0
+            or circuit_breaker_store_connected < sum without (state) (circuit_breaker_state)
+          )
         for: 5m
         labels:
           severity: warning

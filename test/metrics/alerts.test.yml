@@ -32,3 +32,38 @@ tests:
           - exp_labels: { instance: a, severity: warning }
             exp_annotations:
               { summary: Circuits have been running without their store for 5 minutes }
+
+  - name: four workers, added up
+    interval: 1m
+    input_series:
+      - { series: 'circuit_breaker_state{name="one-down",state="closed"}', values: '3x20' }
+      - { series: 'circuit_breaker_state{name="one-down",state="open"}', values: '1x20' }
+      - { series: 'circuit_breaker_state{name="blip",state="closed"}', values: '4x20' }
+      - { series: 'circuit_breaker_state{name="flaky",state="closed"}', values: '4x20' }
+      - {
+          series: 'circuit_breaker_transitions_total{name="blip",from="closed",to="open"}',
+          values: '0 0 4x20',
+        }
+      - {
+          series: 'circuit_breaker_transitions_total{name="flaky",from="closed",to="open"}',
+          values: '0+4x20',
+        }
+      - { series: 'circuit_breaker_store_connected{name="blip"}', values: '4x10 3x10' }
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: CircuitNotRecovering
+        exp_alerts:
+          - exp_labels: { name: one-down, state: closed, severity: critical }
+            exp_annotations: { summary: Circuit one-down has not been closed for 2 minutes }
+      - eval_time: 15m
+        alertname: CircuitFlapping
+        exp_alerts:
+          - exp_labels: { name: flaky, from: closed, to: open, severity: warning }
+            exp_annotations: { summary: Circuit flaky keeps closing and opening again }
+      - { eval_time: 9m, alertname: CircuitStoreUnreachable }
+      - eval_time: 17m
+        alertname: CircuitStoreUnreachable
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              { summary: Circuits have been running without their store for 5 minutes }
