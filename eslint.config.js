@@ -56,6 +56,22 @@ export default defineConfig(
   },
   oneWayImports,
   {
+    // Time and chance come from outside, or the simulation could not drive the protocol.
+    files: ['lib/fleet/**'],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        'Date',
+        'performance',
+        'process',
+        'setImmediate',
+        'setInterval',
+        'setTimeout',
+      ],
+      'no-restricted-properties': ['error', { object: 'Math', property: 'random' }],
+    },
+  },
+  {
     // Tests carry no annotations, and give the library wrong types on purpose.
     files: ['test/**/*.ts'],
     rules: Object.fromEntries(

@@ -14,6 +14,7 @@ export class Batch {
   private failures = 0;
   private streak = 0;
   private earlier = 0;
+  private isSucceeding = false;
 
   constructor(private readonly machine: StateMachine) {
     const { calls, failures } = machine.policy.tally();
@@ -26,6 +27,7 @@ export class Batch {
 
   addSuccess(): void {
     this.successes++;
+    this.isSucceeding = this.watching;
     this.streak = 0;
   }
 
@@ -60,12 +62,21 @@ export class Batch {
     }
     const streak = Math.min(this.streak, failures);
     const dated = this.date(successes);
+    const { isSucceeding } = this;
     this.clear();
-    return { successes: dated.length > 0 ? 0 : successes, failures, streak, earlier, dated };
+    return {
+      successes: dated.length > 0 ? 0 : successes,
+      failures,
+      streak,
+      earlier,
+      dated,
+      isSucceeding,
+    };
   }
 
   clear(): void {
     this.successes = this.failures = this.streak = this.earlier = 0;
+    this.isSucceeding = false;
   }
 
   /**

@@ -1,44 +1,41 @@
 import { describeError } from '../circuit/failures/describe-error.js';
 import { openInterval } from '../circuit/open-interval.js';
-import { type Control, forcedBy } from '../circuit/phase.js';
+import type { Control } from '../circuit/phase.js';
 import type { FleetLink } from '../circuit/sharing.js';
 import type { StateMachine } from '../circuit/state-machine.js';
-import { carryOut, planAdoption } from './adoption.js';
 import { Batch } from './batch.js';
-import { judgePool, tallyOf, toReport } from './pooling.js';
+import type { Urgency } from './pacer.js';
+import { judgeLoners, judgePool, tallyOf, toReport } from './pooling.js';
 import { ProbeShare } from './probe-share.js';
-import type { Action, FleetRecord, Operation, OperationResult, Pool } from './protocol.js';
-
-export type Urgency = 'now' | 'soon' | 'later';
+import type { FleetRecord, LinkOperation, News, OperationResult, Pool } from './protocol.js';
 
 export interface LinkHost {
   readonly isConnected: boolean;
   /** Changes with every request, which dates what a link learns. */
   readonly requests: number;
+  now(): number;
   queue(link: Link, urgency: Urgency): void;
-  /** An operator's action on the whole circuit replaces whatever its keys had. */
-  dropKeyLinks(): void;
+  /** An operator acted on this instance. */
+  act(machine: StateMachine, control: Control): void;
 }
 
 /**
- * Keeps one state machine in step with its record. The machine always acts first and by itself; the
- * link tells the fleet afterwards, and moves the machine when the fleet knows better.
+ * Keeps one state machine in step with its record, operators' actions apart. The machine always acts
+ * first and by itself; the link tells the fleet afterwards, and moves it when the fleet knows better.
  */
 export class Link implements FleetLink {
-  generation = 0;
-  control = 0;
   /** Waiting in the host's queue. */
   queued = false;
-  private readonly createdAt = performance.now();
+  private generation = 0;
+  private readonly createdAt: number;
   private readonly batch: Batch;
-  private probes = new ProbeShare();
+  private probes: ProbeShare;
   /** `'recovered'`: open, as far as the fleet knows, but this instance's probes have closed it. */
   private fleet: 'closed' | 'open' | 'recovered' = 'closed';
-  /** An operator's action, until the store has answered it. */
-  private command: { readonly control: Control; readonly at: number } | undefined;
-  private sentCommand: Link['command'];
-  private heardMeanwhile: FleetRecord | undefined;
   private proposesOpening = false;
+  private wantsRecord = false;
+  /** The machine opened or closed by itself, which the fleet must hear even with no outcomes. */
+  private movedAlone = false;
   private lastFailure: unknown;
   private watch = 0;
   private learntDuring = 0;
@@ -47,11 +44,9 @@ export class Link implements FleetLink {
     readonly machine: StateMachine,
     private readonly host: LinkHost,
   ) {
+    this.createdAt = host.now();
     this.batch = new Batch(machine);
-  }
-
-  get awaitsCommand(): boolean {
-    return this.command !== undefined;
+    this.probes = new ProbeShare(host);
   }
 
   succeeded(): void {
@@ -66,14 +61,17 @@ export class Link implements FleetLink {
   opening(cause: unknown): void {
     const { phase, breaker } = this.machine;
     if (this.fleet === 'open') this.proposesOpening = true;
-    else if (phase.state !== 'closed' || typeof breaker.settings.policy === 'function') {
-      this.report(cause, 'now');
+    else {
+      this.movedAlone = true;
+      if (phase.state !== 'closed' || typeof breaker.settings.policy === 'function') {
+        this.report(cause, 'now');
+      }
     }
     this.host.queue(this, 'now');
   }
 
   halfOpened(): void {
-    this.probes = new ProbeShare();
+    this.probes = new ProbeShare(this.host);
     if (this.fleet === 'open') this.host.queue(this, 'now');
   }
 
@@ -94,68 +92,70 @@ export class Link implements FleetLink {
     this.proposesOpening = false;
     this.batch.clear();
     if (this.fleet === 'open') this.fleet = 'recovered';
-    else this.batch.addSuccess();
+    else {
+      this.batch.addSuccess();
+      this.movedAlone = true;
+    }
     this.host.queue(this, 'now');
   }
 
   controlled(control: Control): void {
-    this.command = { control, at: performance.now() };
-    this.startPeriod('closed');
-    if (this.machine.key === undefined) this.host.dropKeyLinks();
-    this.host.queue(this, 'now');
+    this.host.act(this.machine, control);
   }
 
-  nextOperation(): Operation | undefined {
-    const action = this.nextAction();
-    return action && { ...action, key: this.machine.key, generation: this.generation };
+  /** Forgets what the machine had to tell, as it starts on a new state. */
+  restart(fleet: 'closed' | 'open' = 'closed'): void {
+    this.fleet = fleet;
+    this.proposesOpening = this.movedAlone = this.batch.watching = false;
+    this.lastFailure = undefined;
+    this.batch.clear();
   }
 
-  answered(operation: Operation, { record, applied, granted, pool }: OperationResult): void {
-    if (operation.type === 'control') {
-      this.commandAnswered(record, applied);
-    } else {
-      if (operation.type === 'probe' && applied) this.probes.answered(operation, granted);
-      this.receive(record, true);
-      if (pool && record.generation === this.generation && !this.command) this.judge(pool, record);
-    }
-    if (this.fleet !== 'open' && !this.batch.isEmpty) this.host.queue(this, 'later');
-  }
-
-  /** The store may or may not have acted. Outcomes are dropped, since twice would be worse. */
-  unanswered(operation: Operation): void {
-    if (operation.generation !== this.generation) return;
-    if (operation.type === 'open') this.proposesOpening = true;
-    if (operation.type === 'probe') this.probes.noteChange();
+  /** The store may have gone back, so the record is read again. */
+  verify(): void {
+    if (this.generation === 0) return;
+    this.wantsRecord = true;
     this.host.queue(this, 'soon');
   }
 
-  receive(record: FleetRecord, isReply: boolean): void {
-    if (this.command) {
-      if (!isReply) this.heardMeanwhile = record;
-      return;
-    }
+  /** This instance is leaving, and the next must not wait for slots that it will never use. */
+  giveUpProbes(): void {
+    if (this.fleet === 'open' && this.probes.giveUp()) this.host.queue(this, 'now');
+  }
+
+  nextOperation(): LinkOperation | undefined {
+    const news = this.nextNews() ?? (this.wantsRecord ? { type: 'read' } : undefined);
+    this.wantsRecord = false;
+    return news && { ...news, key: this.machine.key, generation: this.generation };
+  }
+
+  answered(operation: LinkOperation, result: OperationResult, request: number): void {
+    const { record, applied, granted, pool } = result;
+    if (operation.type === 'probe' && applied) this.probes.answered(operation, granted);
+    this.receive(record, request);
+    if (pool && record.generation === this.generation) this.judge(pool, record);
+    if (this.fleet !== 'open' && !this.batch.isEmpty) this.host.queue(this, 'later');
+  }
+
+  /** The store may or may not have acted. Outcomes are dropped: by the next try they are stale. */
+  unanswered(operation: LinkOperation): void {
+    if (operation.generation !== this.generation) return;
+    if (operation.type === 'open') this.proposesOpening = true;
+    if (operation.type === 'probe') this.probes.noteChange();
+    this.wantsRecord = true;
+    this.host.queue(this, 'soon');
+  }
+
+  /** `request` is the one that the record answers, or 0 for an announcement. */
+  receive(record: FleetRecord, request: number): void {
     // An older record is stale news, unless the store itself has gone back.
-    const isCurrent = isReply && this.learntDuring < this.host.requests;
-    if (record.generation < this.generation && !isCurrent) return;
-    if (record.generation !== this.generation) {
-      if (record.generation === 0) this.restore();
-      else this.adopt(record);
-    }
+    if (record.generation < this.generation && request <= this.learntDuring) return;
+    if (record.generation !== this.generation) this.adopt(record);
     this.probes.limitTo(this.machine.breaker.settings.halfOpenCalls - record.othersProbes);
     if (record.watch === this.watch) return;
     this.watch = record.watch;
     if (record.watch !== 0) this.batch.watch();
     if (!this.batch.isEmpty) this.host.queue(this, 'soon');
-  }
-
-  /** The store has lost the record: offers it what this instance still knows. */
-  restore(): void {
-    const forced = forcedBy(this.machine.phase);
-    this.proposesOpening = this.fleet === 'open';
-    this.fleet = 'closed';
-    this.generation = this.control = 0;
-    if (forced) this.command ??= { control: forced, at: -Infinity };
-    this.host.queue(this, 'soon');
   }
 
   private report(cause: unknown, urgency: Urgency): void {
@@ -164,20 +164,11 @@ export class Link implements FleetLink {
     this.host.queue(this, urgency);
   }
 
-  private nextAction(): Action | undefined {
-    const { phase, breaker, failedProbes, reason } = this.machine;
-    const { settings } = breaker;
-    const { command, proposesOpening } = this;
+  private nextNews(): News | undefined {
+    const { machine, proposesOpening } = this;
+    const { phase, breaker, failedProbes, reason } = machine;
+    const limit = breaker.settings.halfOpenCalls;
     this.proposesOpening = false;
-    if (command) {
-      this.sentCommand = command;
-      return {
-        type: 'control',
-        control: command.control,
-        known: this.control,
-        age: performance.now() - command.at,
-      };
-    }
     if (proposesOpening && phase.state === 'open' && !phase.forced) {
       return {
         type: 'open',
@@ -186,7 +177,6 @@ export class Link implements FleetLink {
         reason,
       };
     }
-    const limit = settings.halfOpenCalls;
     if (this.fleet === 'recovered') {
       return { type: 'probe', running: 0, leaseFor: 0, succeeded: limit, wants: false, limit };
     }
@@ -194,16 +184,9 @@ export class Link implements FleetLink {
       const hasNews = phase.state === 'half-open' && this.probes.hasNews;
       return hasNews ? this.probes.take(phase, limit, breaker.now()) : undefined;
     }
-    return this.batch.isEmpty ? undefined : toReport(this.batch.take(), settings);
-  }
-
-  private commandAnswered(record: FleetRecord, applied: boolean): void {
-    const { heardMeanwhile } = this;
-    if (applied) this.learn(record);
-    if (this.command !== this.sentCommand) return;
-    this.command = this.heardMeanwhile = undefined;
-    if (!applied) this.adopt(record);
-    if (heardMeanwhile) this.receive(heardMeanwhile, false);
+    if (this.batch.isEmpty && !this.movedAlone) return undefined;
+    this.movedAlone = false;
+    return toReport(this.batch.take(), machine);
   }
 
   private judge(pool: Pool, record: FleetRecord): void {
@@ -211,7 +194,7 @@ export class Link implements FleetLink {
     const { breaker } = machine;
     if (this.batch.isEmpty) this.lastFailure = undefined;
     const verdict = judgePool(pool, breaker.settings);
-    if (verdict === undefined) {
+    if (verdict === undefined && !judgeLoners(pool, machine)) {
       const isHealthy =
         record.watchRemaining <= 0 && tallyOf(pool, breaker.settings).failures === 0;
       if (isHealthy && this.batch.isEmpty) this.batch.watching = false;
@@ -219,37 +202,54 @@ export class Link implements FleetLink {
     }
     this.proposesOpening = true;
     this.host.queue(this, 'now');
-    if (machine.phase.state === 'open' || machine.phase.forced) return;
+    if (verdict === undefined || machine.phase.state === 'open' || machine.phase.forced) return;
     const last = lastFailure === undefined ? '' : `, last: ${describeError(lastFailure)}`;
     machine.open(openInterval(breaker, 0, lastFailure), verdict + last);
   }
 
-  private learn(record: FleetRecord): void {
-    this.generation = record.generation;
-    this.control = record.control;
-    this.learntDuring = this.host.requests;
-  }
-
-  private startPeriod(fleet: 'closed' | 'open'): void {
-    this.fleet = fleet;
-    this.proposesOpening = this.batch.watching = false;
-    this.lastFailure = undefined;
-    this.batch.clear();
-  }
-
   private adopt(record: FleetRecord): void {
-    const { machine } = this;
-    const horizon = this.generation === 0 ? performance.now() - this.createdAt : Infinity;
-    const adoption = planAdoption(machine, record, this.control, horizon);
-    const { control, transition } = adoption;
-    this.learn(record);
-    if (this.fleet === 'recovered' && !control && transition !== 'open') {
+    const { machine, host } = this;
+    const { breaker } = machine;
+    const wentBack = record.generation < this.generation;
+    // A closing from before this link came before the machine's own outcomes, and must not clear them.
+    const horizon = this.generation === 0 ? host.now() - this.createdAt : Infinity;
+    const isRecent = record.age <= Math.max(horizon, breaker.settings.rampUp ?? 0);
+    const isRecovery = !wentBack && record.generation !== (record.action?.generation ?? 0);
+    this.generation = record.generation;
+    this.learntDuring = host.requests;
+    if (record.forced) return;
+    // It was forced while it was not shared.
+    if (machine.phase.forced) breaker.applyControl(machine, 'reset');
+
+    if (record.isOpen) {
+      if (wentBack && machine.phase.state === 'closed') this.offerAgain('recovered');
+      else this.open(record);
+    } else if (this.fleet === 'open' && !isRecovery) {
+      this.offerAgain('closed');
+    } else if (this.fleet === 'recovered') {
       // The machine closed first, and what it has counted since must stay.
       this.fleet = 'closed';
-    } else if (control ?? transition) {
-      this.startPeriod(transition === 'open' ? 'open' : 'closed');
-      if (control && machine.key === undefined) this.host.dropKeyLinks();
-      carryOut(machine, record, adoption);
+    } else if (isRecovery && isRecent) {
+      this.restart();
+      machine.recover(record.reason, record.age);
     }
+  }
+
+  /** The store has lost the last transition, which the machine still stands by. */
+  private offerAgain(fleet: 'closed' | 'recovered'): void {
+    this.fleet = fleet;
+    this.proposesOpening = fleet === 'closed';
+    this.host.queue(this, 'soon');
+  }
+
+  private open(record: FleetRecord): void {
+    const { machine } = this;
+    this.restart('open');
+    machine.breaker.environment.events.withoutInterruption(() => {
+      machine.failedProbes = record.failedProbes;
+      machine.open(Math.max(0, record.remaining), record.reason);
+      // With no time left, the fleet is half-open already.
+      machine.current();
+    });
   }
 }

@@ -1,5 +1,6 @@
 import { describeTally, meetsPolicy } from '../circuit/policies/rules.js';
 import type { Tally } from '../circuit/policies/tally.js';
+import type { StateMachine } from '../circuit/state-machine.js';
 import { Policy } from '../options/policy.js';
 import type { Settings } from '../options/settings.js';
 import type { Outcomes, Pool, ReportOperation } from './protocol.js';
@@ -8,11 +9,15 @@ import type { Outcomes, Pool, ReportOperation } from './protocol.js';
 export const BUCKETS = 20;
 /** How close together custom policies must trip to make a quorum, unless the interval is longer. */
 const CUSTOM_QUORUM_MS = 60_000;
+/** Successes can be this long on their way, besides waiting for their turn. */
+const SUCCESSES_LAG_MS = 250;
 
 export function toReport(
   outcomes: Outcomes,
-  { policy, window, quorum }: Settings,
+  { phase, breaker, failedProbes }: StateMachine,
 ): ReportOperation {
+  const { policy, window, quorum } = breaker.settings;
+  const openFor = phase.state === 'open' ? Math.max(0, Math.ceil(phase.until - breaker.now())) : 0;
   const kind = typeof policy === 'function' ? 'custom' : policy;
   return {
     type: 'report',
@@ -21,6 +26,7 @@ export function toReport(
     bucketCalls: Math.ceil((window?.calls ?? 0) / BUCKETS),
     bucketTime: (window?.duration ?? 0) / BUCKETS,
     witnesses: quorum,
+    alone: phase.state === 'closed' || phase.forced ? undefined : { openFor, failedProbes },
   };
 }
 
@@ -60,4 +66,15 @@ export function judgePool(pool: Pool, settings: Settings): string | undefined {
   const isMet = typeof settings.policy === 'function' || meetsPolicy(tally, settings);
   if (!isMet || countWitnesses(pool, settings) < settings.quorum) return undefined;
   return `${describeTally(tally, settings)} across the fleet`;
+}
+
+/**
+ * Whether instances that each opened for themselves should become one open fleet. Their pool may
+ * never meet the policy: it keeps its old successes, and gains only a failure for each probe.
+ */
+export function judgeLoners(pool: Pool, { phase, breaker, failedProbes }: StateMachine): boolean {
+  const { quorum, openInterval } = breaker.settings;
+  if (phase.state !== 'open' || failedProbes === 0 || pool.failingAlone < quorum) return false;
+  // Half an interval, since calls that began before the outage still succeed at its start.
+  return pool.quietFor >= Math.max(openInterval / 2, SUCCESSES_LAG_MS + 2 * pool.turnWait);
 }

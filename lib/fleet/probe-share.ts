@@ -1,4 +1,5 @@
 import type { HalfOpenPhase } from '../circuit/phase.js';
+import type { Clock } from '../circuit/policies/tally.js';
 import type { ProbeOperation } from './protocol.js';
 
 /** Refused calls ask for a slot at most this often. */
@@ -14,14 +15,18 @@ export class ProbeShare {
   allowance = 0;
   private asking = true;
   private changed = false;
-  private askedAt = performance.now();
+  private askedAt: number;
+
+  constructor(private readonly clock: Clock) {
+    this.askedAt = clock.now();
+  }
 
   get hasNews(): boolean {
     return this.asking || this.changed;
   }
 
   ask(): void {
-    const now = performance.now();
+    const now = this.clock.now();
     if (now - this.askedAt < ASK_EVERY_MS) return;
     this.askedAt = now;
     this.asking = true;
@@ -35,6 +40,14 @@ export class ProbeShare {
   noteExpiry(): void {
     this.allowance = Math.max(0, this.allowance - 1);
     this.changed = true;
+  }
+
+  /** Returns whether the store has anything to hear of that. */
+  giveUp(): boolean {
+    this.changed ||= this.allowance > 0;
+    this.asking = false;
+    this.allowance = 0;
+    return this.changed;
   }
 
   limitTo(slots: number): void {

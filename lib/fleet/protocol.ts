@@ -1,7 +1,16 @@
 import type { Control } from '../circuit/phase.js';
 
-// What a store must do. It keeps records and counts outcomes; every verdict is made here. All
-// times are spans, so that no instance's clock is ever compared with another's.
+// What a store must do. It keeps records and counts outcomes; every verdict is made here. Times
+// are spans or the store's own, so that no instance's clock is ever compared with another's.
+
+/** What an operator did. */
+export interface Action {
+  readonly control: Control;
+  /** When it was made, by the store's clock. */
+  readonly at: number;
+  /** The transition that stored it. */
+  readonly generation: number;
+}
 
 /** The fleet's state for a circuit, or for one key of it. Open with no time left is half-open. */
 export interface FleetRecord {
@@ -17,9 +26,8 @@ export interface FleetRecord {
   readonly age: number;
   readonly remaining: number;
   readonly failedProbes: number;
-  /** The generation of an operator's last action, or 0. */
-  readonly control: number;
-  readonly controlAge: number;
+  /** The last one. */
+  readonly action: Action | undefined;
   /** Changes when the fleet is asked anew to report successes. 0 while it has seen no failure. */
   readonly watch: number;
   readonly watchRemaining: number;
@@ -32,6 +40,8 @@ export interface Outcomes {
   readonly failures: number;
   /** The failures since the last of these successes. */
   readonly streak: number;
+  /** Some of the successes are new, not ones that waited for the fleet's first failure. */
+  readonly isSucceeding: boolean;
   /** Under a window of calls: further successes, from before the fleet's first failure. */
   readonly earlier: number;
   /** Under a time window: further successes, by their age. */
@@ -55,9 +65,11 @@ export interface ReportOperation extends Outcomes {
   readonly bucketCalls: number;
   readonly bucketTime: number;
   readonly witnesses: number;
+  /** The sender is open for itself. */
+  readonly alone: { readonly openFor: number; readonly failedProbes: number } | undefined;
 }
 
-export type Action =
+export type News =
   | ProbeOperation
   | ReportOperation
   | {
@@ -66,15 +78,22 @@ export type Action =
       readonly failedProbes: number;
       readonly reason: string;
     }
-  /** Yields to an action that is neither the `known` one nor older than `age`. */
-  | {
-      readonly type: 'control';
-      readonly control: Control;
-      readonly known: number;
-      readonly age: number;
-    };
+  | { readonly type: 'read' };
 
-export type Operation = Action & { readonly key: string | undefined; readonly generation: number };
+export type LinkOperation = News & {
+  readonly key: string | undefined;
+  readonly generation: number;
+};
+
+/** Applies only if it was made after the record's last action, and after the whole circuit's. */
+export interface ControlOperation extends Pick<Action, 'control' | 'at'> {
+  readonly type: 'control';
+  readonly key: string | undefined;
+  /** The store had it before, so as a reset it leaves a later opening alone. */
+  readonly isAgain: boolean;
+}
+
+export type Operation = LinkOperation | ControlOperation;
 
 /** The fleet's outcomes in the present closed period. */
 export interface Pool {
@@ -92,6 +111,12 @@ export interface Pool {
     readonly callsAgo: number;
     readonly failuresAgo: number;
   }[];
+  /** The instances that are open for themselves and have failed a probe. */
+  readonly failingAlone: number;
+  /** For how long no instance has reported a success, while all were asked to. */
+  readonly quietFor: number;
+  /** How long reports now wait for their turn. */
+  readonly turnWait: number;
 }
 
 export interface OperationResult {
@@ -103,6 +128,10 @@ export interface OperationResult {
 
 export interface FleetRequest {
   readonly operations: readonly Operation[];
+  /** Rises with each request that has news, so that one which arrives twice counts once. */
+  readonly stamp: number | undefined;
+  /** Tries a write. If it fails, `strict` fails the request, and `lenient` gives a `writeError`. */
+  readonly writeTest: 'strict' | 'lenient' | undefined;
   /** Asks for the records that changed after this revision. */
   readonly since: number | undefined;
   readonly maxKeys: number;
@@ -111,11 +140,17 @@ export interface FleetRequest {
 }
 
 export interface FleetReply {
+  readonly now: number;
+  readonly revision: number;
+  /** For a poll: the generations of the latest actions, oldest first. */
+  readonly actions: readonly number[];
+  readonly writeError: string | undefined;
   /** When the store began its present data for the circuit. A change means that it lost the old. */
   readonly born: number;
   /** One for each operation. */
   readonly results: readonly OperationResult[];
-  /** The circuit's own record first. */
+  /** The circuit's own record, for a poll or an action. */
+  readonly root: FleetRecord | undefined;
   readonly changes: readonly FleetRecord[];
   readonly cursor: number;
   readonly more: boolean;
@@ -130,8 +165,22 @@ export interface FleetAddress {
   readonly observing: boolean;
 }
 
+export interface Announcement {
+  readonly address: FleetAddress;
+  readonly record: FleetRecord;
+  readonly now: number;
+}
+
+/** How far an instance has read a circuit. */
+export interface Bookmark {
+  readonly address: FleetAddress;
+  readonly revision: number;
+}
+
 export interface TransportListener {
-  announced(address: FleetAddress, record: FleetRecord, born: number): void;
+  announced(announcement: Announcement): void;
+  /** Something about the store's set-up that the user should mend. */
+  advise(message: string): void;
   /** Announcements may have been missed. */
   connected(): void;
   disconnected(cause: unknown): void;
@@ -142,7 +191,11 @@ export interface Transport {
   readonly isReady: boolean;
   /** Atomic. May hang while the store does, but settles once it is back. */
   exchange(address: FleetAddress, request: FleetRequest): Promise<FleetReply>;
+  /** For each bookmark, whether its circuit may have changed. Cheaper than polls, and never rejects. */
+  glance(bookmarks: readonly Bookmark[]): Promise<boolean>[];
   /** The application has started. */
   wake(): void;
+  /** The application is closing: what is still sent must arrive even if it has closed its client. */
+  finish(): void;
   close(): void;
 }

@@ -1,40 +1,34 @@
 import type { Breaker } from '../circuit/breaker.js';
 import type { Environment } from '../circuit/environment.js';
-import { LogLimiter } from '../circuit/events/log-limiter.js';
-import { describeError } from '../circuit/failures/describe-error.js';
 import type { StoreSession } from '../circuit/store.js';
-import { circuitLabel } from '../errors/text.js';
-import type { FleetAddress, FleetRecord, Transport, TransportListener } from './protocol.js';
+import { FleetLog } from './fleet-log.js';
+import { Poller } from './poller.js';
+import type { Announcement, Transport, TransportListener } from './protocol.js';
+import { atMost, type Runtime } from './runtime.js';
 import { type FleetTiming, SharedCircuit, type SharedCircuitHost } from './shared-circuit.js';
 
 const START_GRACE_MS = 500;
-const CLOSE_GRACE_MS = 250;
 
-async function atMost(milliseconds: number, work: Promise<unknown>): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  await Promise.race([work, new Promise((resolve) => (timer = setTimeout(resolve, milliseconds)))]);
-  clearTimeout(timer);
-}
-
-/** One application's shared circuits, and what the log hears of the store. */
+/** One application's shared circuits, from start-up to shutdown. */
 export class FleetSession implements StoreSession, SharedCircuitHost, TransportListener {
   readonly transport: Transport;
   private readonly circuits = new Map<string, SharedCircuit>();
-  /** By circuit, because a cluster can lose one node. The log hears of the first and the last. */
-  private readonly unreachable = new Set<SharedCircuit>();
-  private readonly toldUnreadable = new WeakSet<SharedCircuit>();
-  private readonly statusLines: LogLimiter;
-  private onStatusChanged: (() => void) | undefined;
+  readonly log: FleetLog;
+  private readonly poller: Poller;
+  /** The circuits whose first answer start-up still waits for. */
+  private starting: { circuits: Set<SharedCircuit>; resolve: () => void } | undefined;
   private closed = false;
 
   constructor(
-    private readonly storeName: string,
-    private readonly environment: Environment,
+    storeName: string,
+    environment: Environment,
     readonly timing: FleetTiming,
+    readonly runtime: Runtime,
     connect: (listener: TransportListener) => Transport,
   ) {
-    this.statusLines = new LogLimiter(environment, `Changes in the connection to ${storeName}`);
+    this.log = new FleetLog(storeName, environment);
     this.transport = connect(this);
+    this.poller = new Poller(this.circuits, this.transport, runtime, timing);
   }
 
   add(breaker: Breaker): void {
@@ -45,30 +39,38 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
   }
 
   async ready(): Promise<void> {
+    const { runtime, timing } = this;
     this.transport.wake();
-    const settled = new Promise<void>((resolve) => {
-      this.onStatusChanged = (): void => {
-        const circuits = [...this.circuits.values()];
-        if (circuits.every(({ status }) => status !== 'connecting')) resolve();
-      };
-      this.onStatusChanged();
-    });
-    await atMost(START_GRACE_MS, settled);
-    this.onStatusChanged = undefined;
+    const all = [...this.circuits.values()];
+    const circuits = new Set(all.filter(({ status }) => status === 'connecting'));
+    if (circuits.size > 0) {
+      const answered = new Promise<void>((resolve) => (this.starting = { circuits, resolve }));
+      await atMost(runtime, START_GRACE_MS, answered);
+      this.starting = undefined;
+    }
+    // A job's only call comes right after start-up, and would never find a probe slot.
+    const settling = all.filter(({ isConnected }) => isConnected).map((each) => each.settled());
+    await atMost(runtime, timing.timeout, Promise.all(settling));
   }
 
   async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
-    const leaving = [...this.circuits.values()].map((circuit) => circuit.leave());
+    const circuits = [...this.circuits.values()];
     this.circuits.clear();
-    await atMost(CLOSE_GRACE_MS, Promise.all(leaving));
+    this.poller.stop();
+    this.transport.finish();
+    const finishing = Promise.all(circuits.map((circuit) => circuit.finish()));
+    await atMost(this.runtime, this.timing.timeout, finishing);
+    for (const circuit of circuits) circuit.leave();
+    this.log.undelivered(circuits);
     this.transport.close();
   }
 
-  announced({ name, observing }: FleetAddress, record: FleetRecord, born: number): void {
-    const circuit = this.circuits.get(name);
-    if (circuit?.address.observing === observing) circuit.announced(record, born);
+  announced({ address, record, now }: Announcement): void {
+    const circuit = this.circuits.get(address.name);
+    if (circuit?.address.observing !== address.observing) return;
+    circuit.replica.announced(record, now);
   }
 
   connected(): void {
@@ -79,33 +81,14 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     for (const circuit of this.circuits.values()) circuit.setStatus('unreachable', cause);
   }
 
-  statusChanged(circuit: SharedCircuit, cause?: unknown): void {
-    const { log } = this.environment;
-    this.onStatusChanged?.();
-    if (circuit.status === 'unreachable') {
-      if (this.unreachable.add(circuit).size > 1 || !this.statusLines.allows()) return;
-      const why = typeof cause === 'string' ? cause : describeError(cause);
-      log.write(
-        'warn',
-        `${this.storeName} is unreachable (${why}); circuits run locally until it is back`,
-      );
-    } else if (
-      this.unreachable.delete(circuit) &&
-      this.unreachable.size === 0 &&
-      this.statusLines.allows()
-    ) {
-      log.write('log', `${this.storeName} is back; circuits are shared again`);
-    }
+  advise(message: string): void {
+    this.log.warnOnce(message);
   }
 
-  foundUnreadable(circuit: SharedCircuit): void {
-    if (this.toldUnreadable.has(circuit)) return;
-    this.toldUnreadable.add(circuit);
-    const label = circuitLabel(circuit.address.name);
-    this.environment.log.write(
-      'warn',
-      `${label}: ignoring an unreadable record in ${this.storeName}`,
-    );
+  statusChanged(circuit: SharedCircuit, cause?: unknown): void {
+    const { starting } = this;
+    if (starting?.circuits.delete(circuit) && starting.circuits.size === 0) starting.resolve();
+    this.log.statusChanged(circuit, cause);
   }
 
   private follow(breaker: Breaker): void {
@@ -114,8 +97,8 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     if (this.closed || (shared && present?.address.observing === observeOnly)) return;
     if (present) {
       this.circuits.delete(breaker.name);
-      this.unreachable.delete(present);
-      void present.leave();
+      this.log.forget(present);
+      present.leave();
     }
     if (shared) this.circuits.set(breaker.name, new SharedCircuit(breaker, this));
   }

@@ -1,13 +1,16 @@
 import type { Breaker } from '../circuit/breaker.js';
-import type { Sharing } from '../circuit/sharing.js';
+import type { Control } from '../circuit/phase.js';
+import type { FleetLink, Sharing } from '../circuit/sharing.js';
 import type { StateMachine } from '../circuit/state-machine.js';
-import { Link, type LinkHost, type Urgency } from './link.js';
-import { Pacer } from './pacer.js';
-import type { FleetAddress, FleetRecord, FleetReply, Operation, Transport } from './protocol.js';
+import type { FleetLog } from './fleet-log.js';
+import { Pacer, type Urgency } from './pacer.js';
+import type { FleetAddress, FleetReply, FleetRequest, Transport } from './protocol.js';
+import { type Letter, Replica, type ReplicaHost } from './replica.js';
+import { type Cancel, type Runtime, whenOverdue } from './runtime.js';
 
-/** Keeps one request from holding the store for long. */
-const MAX_OPERATIONS = 100;
 const RETRY_MS = 1000;
+/** Beyond this many requests in flight, actions wait their turn like other news. */
+const MOST_AT_ONCE = 100;
 
 export interface FleetTiming {
   readonly pollInterval: number;
@@ -16,206 +19,201 @@ export interface FleetTiming {
 
 export interface SharedCircuitHost {
   readonly transport: Transport;
+  readonly runtime: Runtime;
   readonly timing: FleetTiming;
+  readonly log: FleetLog;
   statusChanged(circuit: SharedCircuit, cause?: unknown): void;
-  foundUnreadable(circuit: SharedCircuit): void;
 }
 
-type Sent = readonly (readonly [Link, Operation])[];
-
-/** Carries the news of one circuit and its keys to the store and back. */
-export class SharedCircuit implements Sharing, LinkHost {
+/** Carries one circuit's requests to the store: when they leave, and what it means when they fail. */
+export class SharedCircuit implements Sharing, ReplicaHost {
   status: Sharing['status'] = 'connecting';
-  requests = 0;
   readonly address: FleetAddress;
-  private readonly links = new Map<StateMachine, Link>();
-  private readonly waiting = new Set<Link>();
-  private readonly pacer = new Pacer(this.send.bind(this));
-  private readonly root: Link;
-  private pollTimer: NodeJS.Timeout | undefined;
+  readonly replica: Replica;
+  private readonly pacer: Pacer;
+  private readonly inFlight = new Set<Promise<void>>();
+  private cancelRetry: Cancel | undefined;
   private wantsPoll = false;
-  private cursor = 0;
-  private born = 0;
-  private left = false;
+  private wasWriteRefused = false;
+  /** The last request, if it failed. Its stamp makes it safe to send again. */
+  private failed: Letter | undefined;
+  private stage: 'sharing' | 'finishing' | 'gone' = 'sharing';
 
   constructor(
-    readonly breaker: Breaker,
+    private readonly breaker: Breaker,
     private readonly host: SharedCircuitHost,
   ) {
     this.address = { name: breaker.name, observing: breaker.settings.observeOnly };
+    this.pacer = new Pacer(host.runtime, this.send.bind(this));
     breaker.sharing = this;
-    this.root = this.link(breaker.root);
+    this.replica = new Replica(breaker, this);
     this.poll();
+    this.scheduleRetry();
   }
 
   get isConnected(): boolean {
     return this.status === 'connected';
   }
 
-  link(machine: StateMachine): Link {
-    let link = this.links.get(machine);
-    if (link === undefined) {
-      this.links.set(machine, (machine.link = link = new Link(machine, this)));
-    }
-    return link;
+  get isBusy(): boolean {
+    return this.pacer.isBusy;
+  }
+
+  now(): number {
+    return this.host.runtime.now();
+  }
+
+  link(machine: StateMachine): FleetLink {
+    return this.replica.links.of(machine);
   }
 
   unlink(machine: StateMachine): void {
-    const link = this.links.get(machine);
-    if (link) this.waiting.delete(link);
-    this.links.delete(machine);
-    machine.link = undefined;
+    this.replica.links.drop(machine);
   }
 
-  dropKeyLinks(): void {
-    for (const machine of this.links.keys()) {
-      if (machine.key !== undefined) this.unlink(machine);
-    }
-  }
-
-  queue(link: Link, urgency: Urgency): void {
-    if (link.machine.link !== link) return;
-    link.queued = true;
-    this.waiting.add(link);
+  hasNews(urgency: Urgency): void {
     if (this.isConnected) this.pacer.request(urgency);
   }
 
-  /** Asks for what has changed, which repairs lost announcements, and again after a while. */
+  /** An action leaves before its call returns: the next line of a shutdown hook may close the client. */
+  hasAction(): void {
+    if (!this.isConnected || !this.host.transport.isReady || this.inFlight.size >= MOST_AT_ONCE) {
+      this.hasNews('now');
+      return;
+    }
+    const letter = this.replica.write({ actions: true, news: false, poll: false });
+    if (letter) void this.post(letter, undefined);
+  }
+
+  lost(key: string | undefined, control: Control): void {
+    this.host.log.lost(this.address, key, control);
+  }
+
+  /** Asks for what has changed, which repairs lost announcements. */
   poll(): void {
     this.wantsPoll = true;
     this.pacer.request('now');
-    this.schedulePoll();
   }
 
-  announced(record: FleetRecord, born: number): void {
-    this.born ||= born;
-    this.receive(record, false);
+  /** Resolves once the circuit has its state, and a probe slot if it is due one. */
+  settled(): Promise<void> {
+    return this.pacer.settled();
   }
 
   setStatus(status: Sharing['status'], cause?: unknown): void {
-    if (this.left || status === this.status) return;
+    if (this.stage !== 'sharing' || status === this.status) return;
     this.status = status;
-    this.schedulePoll();
+    this.scheduleRetry();
     this.host.statusChanged(this, cause);
   }
 
-  /** Lets the circuit run by itself from now on. Resolves when its last news is out. */
-  async leave(): Promise<void> {
-    this.left = true;
-    this.wantsPoll = false;
-    clearTimeout(this.pollTimer);
+  /** Goes on until the store has all the news, including what its answers lead to. */
+  async finish(): Promise<void> {
+    const { replica, host } = this;
+    this.stop('finishing');
+    for (const link of replica.links) link.giveUpProbes();
+    // A frozen store is waited for only on behalf of an operator.
+    const isFrozen = this.status === 'unreachable' && this.inFlight.size > 0;
+    if (isFrozen && replica.ledger.undelivered().length === 0) return;
+    await Promise.all(this.inFlight);
+    if (this.failed && host.transport.isReady) await this.post(this.failed, undefined);
+    while (
+      this.stage === 'finishing' &&
+      !this.failed &&
+      replica.hasNews &&
+      host.transport.isReady
+    ) {
+      const letter = replica.write({ actions: true, news: true, poll: !replica.canDate });
+      if (letter === undefined) return;
+      await this.post(letter, undefined);
+    }
+  }
+
+  /** Lets the circuit run by itself from now on. */
+  leave(): void {
+    const { replica, host } = this;
+    const canSend = this.stage === 'sharing' && this.isConnected && host.transport.isReady;
+    this.stop('gone');
     this.breaker.sharing = undefined;
-    for (const machine of this.links.keys()) machine.link = undefined;
-    if (this.status !== 'unreachable') await this.pacer.stop();
-    else void this.pacer.stop();
+    replica.links.detach();
+    const letter = canSend && replica.write({ actions: true, news: true, poll: false });
+    if (letter) void this.post(letter, undefined);
   }
 
-  private schedulePoll(): void {
-    if (this.left) return;
-    const { pollInterval } = this.host.timing;
-    const interval = this.isConnected ? pollInterval : Math.min(pollInterval, RETRY_MS);
-    clearTimeout(this.pollTimer);
-    // Spread out, so that instances started together do not poll together.
-    this.pollTimer = setTimeout(
-      () => {
-        if (!this.host.transport.isReady) this.setStatus('unreachable', 'not connected');
-        this.poll();
-      },
-      interval * (0.8 + 0.2 * Math.random()),
-    ).unref();
+  private stop(stage: 'finishing' | 'gone'): void {
+    this.stage = stage;
+    this.pacer.stop();
+    this.cancelRetry?.();
   }
 
+  private scheduleRetry(): void {
+    const { runtime, timing, transport } = this.host;
+    this.cancelRetry?.();
+    if (this.isConnected) return;
+    // Spread out, so that instances do not come back together.
+    const wait = Math.min(timing.pollInterval, RETRY_MS) * (0.8 + 0.2 * runtime.random());
+    this.cancelRetry = runtime.after(wait, () => {
+      if (!transport.isReady) this.setStatus('unreachable', 'not connected');
+      this.scheduleRetry();
+      this.poll();
+    });
+  }
+
+  /** Until the store has taken a write, outcomes stay here, and each poll tries one. */
   private send(): Promise<void> | undefined {
     if (!this.host.transport.isReady) return undefined;
-    const sent = this.takeOperations();
-    const since = this.wantsPoll ? this.cursor : undefined;
-    this.wantsPoll = false;
-    return sent.length > 0 || since !== undefined ? this.exchange(sent, since) : undefined;
-  }
-
-  private takeOperations(): Sent {
-    const sent: [Link, Operation][] = [];
-    // The circuit's own news goes first, as it may wipe the keys' records.
-    for (const links of [this.waiting.has(this.root) ? [this.root] : [], this.waiting]) {
-      for (const link of links) {
-        if (sent.length === MAX_OPERATIONS) return sent;
-        this.waiting.delete(link);
-        link.queued = false;
-        const operation = link.nextOperation();
-        if (operation) sent.push([link, operation]);
-      }
-    }
-    return sent;
-  }
-
-  private async exchange(sent: Sent, since: number | undefined): Promise<void> {
-    const { transport, timing } = this.host;
-    const { maxKeys, window } = this.breaker.settings;
-    let isPending = true;
-    this.requests++;
-    // After a stall of this process the reply may already be waiting, so I/O gets a turn first.
-    const timer = setTimeout(() => {
-      setImmediate(() => {
-        if (isPending) this.setStatus('unreachable', `no answer in ${timing.timeout} ms`);
-      });
-    }, timing.timeout).unref();
-    try {
-      const operations = sent.map(([, operation]) => operation);
-      const reply = await transport.exchange(this.address, {
-        operations,
-        since,
-        maxKeys,
-        memory: window?.duration ?? 0,
-      });
-      if (!this.left) this.handle(reply, sent, since);
-    } catch (error) {
-      this.setStatus('unreachable', error);
-      for (const [link, operation] of sent) link.unanswered(operation);
-    } finally {
-      isPending = false;
-      clearTimeout(timer);
-    }
-  }
-
-  private handle(reply: FleetReply, sent: Sent, since: number | undefined): void {
-    const wasLost = this.born !== 0 && reply.born !== this.born;
-    const wasAway = !this.isConnected;
-    this.born = reply.born;
-    // A bare poll books no turn, and must not cancel the one that is booked.
-    if (sent.length > 0) this.pacer.pause(reply.pause);
-    if (reply.unreadable) this.host.foundUnreadable(this);
-    if (since !== undefined) this.cursor = reply.cursor;
-    sent.forEach(([link, operation], index) => {
-      if (link.machine.link === link) link.answered(operation, reply.results[index]);
+    const { isConnected, wasWriteRefused } = this;
+    // Strict and lenient tries take turns: one lets the client see the error, the other still reads.
+    const test = wasWriteRefused ? 'strict' : 'lenient';
+    const letter = this.replica.write({
+      actions: isConnected || wasWriteRefused,
+      news: isConnected,
+      poll: this.wantsPoll,
     });
-    for (const record of reply.changes) this.receive(record, true);
-    if (wasLost) {
-      this.cursor = 0;
-      for (const link of this.links.values()) {
-        if (link.generation !== 0 && (reply.born === 0 || link.generation < reply.born)) {
-          link.restore();
-        }
-      }
-    }
-    this.setStatus('connected');
-    if (wasLost || reply.more || (wasAway && since === undefined)) this.poll();
-    else if (this.waiting.size > 0) {
-      this.pacer.request(sent.length === MAX_OPERATIONS || wasAway ? 'soon' : 'later');
-    }
+    this.wantsPoll = false;
+    return letter && this.post(letter, isConnected ? undefined : test);
   }
 
-  private receive(record: FleetRecord, isReply: boolean): void {
-    const { breaker, root } = this;
-    const { key } = record;
-    if (key === undefined) {
-      root.receive(record, isReply);
-      return;
+  private post(letter: Letter, writeTest: FleetRequest['writeTest']): Promise<void> {
+    const { transport, runtime, timing } = this.host;
+    const cancel = whenOverdue(runtime, timing.timeout, () => {
+      this.setStatus('unreachable', `no answer in ${timing.timeout} ms`);
+    });
+    this.failed = undefined;
+    const exchange = transport
+      .exchange(this.address, { ...letter.request, writeTest })
+      .then((reply) => {
+        if (this.stage !== 'gone') this.handle(letter, reply, writeTest !== undefined);
+      })
+      .catch((error: unknown) => {
+        if (letter.request.operations.length > 0 || this.stage === 'finishing') {
+          this.failed = letter;
+        }
+        this.wasWriteRefused = writeTest === undefined && letter.actions.length > 0;
+        this.setStatus('unreachable', error);
+        this.replica.unanswered(letter);
+      })
+      .finally(() => {
+        cancel();
+        this.inFlight.delete(exchange);
+      });
+    this.inFlight.add(exchange);
+    return exchange;
+  }
+
+  private handle(letter: Letter, reply: FleetReply, hasTestedWrite: boolean): void {
+    const { replica, pacer } = this;
+    const wasAway = !this.isConnected;
+    // A bare poll books no turn, and must not cancel the one that is booked.
+    if (letter.news.length > 0) pacer.pause(reply.pause);
+    if (reply.unreadable) this.host.log.unreadable(this.address);
+    const { mustPoll, isFull } = replica.read(letter, reply);
+    if (hasTestedWrite) {
+      this.wasWriteRefused = reply.writeError !== undefined;
+      this.setStatus(this.wasWriteRefused ? 'unreachable' : 'connected', reply.writeError);
     }
-    const isOverruled =
-      breaker.root.phase.forced || root.awaitsCommand || record.revision < root.control;
-    if (isOverruled && record.revision !== 0) return;
-    const isNews = record.isOpen || record.forced || record.watch !== 0;
-    const machine = breaker.keys?.peek(key) ?? (isNews ? breaker.machine(key) : undefined);
-    if (machine && (isNews || machine.link)) this.link(machine).receive(record, isReply);
+    if (mustPoll || (wasAway && !hasTestedWrite)) this.poll();
+    else if (replica.ledger.hasUnsent || (wasAway && replica.hasNews)) this.hasNews('now');
+    else if (replica.hasNews) this.hasNews(isFull || letter.actions.length > 0 ? 'soon' : 'later');
   }
 }

@@ -42,6 +42,11 @@ export function redisKeys(prefix: string, address: FleetAddress): string[] {
   );
 }
 
+/** Lists the revision of every circuit of a prefix. */
+export function indexKey(prefix: string): string {
+  return `${prefix}:${FORMAT}:index`;
+}
+
 /** Channels know neither databases nor ioredis's `keyPrefix`, so the name carries both. */
 export function channelName(keyPrefix: string, prefix: string, database: number): string {
   return `${keyPrefix}${prefix}:${FORMAT}:announcements:${database}`;

@@ -1,4 +1,4 @@
-import type { Cluster, Redis } from 'ioredis';
+import { randomBytes } from 'node:crypto';
 import type { Environment } from '../circuit/environment.js';
 import type { CircuitStore, StoreSession } from '../circuit/store.js';
 import { CircuitConfigError } from '../errors/config-error.js';
@@ -7,18 +7,21 @@ import type { FleetTiming } from '../fleet/shared-circuit.js';
 import type { Duration } from '../options/circuit-options.js';
 import { invalid, type Readers, readOptions } from '../options/fields.js';
 import { readDuration, readText } from '../options/values.js';
+import type { Client, RedisClient } from './client.js';
 import { RedisTransport } from './redis-transport.js';
+import { SYSTEM_RUNTIME } from './system-runtime.js';
 
 export interface RedisCircuitStoreOptions {
   /** Starts every key. Applications share circuits when they share this. Default: `'circuit-breaker'`. */
   prefix?: string | null | undefined;
-  /** How often each circuit checks for announcements that it missed. Default: `'5s'`. */
+  /** How often an instance checks for announcements that it missed. Default: `'5s'`. */
   pollInterval?: Duration;
   /** How long Redis may take to answer before circuits run locally. Default: `'1s'`. */
   timeout?: Duration;
 }
 
 const OWNER = 'RedisCircuitStore';
+const DEFAULT_PREFIX = 'circuit-breaker';
 
 const READERS: Readers<FleetTiming & { prefix: string }> = {
   prefix: (value, place) => {
@@ -35,38 +38,46 @@ const READERS: Readers<FleetTiming & { prefix: string }> = {
   timeout: readDuration,
 };
 
-/** Shares circuits through the application's own ioredis client or cluster, and never closes it. */
+/** Shares circuits through the application's own ioredis or iovalkey client, and never closes it. */
 export class RedisCircuitStore implements CircuitStore {
   readonly name: string = 'Redis';
-  readonly #client: Redis | Cluster;
-  readonly #prefix: string;
+  readonly #client: Client;
+  readonly #prefix: string | undefined;
   readonly #timing: FleetTiming;
 
-  constructor(client: Redis | Cluster, options?: RedisCircuitStoreOptions) {
+  constructor(client: RedisClient, options?: RedisCircuitStoreOptions) {
     const candidate = Object(client) as Record<string, unknown>;
     if (typeof candidate.evalsha !== 'function' || typeof candidate.duplicate !== 'function') {
       // The value is not shown: a URL may hold a password.
       throw new CircuitConfigError(
-        `${OWNER}: the client is not from ioredis. Give it new Redis(url) or new Cluster(nodes).`,
+        `${OWNER}: the client is not from ioredis or iovalkey. Give it new Redis(url) or new Cluster(nodes).`,
       );
     }
-    const {
-      prefix = 'circuit-breaker',
-      pollInterval = 5000,
-      timeout = 1000,
-    } = readOptions(options, OWNER, READERS);
-    this.#client = client;
+    const { prefix, pollInterval = 5000, timeout = 1000 } = readOptions(options, OWNER, READERS);
+    this.#client = client as Client;
     this.#prefix = prefix;
     this.#timing = { pollInterval, timeout };
   }
 
   /** @internal */
   connect(environment: Environment): StoreSession {
+    if (this.#prefix === undefined) {
+      environment.log.write(
+        'warn',
+        "The circuit store has no prefix, so every service that uses the same server opens the others' circuits of the same name. " +
+          `Give it { prefix: 'your-service' }, or { prefix: '${DEFAULT_PREFIX}' } to keep the present records`,
+      );
+    }
+    const names = {
+      prefix: this.#prefix ?? DEFAULT_PREFIX,
+      instance: randomBytes(9).toString('base64url'),
+    };
     return new FleetSession(
       this.name,
       environment,
       this.#timing,
-      (listener) => new RedisTransport(this.#client, this.#prefix, listener),
+      SYSTEM_RUNTIME,
+      (listener) => new RedisTransport(this.#client, names, SYSTEM_RUNTIME, listener),
     );
   }
 }

@@ -1,5 +1,7 @@
 import { oneLine } from '../errors/text.js';
 import type {
+  Action,
+  Announcement,
   FleetAddress,
   FleetRecord,
   FleetReply,
@@ -40,15 +42,28 @@ interface StoredPool {
 
 interface ScriptReply extends Pick<
   FleetReply,
-  'born' | 'cursor' | 'more' | 'pause' | 'unreadable'
+  'born' | 'cursor' | 'more' | 'now' | 'pause' | 'revision' | 'unreadable'
 > {
-  now: number;
-  results: List<{ record: StoredRecord; applied?: boolean; granted?: number; pool?: StoredPool }>;
+  actions: List<number>;
+  denied: List<string>;
+  writeError?: string;
+  root?: StoredRecord;
+  results: List<{
+    record: StoredRecord;
+    applied?: boolean;
+    granted?: number;
+    pool?: StoredPool;
+    failingAlone?: number;
+    quietFor?: number;
+  }>;
   changes: List<StoredRecord>;
 }
 
-/** Older than any record, yet a number that JSON can carry. */
-const FOR_EVER = 1e14;
+function toAction({ control, controlledAt, forced, state }: StoredRecord): Action | undefined {
+  if (controlledAt === 0) return undefined;
+  const force = state === 'open' ? 'force-open' : 'force-closed';
+  return { control: forced ? force : 'reset', at: controlledAt, generation: control };
+}
 
 function toRecord(stored: StoredRecord, now: number, instance: string): FleetRecord {
   const othersProbes = Object.entries(stored.probers)
@@ -69,15 +84,17 @@ function toRecord(stored: StoredRecord, now: number, instance: string): FleetRec
     // Never more than the interval, even if Redis's clock was set back.
     remaining: stored.openFor - Math.max(0, now - stored.since),
     failedProbes: stored.failedProbes,
-    control: stored.control,
-    controlAge: now - stored.controlledAt,
+    action: toAction(stored),
     watch: stored.watchUntil,
     watchRemaining: stored.watchUntil - now,
     othersProbes,
   };
 }
 
-function toPool(pool: StoredPool, now: number): Pool {
+function toPool(
+  pool: StoredPool,
+  now: number,
+): Omit<Pool, 'failingAlone' | 'quietFor' | 'turnWait'> {
   return {
     failures: pool.failures,
     streak: pool.streak,
@@ -96,7 +113,6 @@ function toPool(pool: StoredPool, now: number): Pool {
 
 function toWire({ key, ...operation }: Operation): object {
   const wire = { ...operation, id: recordId(key) };
-  if (wire.type === 'control') return { ...wire, age: Math.round(Math.min(wire.age, FOR_EVER)) };
   // Redis's JSON parser refuses half a surrogate pair; UTF-8 replaces it.
   return wire.type === 'open' ? { ...wire, reason: Buffer.from(wire.reason).toString() } : wire;
 }
@@ -111,16 +127,23 @@ export function encodeRequest(
   return JSON.stringify({ ...request, operations, circuit: circuitId(address), instance, channel });
 }
 
-export function decodeReply(text: unknown, instance: string): FleetReply {
-  const { now, results, changes, ...rest } = JSON.parse(String(text)) as ScriptReply;
+export function decodeReply(text: unknown, instance: string): FleetReply & { denied: string[] } {
+  const reply = JSON.parse(String(text)) as ScriptReply;
+  const { now, results, changes, root, writeError } = reply;
   return {
-    ...rest,
-    results: Object.values(results).map(({ record, applied = false, granted = 0, pool }) => ({
-      record: toRecord(record, now, instance),
-      applied,
-      granted,
-      pool: pool && toPool(pool, now),
-    })),
+    ...reply,
+    actions: Object.values(reply.actions),
+    denied: Object.values(reply.denied),
+    writeError: writeError && oneLine(writeError),
+    root: root && toRecord(root, now, instance),
+    results: Object.values(results).map(
+      ({ record, applied = false, granted = 0, pool, failingAlone = 0, quietFor = 0 }) => ({
+        record: toRecord(record, now, instance),
+        applied,
+        granted,
+        pool: pool && { ...toPool(pool, now), failingAlone, quietFor, turnWait: reply.pause },
+      }),
+    ),
     changes: Object.values(changes).map((record) => toRecord(record, now, instance)),
   };
 }
@@ -129,21 +152,23 @@ export function decodeReply(text: unknown, instance: string): FleetReply {
 export function decodeAnnouncement(
   text: string,
   instance: string,
-): { address: FleetAddress; record: FleetRecord; born: number } | undefined {
+): (Announcement & { isIndexed: boolean }) | undefined {
   try {
     const message = JSON.parse(text) as {
       circuit: string;
-      born: number;
+      indexed?: boolean;
       now: number;
       record: StoredRecord;
     };
     const record = toRecord(message.record, message.now, instance);
-    const { key, isOpen, forced, reason, ...numbers } = record;
+    const { key, isOpen, forced, reason, action, ...numbers } = record;
+    const { now, indexed } = message;
     const isSound =
-      [message.born, ...Object.values(numbers)].every(Number.isFinite) &&
-      typeof forced === 'boolean';
+      [now, action?.at ?? 0, action?.generation ?? 0, ...Object.values(numbers)].every(
+        Number.isFinite,
+      ) && typeof forced === 'boolean';
     return isSound
-      ? { address: addressOf(message.circuit), record, born: message.born }
+      ? { address: addressOf(message.circuit), record, now, isIndexed: indexed === true }
       : undefined;
   } catch {
     return undefined;

@@ -101,7 +101,7 @@ describe.each([
   });
 
   it('loads every other entry point', () => {
-    app.install('ioredis', 'prom-client', '@opentelemetry/api');
+    app.install('ioredis', 'iovalkey', 'prom-client', '@opentelemetry/api');
     // Older Nest 11 projects resolve modules without reading `exports`.
     expect(app.compile('integrations.ts', nest === 11 ? 'commonjs' : 'nodenext')).toBe(
       '200 true RedisCircuitStore',

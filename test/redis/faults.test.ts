@@ -180,7 +180,7 @@ describe.runIf(hasRedis)('the fleet goes on', () => {
       server,
     } = await fleetOf(2, {}, quick);
     a.circuit.forceOpen();
-    await eventually(() => admin.dbsize()).toBe(3);
+    await eventually(() => admin.exists(RECORDS)).toBe(1);
     await admin.flushall();
     const { circuit } = await join(server);
     await eventually(() => circuit.snapshot()).toMatchObject({ state: 'open', forced: true });

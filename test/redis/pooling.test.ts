@@ -202,7 +202,7 @@ describe.runIf(hasRedis)('traffic to Redis', () => {
     } = await fleetOf(1, { maxFails: 1, maxKeys: 5 });
     const lifetimes = async () => (
       await quiet(admin),
-      Promise.all((await admin.keys('*')).map((key) => admin.ttl(key)))
+      Promise.all((await admin.keys('*{pay}*')).map((key) => admin.ttl(key)))
     );
     for (let key = 0; key < 20; key++) {
       await a
@@ -215,6 +215,7 @@ describe.runIf(hasRedis)('traffic to Redis', () => {
     expect(await admin.zcard('circuit-breaker:v1:{pay}:expiry')).toBeLessThanOrEqual(6);
     a.circuit.forceOpen();
     expect(await lifetimes()).toEqual([-1, -1, -1]);
+    expect(await admin.ttl('circuit-breaker:v1:index')).toBeGreaterThan(86_000);
     a.circuit.reset();
     expect((await lifetimes()).map((ttl) => ttl > 86_000)).toEqual([true, true, true]);
   });

@@ -12,7 +12,7 @@ import {
   redisServer,
 } from '../support/fleet.js';
 import { application } from '../support/nest.js';
-import { freePort } from '../support/network.js';
+import { cluster } from '../support/topologies.js';
 import format1 from './format-1.json' with { type: 'json' };
 
 const AWKWARD = [
@@ -233,25 +233,7 @@ describe.runIf(hasRedis)('clients', () => {
   });
 
   it('on a three-node cluster keep awkward names and keys apart', async () => {
-    const busPorts = [await freePort(), await freePort(), await freePort()];
-    const nodes = await Promise.all(
-      busPorts.map((port) =>
-        redisServer(['--cluster-enabled', 'yes', '--cluster-port', String(port)]),
-      ),
-    );
-    const admins = nodes.map((node) => clientOf(node));
-    for (const [index, admin] of admins.entries()) {
-      await admin.call(
-        'CLUSTER',
-        'ADDSLOTSRANGE',
-        index * 5462,
-        Math.min(16_383, index * 5462 + 5461),
-      );
-      await admin.call('CLUSTER', 'MEET', '127.0.0.1', nodes[0].port, busPorts[0]);
-    }
-    for (const admin of admins) {
-      await eventually(() => admin.cluster('INFO'), 20_000).toContain('cluster_state:ok');
-    }
+    const { nodes, admins } = await cluster(3);
     const [a, b] = [
       await join(nodes, { maxFails: 1 }, { names: AWKWARD }),
       await join(nodes, {}, { names: AWKWARD }),

@@ -10,7 +10,7 @@ export const hasRedis = findProgram('redis-server') !== undefined;
 
 export const eventually = (read, timeout = 10_000) => expect.poll(read, { timeout, interval: 10 });
 
-export function clientOf(target: RedisServer | RedisServer[], options = {}) {
+export function clientOf(target: { port: number } | { port: number }[], options = {}) {
   const client = Array.isArray(target)
     ? new Cluster(
         target.map(({ port }) => ({ host: '127.0.0.1', port })),
@@ -36,10 +36,15 @@ export async function redisServer(flags: string[] = []) {
 export async function join(
   target,
   options = {},
-  { client: clientOptions = {}, store: storeOptions = {}, names = ['pay'] } = {},
+  {
+    client: clientOptions = {},
+    store: storeOptions = {},
+    names = ['pay'],
+    connect = clientOf,
+  } = {},
 ) {
-  const client = clientOf(target, clientOptions);
-  const store = new RedisCircuitStore(client, storeOptions);
+  const client = connect(target, clientOptions);
+  const store = new RedisCircuitStore(client, { prefix: 'circuit-breaker', ...storeOptions });
   const app = await application(
     {},
     {

@@ -1,7 +1,7 @@
 // Plain JavaScript, so that the benchmarks can use it too.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -18,30 +18,37 @@ export async function freePort() {
 export class RedisServer {
   port = 0;
   #flags;
+  #config;
   #process;
 
   /** @param {string[]} flags */
-  constructor(flags = []) {
+  constructor(flags = [], config = '') {
+    this.#config = config;
     this.#flags = flags;
   }
 
   async start() {
     this.port ||= await freePort();
     const folder = mkdtempSync(join(tmpdir(), 'redis-'));
+    // A sentinel needs a file of its own.
+    writeFileSync(join(folder, 'redis.conf'), this.#config);
     const flags = [
+      'redis.conf',
       '--bind',
       '127.0.0.1',
       '--port',
       String(this.port),
-      '--save',
-      '',
+      ...(this.#flags.includes('--sentinel') ? [] : ['--save', '']),
       ...this.#flags,
     ];
     const child = (this.#process = spawn('redis-server', flags, { cwd: folder }));
     child.on('exit', () => rmSync(folder, { recursive: true, force: true }));
     await new Promise((resolve, reject) => {
       let log = '';
-      child.stdout.on('data', (text) => /ready to accept/i.test((log += text)) && resolve());
+      child.stdout.on(
+        'data',
+        (text) => /ready to accept|\+monitor/i.test((log += text)) && resolve(),
+      );
       child.on('error', reject).on('exit', () => reject(new Error(`redis-server ended:\n${log}`)));
     });
     return this;

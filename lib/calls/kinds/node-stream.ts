@@ -70,9 +70,9 @@ export function watchNodeStream(stream: Readable, listener: StreamListener): voi
   const report = (error: unknown): void => {
     listener.ended(isReadersDoing(stream, error, destinations) ? undefined : error);
   };
-  if (stream.readableDidRead || stream.readableLength > 0 || stream.readableEnded)
+  if (stream.readableDidRead || stream.readableLength > 0 || stream.readableEnded) {
     listener.flowed();
-  else onFirstPush(stream, listener);
+  } else onFirstPush(stream, listener);
   if (stream.destroyed || stream.readableEnded) {
     report(stream.errored);
     return;

@@ -1,6 +1,7 @@
 /** Lua: adds reported outcomes up. It only counts; whether that is too many is not its business. */
 export const POOLING = `
 local MAX_BUCKETS, MIN_WITNESSES = 24, 8
+local wholeResetAt
 local WATCH, WATCH_RENEWAL = 30000, 5000
 
 local function arePools(pools)
@@ -56,27 +57,41 @@ local function addWitness(pool, most)
   pool.witnesses = kept
 end
 
-function handlers.report(record, report)
-  -- Generation 0 is a side that has not heard of any transition, which fences nothing.
-  local isLate = report.generation ~= record.generation and report.generation ~= 0 and record.generation ~= 0
-  if isLate or record.forced or record.state ~= 'closed' then return {} end
-
-  local pools = read('pool:' .. record.id, arePools) or {}
-  local pool = pools[report.pool] or { calls = 0, failures = 0, streak = 0, buckets = {}, witnesses = {} }
-  pools[report.pool] = pool
+local function add(pool, report)
   local calls = report.successes + report.failures
   pool.calls, pool.failures = pool.calls + calls, pool.failures + report.failures
   pool.streak = report.streak + (report.successes > 0 and 0 or pool.streak)
   addToBuckets(pool.buckets, report)
   if report.failures > 0 then addWitness(pool, math.max(MIN_WITNESSES, report.witnesses)) end
-  redis.call('HSET', RECORDS, 'pool:' .. record.id, cjson.encode(pools))
+end
 
-  if report.failures > 0 and now > record.watchUntil - WATCH_RENEWAL then
-    record.watchUntil = now + WATCH
+local function isLate(record, report)
+  if report.generation ~= 0 and record.generation ~= 0 then return report.generation ~= record.generation end
+  -- Generation 0 is a side that has not heard of any transition, so only the time can tell.
+  wholeResetAt = wholeResetAt or readRecord(ROOT).controlledAt
+  return request.stamp < math.max(wholeResetAt, record.controlledAt)
+end
+
+function handlers.report(record, report)
+  if arrival == 'late' or record.forced or record.state ~= 'closed' or isLate(record, report) then return {} end
+
+  local pools = read('pool:' .. record.id, arePools) or {}
+  local pool = pools[report.pool] or { calls = 0, failures = 0, streak = 0, buckets = {}, witnesses = {} }
+  pools[report.pool] = pool
+  -- A repeat still gets the pool, since the first answer was lost.
+  if arrival == 'repeat' then return describeLoners(pools, pool) end
+  noteOthersSuccesses(pools)
+  add(pool, report)
+  noteLoner(pool, report, WATCH)
+  call('HSET', RECORDS, 'pool:' .. record.id, cjson.encode(pools))
+
+  local wanted = now + (report.alone and report.alone.openFor or 0)
+  if (report.failures > 0 or report.alone) and wanted > record.watchUntil - WATCH_RENEWAL then
+    record.watchUntil = wanted + WATCH
     announce(record)
   else
     save(record)
   end
-  return { applied = true, pool = pool }
+  return describeLoners(pools, pool)
 end
 `;

@@ -1,18 +1,19 @@
 /** Lua: reading, writing and expiring one circuit's records. docs/redis.md gives the format. */
 export const RECORDS = `
-local RECORDS, CHANGES, EXPIRY = KEYS[1], KEYS[2], KEYS[3]
 local ROOT = 'circuit'
 local ROOT_RETENTION, KEY_RETENTION = 86400000, 3600000
-local request = cjson.decode(ARGV[1])
-local time = redis.call('TIME')
+-- A member of CHANGES with the score 0, which no poll reads. A set without it was made anew.
+local WHOLE = 'whole'
+local time = call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
-local unreadable, written = false, false
+local unreadable, written, isWhole, found = false, false, true, {}
 
 for index, expected in ipairs({ 'hash', 'zset', 'zset' }) do
-  local found = redis.call('TYPE', KEYS[index]).ok
-  if found ~= 'none' and found ~= expected then
+  local kind = call('TYPE', KEYS[index]).ok
+  found[KEYS[index]] = kind == expected
+  if kind ~= 'none' and kind ~= expected then
     unreadable = true
-    redis.call('DEL', KEYS[index])
+    call('DEL', KEYS[index])
   end
 end
 
@@ -37,14 +38,14 @@ local function allHaveCounts(values, names)
 end
 
 local function readStamp(name)
-  local stamp = tonumber(redis.call('HGET', RECORDS, name) or 0)
+  local stamp = tonumber(call('HGET', RECORDS, name) or 0)
   return isCount(stamp) and stamp or 0
 end
 
 local born, revision = readStamp('born'), readStamp('revision')
 
 local function read(name, isValid)
-  local text = redis.call('HGET', RECORDS, name)
+  local text = call('HGET', RECORDS, name)
   if not text then return nil end
   local ok, value = pcall(cjson.decode, text)
   if ok and isValid(value) then return value end
@@ -69,18 +70,22 @@ local function readRecord(id)
 end
 
 local function forget(id)
-  redis.call('HDEL', RECORDS, 'state:' .. id, 'pool:' .. id)
-  redis.call('ZREM', CHANGES, id)
-  redis.call('ZREM', EXPIRY, id)
+  call('HDEL', RECORDS, 'state:' .. id, 'pool:' .. id)
+  call('ZREM', CHANGES, id)
+  call('ZREM', EXPIRY, id)
+end
+
+local function renew(record)
+  local retention = record.id == ROOT and ROOT_RETENTION or KEY_RETENTION
+  local expires = math.ceil(now + retention + record.openFor + request.memory)
+  call('ZADD', EXPIRY, record.forced and '+inf' or expires, record.id)
+  written = true
 end
 
 local function save(record)
-  written = true
+  call('HSET', RECORDS, 'state:' .. record.id, cjson.encode(record))
   if born == 0 then born = now end
-  redis.call('HSET', RECORDS, 'state:' .. record.id, cjson.encode(record))
-  local retention = record.id == ROOT and ROOT_RETENTION or KEY_RETENTION
-  local expires = math.ceil(now + retention + record.openFor + request.memory)
-  redis.call('ZADD', EXPIRY, record.forced and '+inf' or expires, record.id)
+  renew(record)
 end
 
 -- Revisions follow the clock, so they go on rising after Redis has lost its data.
@@ -92,9 +97,10 @@ end
 local function announce(record, stamp)
   record.revision = stamp or nextRevision()
   save(record)
-  redis.call('ZADD', CHANGES, record.revision, record.id)
+  call('ZADD', CHANGES, record.revision, record.id)
   -- Where publishing is forbidden, polls still spread the change.
-  redis.pcall('PUBLISH', request.channel, cjson.encode({ circuit = request.circuit, born = born, now = now, record = record }))
+  local message = { circuit = request.circuit, born = born, now = now, record = record, indexed = INDEX ~= nil }
+  if isError(redis.pcall('PUBLISH', request.channel, cjson.encode(message))) then denied.PUBLISH = true end
 end
 
 local function transition(record, state, reason, changes)
@@ -104,20 +110,21 @@ local function transition(record, state, reason, changes)
   record.watchUntil, record.probers = 0, {}
   for name, value in pairs(changes) do record[name] = value end
   if changes.controlledAt then record.control = record.generation end
-  redis.call('HDEL', RECORDS, 'pool:' .. record.id)
+  call('HDEL', RECORDS, 'pool:' .. record.id)
   announce(record, record.generation)
 end
 
 local function tidy()
-  local surplus = redis.call('ZCARD', EXPIRY) - request.maxKeys - 1
-  local due = math.min(200, math.max(surplus, redis.call('ZCOUNT', EXPIRY, '-inf', now)))
-  for _, id in ipairs(redis.call('ZRANGEBYSCORE', EXPIRY, '-inf', '(+inf', 'LIMIT', 0, due)) do
+  local surplus = call('ZCARD', EXPIRY) - request.maxKeys - 1
+  local due = math.min(200, math.max(surplus, call('ZCOUNT', EXPIRY, '-inf', now)))
+  for _, id in ipairs(call('ZRANGEBYSCORE', EXPIRY, '-inf', '(+inf', 'LIMIT', 0, due)) do
     forget(id)
   end
-  redis.call('HSET', RECORDS, 'born', born, 'revision', revision)
-  local last = redis.call('ZRANGE', EXPIRY, -1, -1, 'WITHSCORES')[2] or now
-  for _, key in ipairs(KEYS) do
-    if last == 'inf' then redis.call('PERSIST', key) else redis.call('PEXPIREAT', key, last) end
+  call('HSET', RECORDS, 'born', born, 'revision', revision)
+  if isWhole then call('ZADD', CHANGES, 0, WHOLE) end
+  local last = call('ZRANGE', EXPIRY, -1, -1, 'WITHSCORES')[2] or now
+  for _, key in ipairs({ RECORDS, CHANGES, EXPIRY }) do
+    if last == 'inf' then call('PERSIST', key) else call('PEXPIREAT', key, last) end
   end
 end
 `;

@@ -1,8 +1,11 @@
-/** Lua: opening, forcing and probing. Each handler returns what it adds to its result. */
+/** Lua: opening and probing. Each handler returns what it adds to its result. */
 export const TRANSITIONS = `
 local RESERVATION, EARLINESS = 500, 20
-local CONTROL_REASONS = { ['force-open'] = 'forced open', ['force-closed'] = 'forced closed', reset = 'reset' }
 local handlers = {}
+
+function handlers.read()
+  return {}
+end
 
 function handlers.open(record, operation)
   if record.forced or record.generation ~= operation.generation then return {} end
@@ -12,26 +15,9 @@ function handlers.open(record, operation)
   return { applied = true }
 end
 
-function handlers.control(record, operation)
-  -- Under a second is mere transit; more means that the action waited out an outage.
-  local issuedAt = operation.age < 1000 and now or math.max(0, now - operation.age)
-  if record.control ~= operation.known and issuedAt < record.controlledAt then return {} end
-  if record.id == ROOT then
-    redis.call('UNLINK', RECORDS, CHANGES, EXPIRY)
-  else
-    local root = readRecord(ROOT)
-    if root.forced or issuedAt < root.controlledAt then return {} end
-  end
-  local control = operation.control
-  transition(record, control == 'force-open' and 'open' or 'closed', CONTROL_REASONS[control], {
-    forced = control ~= 'reset', controlledAt = math.max(1, issuedAt),
-  })
-  return { applied = true }
-end
-
 function handlers.probe(record, operation)
-  if record.forced or record.state ~= 'open' or record.generation ~= operation.generation then return {} end
-  local before = record.probers[request.instance] or { running = 0, succeeded = 0 }
+  if arrival == 'late' or record.forced or record.state ~= 'open' or record.generation ~= operation.generation then return {} end
+  local before = record.probers[request.instance] or { running = 0, reserved = 0, succeeded = 0 }
   record.probers[request.instance] = nil
 
   local succeeded, taken = operation.succeeded, operation.running
@@ -58,7 +44,7 @@ function handlers.probe(record, operation)
   end
   if before.running ~= operation.running or before.succeeded ~= operation.succeeded then
     announce(record)
-  elseif granted > 0 then
+  elseif granted + before.reserved > 0 then
     save(record)
   end
   return { applied = true, granted = granted }

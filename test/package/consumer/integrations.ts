@@ -5,6 +5,8 @@ import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard'
 import { CircuitBreakerOpenTelemetryModule } from 'nestjs-circuit-breaker/opentelemetry';
 import { CircuitBreakerPrometheusModule } from 'nestjs-circuit-breaker/prometheus';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
+import { Cluster, Redis } from 'ioredis';
+import { Redis as Valkey } from 'iovalkey';
 import { register } from 'prom-client';
 
 @Module({
@@ -16,6 +18,12 @@ import { register } from 'prom-client';
   ],
 })
 class Integrations {}
+
+export const stores = (): RedisCircuitStore[] => [
+  new RedisCircuitStore(new Redis()),
+  new RedisCircuitStore(new Cluster([])),
+  new RedisCircuitStore(new Valkey()),
+];
 
 async function main(): Promise<void> {
   const app = await NestFactory.create(Integrations, { logger: false, abortOnError: false });

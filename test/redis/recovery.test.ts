@@ -1,0 +1,106 @@
+import { setTimeout } from 'node:timers/promises';
+import { describe, expect, it } from 'vitest';
+import { collect } from '../support/circuit.js';
+import { eventually, fleetOf, hasRedis, join, quiet, redisServer } from '../support/fleet.js';
+import { faultyLink } from '../support/topologies.js';
+
+const RECORDS = 'circuit-breaker:v1:{pay}:records';
+
+describe.runIf(hasRedis).each([
+  ['after the application', 0, async (job) => (await job.module.close(), job.client.quit())],
+  ['before the application', 0, async (job) => (await job.client.quit(), job.module.close())],
+  ['after it, on a slow link', 60, async (job) => (await job.module.close(), job.client.quit())],
+])('a job that makes one call, and quits its client %s', (_, delay, exit) => {
+  async function jobs(options) {
+    const server = await redisServer();
+    const link = Object.assign(await faultyLink(server), { delay });
+    const run = async (verb, key?) => {
+      const job = await join(link, { openInterval: 100, ...options });
+      const answer = await (key ? job.key(key) : job)[verb]?.();
+      await exit(job);
+      return answer?.code ?? answer?.message ?? answer;
+    };
+    return { run, state: async () => (await join(server)).circuit.state };
+  }
+
+  it('leaves the fleet open when its failure meets the threshold', async () => {
+    const { run, state } = await jobs({ maxFails: 2, openInterval: '1m' });
+    expect([await run('fail'), await run('fail'), await state()]).toEqual(['boom', 'boom', 'open']);
+  });
+
+  it.each([undefined, 'eu'])(
+    'probes, and hands on the slots that it leaves (key: %s)',
+    async (key) => {
+      const { run } = await jobs({ maxFails: 1, halfOpenCalls: 2 });
+      const answers: unknown[] = [];
+      for (const verb of ['fail', 'fail', 'nothing', 'succeed', 'succeed', 'succeed']) {
+        answers.push(await run(verb, key));
+        if (verb === 'fail') await setTimeout(120);
+      }
+      expect(answers).toEqual(['boom', 'boom', undefined, 'ok', 'ok', 'ok']);
+    },
+  );
+});
+
+describe.runIf(hasRedis).each([{ duration: '1m' }, { calls: 1000 }])(
+  'instances that opened for themselves, with a window of %o',
+  (window) => {
+    const options = {
+      policy: 'failure-rate',
+      window,
+      minimumCalls: 4,
+      openInterval: 700,
+      quorum: 2,
+    };
+
+    /** One instance's successes keep the pool far under its threshold. */
+    async function loners() {
+      const fleet = await fleetOf(4, options);
+      const [healthy, ...sick] = fleet.instances;
+      await healthy.succeed(500);
+      await healthy.fail();
+      await quiet(fleet.admin);
+      for (const instance of sick) await instance.fail(4);
+      await quiet(fleet.admin);
+      expect(healthy.circuit.state).toBe('closed');
+      return { ...fleet, healthy, sick, seen: collect(healthy.circuit.state$) };
+    }
+
+    it('become one fleet once a quorum fails its probes', async () => {
+      const { sick, seen } = await loners();
+      for (const instance of sick.slice(0, 2)) {
+        expect(seen.values).toEqual(['closed']);
+        await eventually(async () => (await instance.fail()).message).toBe('boom');
+        await setTimeout(100);
+      }
+      await eventually(() => seen.values).toContain('open');
+    });
+
+    it('stay alone while another instance succeeds', async () => {
+      const { healthy, sick, seen } = await loners();
+      await eventually(async () => {
+        await Promise.all([healthy.succeed(), ...sick.map(({ fail }) => fail())]);
+        return Math.min(...sick.map(({ circuit }) => circuit.snapshot().calls.failed));
+      }).toBe(7);
+      expect(seen.values).toEqual(['closed']);
+    });
+  },
+);
+
+it.runIf(hasRedis)('a report that ioredis sends again counts once', async () => {
+  const { server, admin } = await fleetOf(0);
+  const link = await faultyLink(server);
+  const a = await join(link);
+  await quiet(admin);
+  link.losesAnswers = true;
+  await a.fail(3);
+  await eventually(() => admin.hget(RECORDS, 'pool:circuit')).toContain('"streak":3');
+  link.losesAnswers = false;
+  link.cut();
+  await eventually(() => a.lines.join()).toContain('is back');
+  await quiet(admin);
+  expect([await admin.hget(RECORDS, 'pool:circuit'), a.circuit.state]).toEqual([
+    expect.stringContaining('"streak":3'),
+    'closed',
+  ]);
+});
