@@ -94,40 +94,30 @@ export async function redisLoad(port) {
   );
 }
 
-/** Redis's own time for a request, with 200 circuits keeping it busy. */
-export async function requestCost(port) {
+/** Redis's own time for a report, with 200 circuits keeping it busy. */
+export async function reportCost(port) {
   const client = new Redis(port, '127.0.0.1');
-  const rows = [];
-  for (const [label, pollInterval, outcomes] of [
-    ['a poll', 20, []],
-    ['a report of outcomes, with a full window', '1h', [false, false, false, true]],
-  ]) {
-    const circuits = Array.from({ length: 200 }, (_, index) => ({ name: `circuit-${index}` }));
-    const store = new RedisCircuitStore(client, { prefix: `cost-${pollInterval}`, pollInterval });
-    const app = await start([], {
-      store,
-      circuits,
-      defaults: { policy: 'failure-rate', window: { duration: '1s' } },
-    });
-    const before = await scriptStats(client);
-    for (
-      const end = performance.now() + LOAD_SECONDS * 1000;
-      performance.now() < end;
-      await setTimeout(20)
-    ) {
-      for (const circuit of app.get(CircuitRegistry).all()) {
-        for (const fails of outcomes) {
-          await circuit.execute(() => fails && Promise.reject('down')).catch(() => undefined);
-        }
+  const app = await start([], {
+    store: new RedisCircuitStore(client, { prefix: 'cost', pollInterval: '1h' }),
+    circuits: Array.from({ length: 200 }, (_, index) => ({ name: `circuit-${index}` })),
+    defaults: { policy: 'failure-rate', window: { duration: '1s' } },
+  });
+  const before = await scriptStats(client);
+  const end = performance.now() + LOAD_SECONDS * 1000;
+  for (; performance.now() < end; await setTimeout(20)) {
+    for (const circuit of app.get(CircuitRegistry).all()) {
+      for (const fails of [false, false, false, true]) {
+        await circuit.execute(() => fails && Promise.reject('down')).catch(() => undefined);
       }
     }
-    const after = await scriptStats(client);
-    await app.close();
-    rows.push([
-      label,
-      `${Math.round((after.microseconds - before.microseconds) / (after.calls - before.calls))} µs`,
-    ]);
   }
+  const after = await scriptStats(client);
+  await app.close();
   client.disconnect();
-  printTable("Redis's time for one request", ['', 'mean'], rows);
+  const mean = (after.microseconds - before.microseconds) / (after.calls - before.calls);
+  printTable(
+    "Redis's time for a report with a full window",
+    ['mean'],
+    [[`${Math.round(mean)} µs`]],
+  );
 }

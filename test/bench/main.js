@@ -1,7 +1,7 @@
 // npm run bench [-- section ...]
 import { RedisServer } from '../support/redis-server.js';
 import { compare } from './compare.js';
-import { redisLoad, requestCost, tripLatency } from './fleet.js';
+import { redisLoad, reportCost, tripLatency } from './fleet.js';
 import { loadAutocannon } from './peers/index.js';
 import { printMachine } from './report.js';
 
@@ -194,7 +194,7 @@ const SECTIONS = {
       });
       await tripLatency(port);
       await redisLoad(port);
-      await requestCost(port);
+      await reportCost(port);
     } finally {
       await server.kill();
     }
