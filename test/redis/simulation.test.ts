@@ -33,23 +33,28 @@ describe.runIf(hasRedis)('a simulated fleet', () => {
     if (STORY) test.onTestFinished(() => writeFileSync(STORY, world.tell()));
 
     await timeline.run(500);
-    network.isFaulty = true;
-    for (let step = 0; step < 30; step++) {
-      await world.disturb();
-      await timeline.run(timeline.between(20, 1000));
-    }
-    network.isFaulty = world.isDown = false;
-    await timeline.run(15_000);
+    for (let round = 0; round < 4; round++) {
+      network.isFaulty = true;
+      for (let step = 0; step < 14; step++) {
+        await world.disturb();
+        await timeline.run(timeline.between(20, 500));
+      }
+      network.isFaulty = world.isDown = false;
+      await timeline.run(12_000);
 
-    // All agree, the last action holds, and nothing else is open against a healthy dependency.
-    const newcomer = world.start(false);
-    await timeline.run(100);
-    const shown = new Set(world.instances.map(showing));
-    expect([...shown]).toHaveLength(1);
-    expect(world.allowedOutcomes()).toContain([...shown][0]);
-    expect(world.instances.map(({ pay }) => pay.snapshot().store)).not.toContain('unreachable');
+      // All agree, the last action holds, and nothing else is open against a healthy dependency.
+      const witness = world.start(false);
+      await timeline.run(100);
+      const shown = [...new Set(world.instances.map(showing))];
+      expect(shown).toHaveLength(1);
+      expect(world.allowedOutcomes()).toContain(shown[0]);
+      expect(world.instances.map(({ pay }) => pay.snapshot().store)).not.toContain('unreachable');
+      witness.die();
+    }
 
     // The fleet opens as one, and probes within its limit.
+    const newcomer = world.start(false);
+    await timeline.run(100);
     world.act(newcomer, undefined, 'reset');
     world.isDown = true;
     await timeline.run(6000);

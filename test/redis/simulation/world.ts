@@ -3,9 +3,11 @@ import { Instance } from './instance.js';
 import { Network } from './network.js';
 import { Timeline } from './timeline.js';
 
-export const TARGETS = [undefined, 'eu', 'us'];
+const BUSY = [undefined, undefined, 'eu'];
+/** Calls read a key's record and so mend it, which keys with no calls must do without. */
+export const TARGETS = [undefined, 'eu', 'idle', 'quiet', 'still'];
 export const OPEN_INTERVAL = 1000;
-const ACTIONS = ['forceOpen', 'forceClosed', 'reset', 'reset'];
+const ACTIONS = ['forceOpen', 'forceClosed', 'reset'];
 
 interface Action {
   by: Instance;
@@ -65,7 +67,7 @@ export class World {
     this.all.push(instance);
     const call = () => {
       if (!instance.isAlive || this.leaving.has(instance)) return;
-      const key = pick(TARGETS);
+      const key = pick(BUSY);
       instance
         .at(key)
         .execute(() => this.callDependency(instance, key))
@@ -74,7 +76,7 @@ export class World {
         this.countedFailures++;
         instance.counted.execute(() => Promise.reject(new Error('down'))).catch(String);
       }
-      after(between(20, 100), call);
+      after(between(40, 200), call);
     };
     if (hasTraffic) after(between(1, 100), call);
     return instance;
@@ -94,7 +96,12 @@ export class World {
       }
     };
     const events = {
-      act: () => this.act(instance, pick(TARGETS), pick(ACTIONS)),
+      act: () => {
+        const key = pick(TARGETS);
+        // A forced circuit hides its keys.
+        const prefersReset = key === undefined && this.timeline.chance(0.5);
+        this.act(instance, key, prefersReset ? 'reset' : pick(ACTIONS));
+      },
       dependency: () => (this.isDown = !this.isDown),
       partition() {
         instance.client.setConnected(false);
@@ -112,7 +119,18 @@ export class World {
         void instance.close();
       },
     };
-    const name = pick([...Object.keys(events), 'act', 'act', 'act', 'snapshot', 'rollBack']);
+    const name = pick([
+      ...Object.keys(events),
+      'act',
+      'act',
+      'act',
+      'act',
+      'act',
+      'partition',
+      'evict',
+      'snapshot',
+      'rollBack',
+    ]);
     this.note(`${name} ${instance.name}`);
     await events[name]();
   }
@@ -130,8 +148,16 @@ export class World {
   allowedOutcomes() {
     let histories: Action[][] = [[]];
     for (const action of this.actions) {
-      const kept = histories.map((history) => [...history, action]);
-      histories = this.instances.includes(action.by) ? kept : [...histories, ...kept];
+      const kept = histories.map((history) => [
+        ...history.filter(({ key }) => action.key !== undefined && key !== action.key),
+        action,
+      ]);
+      const all = this.instances.includes(action.by) ? kept : [...histories, ...kept];
+      histories = [
+        ...new Map(
+          all.map((each) => [each.map((one) => this.actions.indexOf(one)).join(), each]),
+        ).values(),
+      ];
     }
     return [...new Set(histories.map((history) => outcomeOf(history).join()))];
   }
