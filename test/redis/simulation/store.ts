@@ -39,6 +39,9 @@ export class Store {
     this.sha ||= (await this.redis.script('LOAD', WRAPPED)) as string;
     const time = EPOCH + this.timeline.now;
     const before = args[2] === COUNTED ? await this.failures() : undefined;
+    const { operations } = JSON.parse(args.at(-1));
+    const acts = operations.some(({ type }) => type === 'control');
+    const actedAt = acts ? await this.actionTimes(args[2]) : {};
     const clock = [Math.floor(time / 1000), Math.floor(time % 1000) * 1000];
     const [reply, ...published] = (await this.redis.call(
       'EVALSHA',
@@ -51,7 +54,8 @@ export class Store {
       if (this.counted.has(command)) this.violations.push('a report was counted twice');
       this.counted.add(command);
     }
-    this.checkGrants(JSON.parse(args.at(-1)).operations, JSON.parse(reply));
+    if (acts) this.checkOrder(actedAt, await this.actionTimes(args[2]));
+    this.checkGrants(operations, JSON.parse(reply));
     return reply;
   }
 
@@ -89,6 +93,21 @@ export class Store {
 
   private async keys() {
     return (await this.redis.keys('*')).sort();
+  }
+
+  private async actionTimes(key: string): Promise<Record<string, number | undefined>> {
+    const records = Object.entries(await this.redis.hgetall(key)).filter(([name]) =>
+      name.startsWith('state:'),
+    );
+    return Object.fromEntries(records.map(([name, json]) => [name, JSON.parse(json).controlledAt]));
+  }
+
+  /** Running instances would mend this, but the store must be right without them. */
+  private checkOrder(before, after) {
+    for (const [name, at] of Object.entries<number>(before)) {
+      if (Math.max(after[name] ?? 0, after['state:circuit'] ?? 0) >= at) continue;
+      this.violations.push(`an older action undid the one on ${name}`);
+    }
   }
 
   private checkGrants(operations, { results, now }) {
