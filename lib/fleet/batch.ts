@@ -50,6 +50,12 @@ export class Batch {
     if (window?.duration === undefined) this.successes = 0;
   }
 
+  /** Gives up waiting for a failure: a window without a job's successes would hold only failures. */
+  release(): boolean {
+    if (this.machine.breaker.settings.window !== undefined) this.watching = true;
+    return !this.isEmpty;
+  }
+
   take(): Outcomes {
     let { failures, earlier } = this;
     let successes = this.watching ? this.successes : 0;

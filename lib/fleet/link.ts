@@ -49,6 +49,16 @@ export class Link implements FleetLink {
     this.probes = new ProbeShare(host);
   }
 
+  get awaitsProbeSlot(): boolean {
+    const { allowance, hasRoom } = this.probes;
+    return (
+      this.fleet === 'open' &&
+      this.machine.phase.state === 'half-open' &&
+      allowance === 0 &&
+      hasRoom
+    );
+  }
+
   succeeded(): void {
     this.batch.addSuccess();
     if (this.batch.watching && !this.queued) this.host.queue(this, 'later');
@@ -118,9 +128,10 @@ export class Link implements FleetLink {
     this.host.queue(this, 'soon');
   }
 
-  /** This instance is leaving, and the next must not wait for slots that it will never use. */
-  giveUpProbes(): void {
-    if (this.fleet === 'open' && this.probes.giveUp()) this.host.queue(this, 'now');
+  /** This instance is leaving: it hands over its unused probe slots, and the successes that waited. */
+  sayGoodbye(): void {
+    const hasNews = this.fleet === 'open' ? this.probes.giveUp() : this.batch.release();
+    if (hasNews) this.host.queue(this, 'now');
   }
 
   nextOperation(): LinkOperation | undefined {

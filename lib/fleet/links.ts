@@ -3,6 +3,8 @@ import type { StateMachine } from '../circuit/state-machine.js';
 import { Link, type LinkHost } from './link.js';
 import type { FleetRecord, LinkOperation } from './protocol.js';
 
+const FEW_KEYS = 100;
+
 export type Sent = readonly (readonly [Link, LinkOperation])[];
 
 /** The links of one circuit and its keys, and the queue of those that have news. */
@@ -59,6 +61,15 @@ export class Links {
     for (const machine of this.all.keys()) {
       if (machine.key !== undefined) this.drop(machine);
     }
+  }
+
+  sayGoodbye(): void {
+    const { keys, settings } = this.breaker;
+    // A job has few keys. A server's many healthy ones are not worth a slow exit.
+    if (keys && settings.window && keys.size <= FEW_KEYS) {
+      for (const machine of keys.machines()) this.of(machine);
+    }
+    for (const link of this.all.values()) link.sayGoodbye();
   }
 
   /** The machines tell their links nothing more. What those hold can still be taken. */

@@ -3,7 +3,7 @@ import type { Clock } from '../circuit/policies/tally.js';
 import type { ProbeOperation } from './protocol.js';
 
 /** Refused calls ask for a slot at most this often. */
-const ASK_EVERY_MS = 250;
+export const ASK_EVERY_MS = 250;
 
 /**
  * This instance's part of the fleet's probe slots in one half-open period. The store reserves an
@@ -13,6 +13,8 @@ const ASK_EVERY_MS = 250;
 export class ProbeShare {
   /** How many probes this instance may have running or succeeded. */
   allowance = 0;
+  /** Other instances' probes leave a slot, though one of them may have reserved it. */
+  hasRoom = true;
   private asking = true;
   private changed = false;
   private askedAt: number;
@@ -51,6 +53,7 @@ export class ProbeShare {
   }
 
   limitTo(slots: number): void {
+    this.hasRoom = slots > 0;
     this.allowance = Math.max(0, Math.min(this.allowance, slots));
   }
 

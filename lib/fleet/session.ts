@@ -7,11 +7,13 @@ import type { Announcement, Transport, TransportListener } from './protocol.js';
 import { atMost, type Runtime } from './runtime.js';
 import { type FleetTiming, SharedCircuit, type SharedCircuitHost } from './shared-circuit.js';
 
-const START_GRACE_MS = 500;
+/** For those who set a shorter `timeout`: connecting takes several round trips. */
+const LEAST_START_WAIT_MS = 500;
 
 /** One application's shared circuits, from start-up to shutdown. */
 export class FleetSession implements StoreSession, SharedCircuitHost, TransportListener {
   readonly transport: Transport;
+  hasStarted = false;
   private readonly circuits = new Map<string, SharedCircuit>();
   readonly log: FleetLog;
   private readonly poller: Poller;
@@ -42,12 +44,16 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     const { runtime, timing } = this;
     this.transport.wake();
     const all = [...this.circuits.values()];
-    const circuits = new Set(all.filter(({ status }) => status === 'connecting'));
+    // A start-up that kept the process busy may have made a first answer seem overdue.
+    const isDue = ({ status, replica }: SharedCircuit): boolean =>
+      status === 'connecting' || (!replica.canDate && this.transport.isReady);
+    const circuits = new Set(all.filter(isDue));
     if (circuits.size > 0) {
       const answered = new Promise<void>((resolve) => (this.starting = { circuits, resolve }));
-      await atMost(runtime, START_GRACE_MS, answered);
+      await atMost(runtime, Math.max(LEAST_START_WAIT_MS, timing.timeout), answered);
       this.starting = undefined;
     }
+    this.hasStarted = true;
     // A job's only call comes right after start-up, and would never find a probe slot.
     const settling = all.filter(({ isConnected }) => isConnected).map((each) => each.settled());
     await atMost(runtime, timing.timeout, Promise.all(settling));

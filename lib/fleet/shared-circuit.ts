@@ -3,7 +3,9 @@ import type { Control } from '../circuit/phase.js';
 import type { FleetLink, Sharing } from '../circuit/sharing.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import type { FleetLog } from './fleet-log.js';
+import type { Link } from './link.js';
 import { Pacer, type Urgency } from './pacer.js';
+import { ASK_EVERY_MS } from './probe-share.js';
 import type { FleetAddress, FleetReply, FleetRequest, Transport } from './protocol.js';
 import { type Letter, Replica, type ReplicaHost } from './replica.js';
 import { type Cancel, type Runtime, whenOverdue } from './runtime.js';
@@ -22,6 +24,8 @@ export interface SharedCircuitHost {
   readonly runtime: Runtime;
   readonly timing: FleetTiming;
   readonly log: FleetLog;
+  /** Until then a client that is not ready may simply not have had its turn. */
+  readonly hasStarted: boolean;
   statusChanged(circuit: SharedCircuit, cause?: unknown): void;
 }
 
@@ -35,6 +39,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   private cancelRetry: Cancel | undefined;
   private wantsPoll = false;
   private wasWriteRefused = false;
+  private haveActionsFailed = false;
   /** The last request, if it failed. Its stamp makes it safe to send again. */
   private failed: Letter | undefined;
   private stage: 'sharing' | 'finishing' | 'gone' = 'sharing';
@@ -96,8 +101,24 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   }
 
   /** Resolves once the circuit has its state, and a probe slot if it is due one. */
-  settled(): Promise<void> {
-    return this.pacer.settled();
+  async settled(): Promise<void> {
+    const { runtime, timing } = this.host;
+    const end = runtime.now() + timing.timeout;
+    const links = (): Link[] =>
+      [...this.replica.links].filter(({ awaitsProbeSlot }) => awaitsProbeSlot);
+    await this.pacer.settled();
+    // An idle instance's reservation runs out in a moment.
+    while (
+      this.isConnected &&
+      this.stage === 'sharing' &&
+      links().length > 0 &&
+      runtime.now() < end
+    ) {
+      await new Promise<void>((resolve) => runtime.after(ASK_EVERY_MS + 1, resolve));
+      for (const link of links()) link.probeChanged('wanted');
+      this.hasNews('now');
+      await this.pacer.settled();
+    }
   }
 
   setStatus(status: Sharing['status'], cause?: unknown): void {
@@ -111,7 +132,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   async finish(): Promise<void> {
     const { replica, host } = this;
     this.stop('finishing');
-    for (const link of replica.links) link.giveUpProbes();
+    replica.links.sayGoodbye();
     // A frozen store is waited for only on behalf of an operator.
     const isFrozen = this.status === 'unreachable' && this.inFlight.size > 0;
     if (isFrozen && replica.ledger.undelivered().length === 0) return;
@@ -153,7 +174,9 @@ export class SharedCircuit implements Sharing, ReplicaHost {
     // Spread out, so that instances do not come back together.
     const wait = Math.min(timing.pollInterval, RETRY_MS) * (0.8 + 0.2 * runtime.random());
     this.cancelRetry = runtime.after(wait, () => {
-      if (!transport.isReady) this.setStatus('unreachable', 'not connected');
+      if (this.host.hasStarted && !transport.isReady) {
+        this.setStatus('unreachable', 'not connected');
+      }
       this.scheduleRetry();
       this.poll();
     });
@@ -189,6 +212,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
         if (letter.request.operations.length > 0 || this.stage === 'finishing') {
           this.failed = letter;
         }
+        this.haveActionsFailed ||= letter.actions.length > 0;
         this.wasWriteRefused = writeTest === undefined && letter.actions.length > 0;
         this.setStatus('unreachable', error);
         this.replica.unanswered(letter);
@@ -208,11 +232,15 @@ export class SharedCircuit implements Sharing, ReplicaHost {
     if (letter.news.length > 0) pacer.pause(reply.pause);
     if (reply.unreadable) this.host.log.unreadable(this.address);
     const { mustPoll, isFull } = replica.read(letter, reply);
+    // The store is not back while it refuses an action, whatever else it takes.
+    this.haveActionsFailed &&= letter.actions.length === 0 && replica.ledger.hasUnsent;
+    const mustRetry = this.haveActionsFailed;
     if (hasTestedWrite) {
-      this.wasWriteRefused = reply.writeError !== undefined;
+      this.wasWriteRefused = reply.writeError !== undefined || mustRetry;
       this.setStatus(this.wasWriteRefused ? 'unreachable' : 'connected', reply.writeError);
     }
-    if (mustPoll || (wasAway && !hasTestedWrite)) this.poll();
+    const hasMoreToTry = hasTestedWrite ? mustRetry && !reply.writeError : wasAway;
+    if (mustPoll || hasMoreToTry) this.poll();
     else if (replica.ledger.hasUnsent || (wasAway && replica.hasNews)) this.hasNews('now');
     else if (replica.hasNews) this.hasNews(isFull || letter.actions.length > 0 ? 'soon' : 'later');
   }

@@ -39,7 +39,7 @@ export function unpipelined(client: Client): Client {
 }
 
 /** A connection of our own to the same servers. */
-export function duplicate(client: Client): Client {
+export function duplicate(client: Client, maxRetriesPerRequest = 20): Client {
   // The application's retry policy may give up, and its frozen server must not delay an exit.
   const common = { lazyConnect: false, enableOfflineQueue: true, enableAutoPipelining: false };
   const disconnectTimeout = 100;
@@ -53,6 +53,7 @@ export function duplicate(client: Client): Client {
         ...common,
         retryStrategy: retryDelay,
         sentinelRetryStrategy: retryDelay,
+        maxRetriesPerRequest,
         autoResubscribe: false,
         disconnectTimeout,
       });

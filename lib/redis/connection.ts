@@ -3,7 +3,10 @@ import { type Client, duplicate, unpipelined } from './client.js';
 
 /** How long ioredis gets, after reconnecting, to resend what was in flight. */
 const RESEND_MS = 1000;
-const CLOSED = ['end', 'close', 'disconnecting'];
+/** A client that was closed on purpose is most often followed by the application. */
+const SHUTDOWN_MS = 1000;
+/** A server that refuses connections must not hold up an exit. */
+const SPARE_RETRIES = 1;
 
 export interface ConnectionListener {
   ready(): void;
@@ -18,9 +21,9 @@ export class Connection {
   private readonly inFlight = new Set<(error: Error) => void>();
   private readonly handlers: [string, () => void][];
   private cancelResend: Cancel | undefined;
-  private wasReady = false;
+  private cancelLoss: Cancel | undefined;
   private isFinishing = false;
-  /** For the last news, when the application has closed its client before us. */
+  /** For the last news, when the client is closed or has yet to connect. */
   private spare: Client | undefined;
 
   constructor(
@@ -31,7 +34,7 @@ export class Connection {
     this.commands = unpipelined(client);
     this.handlers = Object.entries({
       ready: this.onReady.bind(this),
-      close: listener.lost.bind(listener),
+      close: this.onClose.bind(this),
       end: listener.ended.bind(listener),
     });
   }
@@ -41,7 +44,7 @@ export class Connection {
   }
 
   private get needsSpare(): boolean {
-    return this.isFinishing && this.wasReady && CLOSED.includes(this.client.status);
+    return this.isFinishing && !['ready', 'wait'].includes(this.client.status);
   }
 
   open(): void {
@@ -73,6 +76,7 @@ export class Connection {
     for (const [event, handler] of this.handlers) this.client.off(event, handler);
     this.isFinishing = false;
     this.cancelResend?.();
+    this.cancelLoss?.();
     this.spare?.disconnect();
     this.abandon([...this.inFlight]);
   }
@@ -86,11 +90,18 @@ export class Connection {
         if (!this.isFinishing || !/connection is closed/i.test(String(error))) throw error;
       }
     }
-    return command((this.spare ??= duplicate(this.client)));
+    return command((this.spare ??= duplicate(this.client, SPARE_RETRIES)));
+  }
+
+  private onClose(): void {
+    const { listener } = this;
+    this.cancelLoss?.();
+    if (this.client.status !== 'end') listener.lost();
+    else this.cancelLoss = this.runtime.after(SHUTDOWN_MS, listener.lost.bind(listener));
   }
 
   private onReady(): void {
-    this.wasReady = true;
+    this.cancelLoss?.();
     // With autoResendUnfulfilledCommands off, a command in flight at a disconnect never settles.
     this.cancelResend?.();
     if (this.inFlight.size > 0) {

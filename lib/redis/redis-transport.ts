@@ -156,9 +156,7 @@ export class RedisTransport implements Transport, ConnectionListener, Subscriber
   private adviseOfDenial(commands: readonly string[]): void {
     const others = commands.filter((command) => command !== 'PUBLISH' && command !== 'SUBSCRIBE');
     if (others.length > 0) {
-      this.listener.advise(
-        `The Redis user may not run ${others.join(', ')}, which the store needs`,
-      );
+      this.listener.advise(`The Redis user may not run ${others.join(', ')}, which the store uses`);
     }
     if (others.length === commands.length) return;
     this.listener.advise(

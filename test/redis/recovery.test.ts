@@ -87,6 +87,66 @@ describe.runIf(hasRedis).each([{ duration: '1m' }, { calls: 1000 }])(
   },
 );
 
+describe.runIf(hasRedis)('a job', () => {
+  it.each([
+    [{ calls: 100 }, undefined],
+    [{ duration: '1m' }, 'eu'],
+  ])('leaves its successes in a window of %o (key: %s)', async (window, key) => {
+    const server = await redisServer();
+    const options = { policy: 'failure-rate', window, minimumCalls: 3 };
+    const states: string[] = [];
+    for (const verb of [...Array(5).fill('succeed'), ...Array(6).fill('fail')]) {
+      const job = await join(server, options);
+      const story = key ? job.key(key) : job;
+      states.push(story.circuit.state);
+      await story[verb]();
+      await job.module.close();
+    }
+    expect(states).toEqual([...Array(10).fill('closed'), 'open']);
+  });
+
+  it('waits for the probe slot that an idle instance has reserved', async () => {
+    const options = { maxFails: 1, openInterval: 100 };
+    const {
+      server,
+      admin,
+      instances: [idle],
+    } = await fleetOf(1, options);
+    await idle.fail();
+    await eventually(() => admin.hget(RECORDS, 'state:circuit')).toContain('"reserved":1');
+    expect(await (await join(server, options)).succeed()).toBe('ok');
+  });
+
+  it('delivers its outcome though its client is reconnecting', async () => {
+    const { server, admin } = await fleetOf(0);
+    const job = await join(server, { maxFails: 1 }, { client: { retryStrategy: () => 60_000 } });
+    await admin.client('KILL', 'TYPE', 'NORMAL');
+    await eventually(() => job.client.status).toBe('reconnecting');
+    await job.fail();
+    await job.module.close();
+    expect((await join(server)).circuit.state).toBe('open');
+  });
+
+  it('adopts a force over a slow link, and warns of nothing when it quits its client first', async () => {
+    const {
+      server,
+      admin,
+      instances: [operator],
+    } = await fleetOf(1);
+    operator.circuit.forceOpen();
+    await quiet(admin);
+    const link = Object.assign(await faultyLink(server), { delay: 350 });
+    const job = await join(link, {}, { store: { timeout: '5s', pollInterval: '1h' } });
+    expect(job.circuit.state).toBe('open');
+    link.delay = 0;
+    await setTimeout(1500);
+    await job.client.quit();
+    await setTimeout(20);
+    await job.module.close();
+    expect(job.lines.filter((line) => line.includes('Redis'))).toEqual([]);
+  });
+});
+
 it.runIf(hasRedis)('a report that ioredis sends again counts once', async () => {
   const { server, admin } = await fleetOf(0);
   const link = await faultyLink(server);

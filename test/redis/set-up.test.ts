@@ -72,6 +72,20 @@ describe.runIf(hasRedis)('a Redis user', () => {
     expect(warnings(a)).toEqual(expected.map((pattern) => expect.stringMatching(pattern)));
   });
 
+  it('whose action is refused stays unreachable until that goes through', async () => {
+    const { admin, joinOne } = await asUser('-unlink');
+    const a = await joinOne();
+    a.circuit.forceOpen();
+    await setTimeout(700);
+    await admin.call('ACL', 'SETUSER', 'circuits', '+unlink');
+    await eventually(() => storeOf(a)).toBe('connected');
+    expect(
+      warnings(a).map((line) =>
+        /may not run|unreachable.*UNLINK|is back;/.exec(line)?.[0].slice(0, 11),
+      ),
+    ).toEqual(['may not run', 'unreachable', 'is back;']);
+  });
+
   it.each(['TIME', 'ZADD', 'HGET', 'EVALSHA'])(
     'without %s is told so by name, once',
     async (command) => {
