@@ -62,6 +62,13 @@ export class Ledger {
     return this.unsent.size > 0;
   }
 
+  get hasForces(): boolean {
+    for (const { control } of this.entries.values()) {
+      if (control !== 'reset') return true;
+    }
+    return false;
+  }
+
   /** The actions that the store is not known to have. */
   undelivered(): Pick<Entry, 'key' | 'control'>[] {
     return [...this.pending];

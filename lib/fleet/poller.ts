@@ -59,7 +59,11 @@ export class Poller {
     });
     this.watchdogs.add(cancel);
     const changes = transport.glance(
-      circuits.map(({ address, replica }) => ({ address, revision: replica.history.cursor })),
+      circuits.map(({ address, replica }) => ({
+        address,
+        revision: replica.history.cursor,
+        isPrecious: replica.isPrecious,
+      })),
     );
     await Promise.all(
       circuits.map(async (circuit, index) => {

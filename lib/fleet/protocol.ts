@@ -175,6 +175,8 @@ export interface Announcement {
 export interface Bookmark {
   readonly address: FleetAddress;
   readonly revision: number;
+  /** Something is forced or open, which must be written back if the store loses it. */
+  readonly isPrecious: boolean;
 }
 
 export interface TransportListener {

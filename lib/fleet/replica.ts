@@ -74,6 +74,12 @@ export class Replica implements LinkHost, LedgerHost {
     return this.ledger.hasUnsent || this.links.areWaiting;
   }
 
+  get isPrecious(): boolean {
+    const { root, keys } = this.breaker;
+    const hasOpenKeys = keys !== undefined && keys.size > keys.byState.closed;
+    return root.phase.state !== 'closed' || hasOpenKeys || this.ledger.hasForces;
+  }
+
   /** Nothing but a poll can be sent before the store's clock has been read. */
   get canDate(): boolean {
     return this.clock.isSet;

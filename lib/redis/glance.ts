@@ -4,6 +4,8 @@ import { circuitId, redisKeys } from './names.js';
 
 /** The index's field that changes with every other. No circuit's id has this character. */
 const VERSION = '*';
+/** Each key that a poll looks for costs Redis time, so many take turns. */
+const MOST_COUNTED = 20;
 
 /** Runs a command on the client, and rejects if the connection is lost with it in flight. */
 export type Ask = <T>(command: (client: Client) => Promise<T>) => Promise<T>;
@@ -37,9 +39,10 @@ export class Glance {
   }
 
   private async readIndex(bookmarks: readonly Bookmark[], index: string): Promise<boolean[]> {
-    const stored = bookmarks
-      .filter(({ revision }) => revision !== 0)
-      .map((each) => this.recordsOf(each));
+    const precious = bookmarks.filter(({ revision, isPrecious }) => isPrecious && revision !== 0);
+    const start = (this.turn % Math.ceil(precious.length / MOST_COUNTED)) * MOST_COUNTED;
+    const counted = precious.slice(start, start + MOST_COUNTED);
+    const stored = counted.map((each) => this.recordsOf(each));
     // Instances of 0.1.0 do not keep the index, so one circuit in turn is looked at directly.
     const sampled = bookmarks[this.turn++ % bookmarks.length];
     const [version, found, hasSampledMoved] = await Promise.all([
@@ -55,7 +58,7 @@ export class Glance {
       (bookmark) =>
         Number(this.revisions.get(circuitId(bookmark.address)) ?? 0) !== bookmark.revision ||
         (bookmark === sampled && hasSampledMoved) ||
-        (bookmark.revision !== 0 && Number(found) !== stored.length),
+        (Number(found) !== stored.length && counted.includes(bookmark)),
     );
   }
 

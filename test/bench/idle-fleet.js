@@ -62,12 +62,12 @@ async function startFleet() {
 try {
   printMachine();
   await startFleet();
-  const rows = [await measure('no circuit has records')];
+  const rows = [await measure('every circuit is closed')];
   for (const circuit of instances[0].registry.all()) {
-    circuit.reset();
+    circuit.forceClosed();
     await setTimeout(500);
   }
-  rows.push(await measure('every circuit has records'));
+  rows.push(await measure('every circuit is forced'));
   printTable(
     `${INSTANCES} idle instances of ${CIRCUITS} circuits`,
     ['', 'commands a second', 'of a Redis core (range)', 'target'],
