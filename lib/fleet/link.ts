@@ -9,6 +9,9 @@ import { judgeLoners, judgePool, tallyOf, toReport } from './pooling.js';
 import { ProbeShare } from './probe-share.js';
 import type { FleetRecord, LinkOperation, News, OperationResult, Pool } from './protocol.js';
 
+/** About a second's worth. */
+const LOOKS_AFTER_OPENING = 10;
+
 export interface LinkHost {
   readonly isConnected: boolean;
   /** Changes with every request, which dates what a link learns. */
@@ -36,6 +39,7 @@ export class Link implements FleetLink {
   private wantsRecord = false;
   /** The machine opened or closed by itself, which the fleet must hear even with no outcomes. */
   private movedAlone = false;
+  private looksLeft = 0;
   private lastFailure: unknown;
   private watch = 0;
   private learntDuring = 0;
@@ -73,6 +77,7 @@ export class Link implements FleetLink {
     if (this.fleet === 'open') this.proposesOpening = true;
     else {
       this.movedAlone = true;
+      this.looksLeft = LOOKS_AFTER_OPENING;
       if (phase.state !== 'closed' || typeof breaker.settings.policy === 'function') {
         this.report(cause, 'now');
       }
@@ -209,6 +214,7 @@ export class Link implements FleetLink {
       const isHealthy =
         record.watchRemaining <= 0 && tallyOf(pool, breaker.settings).failures === 0;
       if (isHealthy && this.batch.isEmpty) this.batch.watching = false;
+      this.lookAgain();
       return;
     }
     this.proposesOpening = true;
@@ -216,6 +222,18 @@ export class Link implements FleetLink {
     if (verdict === undefined || machine.phase.state === 'open' || machine.phase.forced) return;
     const last = lastFailure === undefined ? '' : `, last: ${describeError(lastFailure)}`;
     machine.open(openInterval(breaker, 0, lastFailure), verdict + last);
+  }
+
+  /**
+   * A pool just short of the threshold gains no failure once every instance has opened, but meets it
+   * a moment later, as its successes leave the time window.
+   */
+  private lookAgain(): void {
+    const { phase, breaker, failedProbes } = this.machine;
+    if (phase.state !== 'open' || failedProbes > 0 || !breaker.settings.window?.duration) return;
+    if (this.looksLeft-- <= 0) return;
+    this.movedAlone = true;
+    this.host.queue(this, 'later');
   }
 
   private adopt(record: FleetRecord): void {

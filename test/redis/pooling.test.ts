@@ -88,6 +88,19 @@ describe.runIf(hasRedis)('pooled outcomes', () => {
     await eventually(states).toEqual(['open', 'open']);
   });
 
+  it('open the fleet when successes leave the window just after an instance has opened', async () => {
+    const options = { policy: 'failure-rate', window: { duration: 2000 }, minimumCalls: 4 };
+    const {
+      instances: [a, b],
+      states,
+    } = await fleetOf(2, options);
+    await a.succeed(50);
+    await a.fail();
+    await setTimeout(1500);
+    await b.fail(4);
+    await eventually(states).toEqual(['open', 'open']);
+  });
+
   it('leave a time window', async () => {
     const {
       instances: [a, b, c],
