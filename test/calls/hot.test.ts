@@ -245,6 +245,18 @@ describe('from(promise)', () => {
     expect([charge.mock.calls.length, calls()]).toEqual([1, { ...none, succeeded: 1 }]);
   });
 
+  it('is not counted as refused when the subscriber that follows at once is admitted', async () => {
+    const { service, circuit, calls } = await methods();
+    const load = () => service.observable(() => from(Promise.resolve()));
+    await lastValueFrom(load());
+    circuit.forceOpen();
+    const stream = load();
+    circuit.reset();
+    await lastValueFrom(stream);
+    await settle();
+    expect(calls()).toEqual({ ...none, succeeded: 2 });
+  });
+
   it('is never started only to be refused', async () => {
     const { service, calls } = await methods({ maxConcurrent: 2, maxFails: 99 });
     const work = vi.fn(() => from(Promise.reject(boom)));

@@ -3,7 +3,7 @@ import { asyncIterable } from './async-iterable.js';
 import type { Kind } from './kind.js';
 import { lazy } from './lazy.js';
 import { isLibraryPromise, libraryPromise } from './library-promise.js';
-import { observableKindOf, startedObservable } from './observable.js';
+import { observableKindOf, startedObservable, unseenObservable } from './observable.js';
 import { promise } from './promise.js';
 import { readable } from './readable.js';
 import {
@@ -19,12 +19,11 @@ import {
 } from './shapes.js';
 import { value } from './value.js';
 
-/** Until a result is seen, an Observable may be hot, so its refusal must not wait for a subscriber. */
 export const DECLARED_KINDS: Record<ResultKind, Kind> = {
   sync: value,
   promise,
   lazy,
-  observable: { ...startedObservable, rank: 0 },
+  observable: unseenObservable,
   'async-iterable': asyncIterable,
 };
 

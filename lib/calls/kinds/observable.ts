@@ -131,6 +131,14 @@ export const startedObservable: Kind = {
       else read(subscriber);
     });
   },
+  // With no fallback to run, a subscriber that comes at once may still be admitted.
+  fail: (call) => (call.plan.fallback ? unseenObservable : coldObservable).fail(call),
+};
+
+/** Until a result is seen, an Observable may be hot, so its refusal must not wait for a subscriber. */
+export const unseenObservable: Kind = {
+  ...startedObservable,
+  rank: 0,
   fail(call) {
     fallBackUnheard(call);
     return new Observable(new Subscriptions(call, callersContext()).read);
