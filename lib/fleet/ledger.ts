@@ -142,7 +142,7 @@ export class Ledger {
     const isReplaced = action !== undefined && whole !== undefined && action.at <= whole.at;
     const order = action && !isReplaced ? (mine ? compare(action, mine) : 1) : -1;
     if (action && order > 0) this.adopt(key, action);
-    else if (action && mine && order === 0) this.confirm(mine, action);
+    else if (action && mine && order === 0) this.confirm(mine, action, request);
     else if (
       record.forced ||
       (mine && (action || mine.control !== 'reset' || this.pending.has(mine)))
@@ -166,7 +166,10 @@ export class Ledger {
     this.host.adopted(key, action);
   }
 
-  private confirm(entry: Entry, { generation }: Action): void {
+  private confirm(entry: Entry, { generation }: Action, request: number): void {
+    // The store went back to an earlier copy of it, which its keys' records must be held against.
+    if (generation < entry.generation && request > entry.storedDuring)
+      entry.generation = generation;
     if (generation <= entry.generation) return;
     // Someone has had to offer it again.
     if (entry.generation !== 0 && !entry.isMissed) this.host.lost(entry.key, entry.control);

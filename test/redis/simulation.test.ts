@@ -9,6 +9,8 @@ import { OPEN_INTERVAL, TARGETS, World } from './simulation/world.js';
 // npm run simulate is the long run. To replay one world: SEED=17 RUNS=1 STORY=story.txt npm run simulate
 const first = Number(process.env.SEED ?? 1);
 const seeds = Array.from({ length: Number(process.env.RUNS ?? 15) }, (_, index) => first + index);
+// A rollback to an earlier copy of a reset that was offered again.
+if (process.env.RUNS === undefined) seeds.push(193);
 const INTERVALS = 6;
 
 function showing(instance: Instance) {
@@ -46,7 +48,10 @@ describe.runIf(hasRedis)('a simulated fleet', () => {
       const witness = world.start(false);
       await timeline.run(100);
       const shown = [...new Set(world.instances.map(showing))];
-      expect(shown).toHaveLength(1);
+      expect(
+        shown,
+        world.instances.map((each) => `${each.name} ${showing(each)}`).join('; '),
+      ).toHaveLength(1);
       expect(world.allowedOutcomes()).toContain(shown[0]);
       expect(world.instances.map(({ pay }) => pay.snapshot().store)).not.toContain('unreachable');
       witness.die();
