@@ -32,6 +32,7 @@ export class RedisTransport implements Transport, ConnectionListener, Subscriber
   /** None where one script cannot reach both it and a circuit's keys. */
   private index: string | undefined;
   private unindexedAt = -Infinity;
+  private hasAdvisedOfIndex = false;
   /** By circuit: requests in flight that carry the script's text, and so load it for those behind. */
   private readonly loading = new Set<FleetAddress>();
 
@@ -148,6 +149,8 @@ export class RedisTransport implements Transport, ConnectionListener, Subscriber
   }
 
   private adviseOfIndex(error: unknown): void {
+    if (this.hasAdvisedOfIndex) return;
+    this.hasAdvisedOfIndex = true;
     this.listener.advise(
       `Redis refuses the index ${show(indexKey(this.names.prefix))} (${describeError(error)}), so each poll costs a command for every circuit`,
     );

@@ -50,7 +50,7 @@ describe.runIf(hasRedis)('a Redis user', () => {
     [
       'the commands of 0.1.0',
       ['-exists', '-hgetall', '-hkeys'],
-      [/may not run HKEYS/, /refuses the index .*exists/],
+      [/may not run HKEYS/, /refuses the index .*(exists|hgetall)/],
     ],
     [
       "only the circuits' own keys",
