@@ -168,8 +168,9 @@ export class Ledger {
 
   private confirm(entry: Entry, { generation }: Action, request: number): void {
     // The store went back to an earlier copy of it, which its keys' records must be held against.
-    if (generation < entry.generation && request > entry.storedDuring)
+    if (generation < entry.generation && request > entry.storedDuring) {
       entry.generation = generation;
+    }
     if (generation <= entry.generation) return;
     // Someone has had to offer it again.
     if (entry.generation !== 0 && !entry.isMissed) this.host.lost(entry.key, entry.control);
