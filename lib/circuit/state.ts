@@ -15,6 +15,16 @@ export interface CallTotals {
   refused: number;
 }
 
+/** What `Policy.Adaptive` holds calls to while it refuses some. One figure is set, or both. */
+export interface CircuitLimit {
+  /** Calls are queueing at the dependency, failing under their load, or returning after an outage. */
+  cause: 'latency' | 'errors' | 'recovery';
+  /** Calls at once. Below 1, that share of the calls that find none running. */
+  concurrency?: number;
+  /** Calls a second. */
+  rate?: number;
+}
+
 /** A circuit at one moment, as plain JSON. */
 export interface CircuitSnapshot {
   name: string;
@@ -32,6 +42,10 @@ export interface CircuitSnapshot {
   keys?: Record<CircuitState, number>;
   /** During `rampUp`: the percentage of calls admitted. */
   rampUpPercent?: number;
+  /** While `Policy.Adaptive` is limiting calls. */
+  limit?: CircuitLimit;
+  /** While it is limiting some keys' calls: how many keys. */
+  limitedKeys?: number;
   /** On an `observeOnly` circuit. */
   observeOnly?: true;
   /** On an `observeOnly` circuit: the calls that it would have refused. */
