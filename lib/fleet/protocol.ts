@@ -197,7 +197,10 @@ export interface Transport {
   glance(bookmarks: readonly Bookmark[]): Promise<boolean>[];
   /** The application has started. */
   wake(): void;
-  /** The application is closing: what is still sent must arrive even if it has closed its client. */
-  finish(): void;
+  /**
+   * The application is closing: what is still sent must arrive even if it has closed its client.
+   * `true` when that takes a new connection, in which case the requests in flight fail at once.
+   */
+  finish(): boolean;
   close(): void;
 }

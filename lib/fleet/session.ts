@@ -65,8 +65,8 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     const circuits = [...this.circuits.values()];
     this.circuits.clear();
     this.poller.stop();
-    this.transport.finish();
-    const finishing = Promise.all(circuits.map((circuit) => circuit.finish()));
+    const isReconnecting = this.transport.finish();
+    const finishing = Promise.all(circuits.map((circuit) => circuit.finish(isReconnecting)));
     await atMost(this.runtime, this.timing.timeout, finishing);
     for (const circuit of circuits) circuit.leave();
     this.log.undelivered(circuits);

@@ -129,12 +129,12 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   }
 
   /** Goes on until the store has all the news, including what its answers lead to. */
-  async finish(): Promise<void> {
+  async finish(isReconnecting: boolean): Promise<void> {
     const { replica, host } = this;
     this.stop('finishing');
     replica.links.sayGoodbye();
     // A frozen store is waited for only on behalf of an operator.
-    const isFrozen = this.status === 'unreachable' && this.inFlight.size > 0;
+    const isFrozen = this.status === 'unreachable' && this.inFlight.size > 0 && !isReconnecting;
     if (isFrozen && replica.ledger.undelivered().length === 0) return;
     await Promise.all(this.inFlight);
     if (this.failed && host.transport.isReady) await this.post(this.failed, undefined);

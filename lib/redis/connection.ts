@@ -68,8 +68,11 @@ export class Connection {
     else if (['reconnecting', 'end'].includes(this.client.status)) this.listener.lost();
   }
 
-  finish(): void {
+  finish(): boolean {
     this.isFinishing = true;
+    // What the client holds would wait for a connection that may never come back.
+    if (this.needsSpare) this.abandon([...this.inFlight]);
+    return this.needsSpare;
   }
 
   close(): void {

@@ -89,8 +89,8 @@ export class RedisTransport implements Transport, ConnectionListener, Subscriber
     this.connection.wake();
   }
 
-  finish(): void {
-    this.connection.finish();
+  finish(): boolean {
+    return this.connection.finish();
   }
 
   close(): void {

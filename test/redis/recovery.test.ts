@@ -127,6 +127,19 @@ describe.runIf(hasRedis)('a job', () => {
     expect((await join(server)).circuit.state).toBe('open');
   });
 
+  it('delivers its outcome though a request was in flight when the connection went', async () => {
+    const { server, admin } = await fleetOf(0);
+    const job = await join(server, { maxFails: 1 }, { client: { retryStrategy: () => 60_000 } });
+    await admin.call('CLIENT', 'PAUSE', 10_000, 'WRITE');
+    await job.fail();
+    await eventually(() => admin.info('clients')).toContain('blocked_clients:1');
+    await admin.client('KILL', 'TYPE', 'NORMAL');
+    await admin.call('CLIENT', 'UNPAUSE');
+    await eventually(() => job.client.status).toBe('reconnecting');
+    await job.module.close();
+    expect((await join(server)).circuit.state).toBe('open');
+  });
+
   it('adopts a force over a slow link, and warns of nothing when it quits its client first', async () => {
     const {
       server,
