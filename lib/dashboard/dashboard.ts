@@ -1,24 +1,33 @@
-import { BadRequestException, NotFoundException, type OnModuleDestroy } from '@nestjs/common';
+import {
+  BadRequestException,
+  NotFoundException,
+  type OnModuleDestroy,
+  type OnModuleInit,
+} from '@nestjs/common';
 import type { Control } from '../circuit/phase.js';
 import { takeSnapshot } from '../circuit/snapshot.js';
 import type { CircuitSnapshot } from '../circuit/state.js';
 import { circuitLabel, oneLine } from '../errors/text.js';
 import type { Catalog } from '../nest/catalog.js';
 import { EventStream } from './event-stream.js';
+import { History } from './history.js';
 import { Overview } from './overview.js';
 
 /** The dashboard's work, apart from HTTP. */
-export class Dashboard implements OnModuleDestroy {
+export class Dashboard implements OnModuleInit, OnModuleDestroy {
   readonly stream: EventStream;
+  private readonly history: History;
 
   constructor(
     private readonly catalog: Catalog,
     control: boolean,
   ) {
     const overview = new Overview(catalog, control);
-    this.stream = new EventStream(() => overview.frame());
+    this.history = new History(catalog);
+    this.stream = new EventStream(overview, this.history);
     catalog.stateChanges$.subscribe((change) => {
       overview.remember(change);
+      this.history.remember(change);
       this.stream.hurry();
     });
   }
@@ -43,8 +52,13 @@ export class Dashboard implements OnModuleDestroy {
     return takeSnapshot(machine);
   }
 
+  onModuleInit(): void {
+    this.history.start();
+  }
+
   /** The first shutdown hook: the server waits for open streams before the later ones run. */
   onModuleDestroy(): void {
+    this.history.stop();
     this.stream.close();
   }
 }

@@ -1,4 +1,7 @@
 import type { ServerResponse } from 'node:http';
+import type { Frame } from './frame.js';
+import type { History } from './history.js';
+import type { Overview } from './overview.js';
 
 const TICK_MS = 250;
 /** Without a change of state, a frame goes out every second. */
@@ -6,18 +9,26 @@ const TICKS_PER_FRAME = 4;
 const MAX_STALLED_TICKS = 120;
 const MAX_CLIENTS = 100;
 
+interface Progress {
+  stalledTicks: number;
+  /** How much of the history the client has been sent. */
+  position: number;
+}
+
 /**
  * Server-sent events for every open page. A client that has not taken the last frame gets no next
  * one, so it never holds more than one in memory.
  */
 export class EventStream {
-  /** Each client, with the ticks for which it has been stalled. */
-  private readonly clients = new Map<ServerResponse, number>();
+  private readonly clients = new Map<ServerResponse, Progress>();
   private timer: NodeJS.Timeout | undefined;
   private ticksToFrame = TICKS_PER_FRAME;
   private closed = false;
 
-  constructor(private readonly frame: () => unknown) {}
+  constructor(
+    private readonly overview: Overview,
+    private readonly history: History,
+  ) {}
 
   get hasRoom(): boolean {
     return !this.closed && this.clients.size < MAX_CLIENTS;
@@ -37,7 +48,7 @@ export class EventStream {
       response.end();
       return;
     }
-    this.clients.set(response, 0);
+    this.clients.set(response, { stalledTicks: 0, position: this.history.position });
     response.on('close', () => {
       this.remove(response);
     });
@@ -66,19 +77,27 @@ export class EventStream {
     this.timer = undefined;
   }
 
-  private message(): string {
-    return `data: ${JSON.stringify(this.frame())}\n\n`;
+  private message(position?: number): string {
+    const frame: Frame = { ...this.overview.view(), history: this.history.since(position) };
+    return `data: ${JSON.stringify(frame)}\n\n`;
   }
 
   private tick(): void {
     const isDue = --this.ticksToFrame <= 0;
     if (isDue) this.ticksToFrame = TICKS_PER_FRAME;
-    let message: string | undefined;
-    for (const [client, stalledTicks] of this.clients) {
-      const isStalled = client.writableNeedDrain;
-      this.clients.set(client, isStalled ? stalledTicks + 1 : 0);
-      if (stalledTicks >= MAX_STALLED_TICKS) client.destroy();
-      else if (isDue && !isStalled) client.write((message ??= this.message()));
+    // Clients that keep up are at one position, and share one message.
+    const messages = new Map<number, string>();
+    for (const [client, progress] of this.clients) {
+      if (client.writableNeedDrain) {
+        if (++progress.stalledTicks > MAX_STALLED_TICKS) client.destroy();
+        continue;
+      }
+      progress.stalledTicks = 0;
+      if (!isDue) continue;
+      const message = messages.get(progress.position) ?? this.message(progress.position);
+      messages.set(progress.position, message);
+      progress.position = this.history.position;
+      client.write(message);
     }
   }
 }

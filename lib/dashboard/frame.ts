@@ -1,7 +1,11 @@
 import type { CircuitStateChange } from '../circuit/events/events.js';
 import type { CircuitSnapshot } from '../circuit/state.js';
+import type { Stretch } from './timeline.js';
 
-export interface KeyView extends Pick<CircuitSnapshot, 'state' | 'forced' | 'retryAfterMs'> {
+export interface KeyView extends Pick<
+  CircuitSnapshot,
+  'state' | 'forced' | 'retryAfterMs' | 'limit'
+> {
   key: string;
   reason: string;
 }
@@ -9,15 +13,27 @@ export interface KeyView extends Pick<CircuitSnapshot, 'state' | 'forced' | 'ret
 export interface CircuitView extends CircuitSnapshot {
   /** Why the circuit last opened or closed. */
   reason: string;
-  /** Some of the keys that are open or half-open; `keys` counts them all. */
+  /** Some of the keys that are open, half-open or limited; `keys` and `limitedKeys` count them all. */
   openKeys: KeyView[];
 }
 
-/** One message of the event stream. Each is whole, so a client that misses some loses nothing. */
-export interface Frame {
+/** The seconds since a client's last frame. Its first frame has all five minutes. */
+export interface HistoryUpdate {
+  seconds: number;
+  /** Only those with something to show for that time. */
+  circuits: (Stretch & { name: string })[];
+}
+
+/** The present, which is the same for every client. */
+export interface View {
   at: number;
   control: boolean;
   circuits: CircuitView[];
   /** Newest first. */
   transitions: CircuitStateChange[];
+}
+
+/** One message of the event stream. A client that misses some loses nothing. */
+export interface Frame extends View {
+  history: HistoryUpdate;
 }

@@ -2,7 +2,7 @@ import type { Breaker } from '../circuit/breaker.js';
 import type { CircuitStateChange } from '../circuit/events/events.js';
 import { takeSnapshot } from '../circuit/snapshot.js';
 import type { Catalog } from '../nest/catalog.js';
-import type { CircuitView, Frame } from './frame.js';
+import type { CircuitView, View } from './frame.js';
 
 const KEYS_SHOWN = 10;
 const CIRCUIT_CHANGES = 40;
@@ -11,8 +11,8 @@ const KEY_CHANGES = 20;
 function viewOf({ root, keys }: Breaker): CircuitView {
   const snapshot = takeSnapshot(root);
   const openKeys = (root.phase.forced ? [] : (keys?.troubled(KEYS_SHOWN) ?? [])).map((machine) => {
-    const { key = '', state, forced, retryAfterMs } = takeSnapshot(machine);
-    return { key, state, forced, retryAfterMs, reason: machine.reason };
+    const { key = '', state, forced, retryAfterMs, limit } = takeSnapshot(machine);
+    return { key, state, forced, retryAfterMs, limit, reason: machine.reason };
   });
   return { ...snapshot, reason: root.reason, openKeys };
 }
@@ -37,7 +37,7 @@ export class Overview {
     }
   }
 
-  frame(): Frame {
+  view(): View {
     const { catalog, control, transitions } = this;
     const circuits = catalog.breakers().map(viewOf);
     return { at: catalog.environment.timestamp(), control, circuits, transitions };

@@ -9,19 +9,11 @@ import { drive } from '../support/circuit.js';
 import { PLATFORMS, serve } from '../support/nest.js';
 import { postJson } from '../support/network.js';
 import { settle } from '../support/time.js';
+import { framesOf } from './frames.js';
 
 const AWKWARD = 'a/b c?<é>%';
 const root = { defaults: { maxFails: 1 }, circuits: [{ name: 'pay' }, { name: AWKWARD }] };
 const { register } = CircuitBreakerDashboardModule;
-
-async function* framesOf(response) {
-  let text = '';
-  for await (const chunk of response.body.pipeThrough(new TextDecoderStream())) {
-    const messages = (text + chunk).split('\n\n');
-    text = messages.pop()!;
-    for (const message of messages) yield JSON.parse(message.slice('data: '.length));
-  }
-}
 
 it.each<any>([undefined, {}, { guards: [] }, { public: 'false' }])(
   'the dashboard will not start with %o',

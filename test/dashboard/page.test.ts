@@ -4,6 +4,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { drive } from '../support/circuit.js';
 import { serve } from '../support/nest.js';
 import { findProgram } from '../support/programs.js';
+import { fakeIntervals, passSeconds } from './seconds.js';
 
 const executablePath = findProgram('chromium');
 const TAG = '<img src=x onerror=alert(1)>';
@@ -24,6 +25,7 @@ describe.runIf(executablePath)('the page', () => {
     control = true,
     path = '/v/circuits',
     guard = (_context): boolean => true,
+    before = async (_server): Promise<void> => undefined,
     ...view
   } = {}) {
     const imports = [
@@ -34,6 +36,7 @@ describe.runIf(executablePath)('the page', () => {
       circuits: names.map((name) => ({ name })),
     };
     const server = await serve('express', { imports }, root, (app) => app.setGlobalPrefix('v'));
+    await before(server);
     const page = await browser.newPage(view);
     onTestFinished(() => page.close());
     const complaints: string[] = [];
@@ -81,9 +84,69 @@ describe.runIf(executablePath)('the page', () => {
     await eventually(() => chart.getAttribute('aria-label')).toContain('at most 7 a second');
     expect(
       await chart.evaluate((canvas: any) =>
-        canvas.getContext('2d').getImageData(0, 0, 720, 96).data.some(Boolean),
+        canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean),
       ),
     ).toBe(true);
+  });
+
+  it('shows at once the trouble from before it was opened', async () => {
+    fakeIntervals();
+    const { card } = await visit({
+      async before({ registry, clock }) {
+        await drive(registry.get('alpha')).succeed(9);
+        passSeconds(clock, 100);
+        await drive(registry.get('alpha')).fail();
+        passSeconds(clock, 19);
+        registry.get('alpha').reset();
+        passSeconds(clock, 81);
+      },
+    });
+    const chart = card('alpha').getByRole('img');
+    await eventually(() => chart.getAttribute('aria-label')).toBe(
+      'Calls in the last five minutes, at most 9 a second; not closed for 20 s',
+    );
+    const colourAt = (secondsAgo, share) =>
+      chart.evaluate(
+        (canvas: any, [across, down]) => {
+          const context = canvas.getContext('2d');
+          return context
+            .getImageData(canvas.width * across, canvas.height * down, 1, 1)
+            .data.join();
+        },
+        [1 - (secondsAgo - 0.5) / 300, share],
+      );
+    const [green, red, blank] = ['79,179,142,255', '192,38,45,255', '0,0,0,0'];
+    expect([await colourAt(200, 0.5), await colourAt(199, 0.5)]).toEqual([green, blank]);
+    expect(await Promise.all([101, 100, 81, 80].map((ago) => colourAt(ago, 0)))).toEqual([
+      blank,
+      red,
+      red,
+      blank,
+    ]);
+    expect(await card('beta').getByRole('img').getAttribute('aria-label')).toBe(
+      'Calls in the last five minutes, at most 0 a second',
+    );
+  });
+
+  it('charts what happened while it was disconnected, and nothing twice', async () => {
+    fakeIntervals();
+    let isUp = true;
+    const { page, app, registry, clock, card } = await visit({
+      guard: () => isUp,
+      async before({ registry, clock }) {
+        registry.get('alpha').forceOpen();
+        passSeconds(clock, 10);
+      },
+    });
+    const label = () => card('alpha').getByRole('img').getAttribute('aria-label');
+    await eventually(label).toContain('at most 0 a second; not closed for 10 s');
+    isUp = false;
+    app.getHttpServer().closeAllConnections();
+    await eventually(() => page.getByRole('status').innerText()).toBe('Disconnected');
+    await drive(registry.get('alpha')).succeed(4);
+    passSeconds(clock, 5);
+    isUp = true;
+    await eventually(label).toContain('at most 4 a second; not closed for 15 s');
   });
 
   it('filters, confirms and acts by keyboard alone, and keeps the focus', async () => {

@@ -1,14 +1,20 @@
 import type { CircuitView, KeyView } from '../frame.js';
+import { isLimiting } from '../limiting.js';
+import type { Stretch } from '../timeline.js';
 import { offerAction } from './actions.js';
 import { Chart } from './chart.js';
 import { arrange, find, fromTemplate, setHidden, setState, setText } from './dom.js';
-import { outlook, stateWord, statusLine, totalsLine } from './words.js';
+import { keyLine, limitVerb, limitWord, stateWord, statusLine, totalsLine } from './words.js';
+
+/** Also the words half typed, so that the list does not blink on the way. */
+const LIMIT_FILTER = /^limit(s|ed?|i|ing?)?$/;
 
 /** One circuit on the page. */
 export class Card {
   readonly element = fromTemplate('#card');
   onScreen = false;
   private readonly state = find('.state', this.element);
+  private readonly limit = find('.limit', this.element);
   private readonly status = find('.status', this.element);
   private readonly reason = find('.reason', this.element);
   private readonly totals = find('.totals', this.element);
@@ -27,23 +33,31 @@ export class Card {
   get rank(): number {
     const { state, forced, openKeys, rampUpPercent } = this.view;
     if (state !== 'closed') return state === 'open' ? 0 : 1;
-    return forced || openKeys.length > 0 || rampUpPercent !== undefined ? 2 : 3;
+    const isHoldingBack = rampUpPercent !== undefined || isLimiting(this.view);
+    return forced || openKeys.length > 0 || isHoldingBack ? 2 : 3;
   }
 
   matches(filter: string): boolean {
     const { name, state, openKeys } = this.view;
     return (
       state === filter ||
+      (LIMIT_FILTER.test(filter) && isLimiting(this.view)) ||
       [name, ...openKeys.map(({ key }) => key)].some((text) => text.toLowerCase().includes(filter))
     );
   }
 
-  update(view: CircuitView, control: boolean, at: number): void {
+  record(seconds: number, stretch: Stretch): void {
+    this.chart.timeline.append(seconds, stretch);
+  }
+
+  update(view: CircuitView, control: boolean): void {
     this.view = view;
     this.control = control;
-    this.chart.record(view.calls, at);
     setState(this.element, view.state);
     setText(this.state, stateWord(view));
+    this.element.classList.toggle('limiting', isLimiting(view));
+    setText(this.limit, limitWord(view));
+    setHidden(this.limit, !isLimiting(view));
     setText(this.reason, view.state === 'closed' || view.forced ? '' : `Opened: ${view.reason}`);
     setText(this.totals, totalsLine(view));
     setHidden(this.actions, !control);
@@ -58,7 +72,7 @@ export class Card {
     setText(this.status, statusLine(this.view, elapsed));
     for (const key of this.view.openKeys) {
       const row = this.keyRows.get(key.key);
-      if (row) setText(find('.detail', row), `${outlook(key, elapsed)} · ${key.reason}`);
+      if (row) setText(find('.detail', row), keyLine(key, this.view, elapsed));
     }
   }
 
@@ -75,6 +89,8 @@ export class Card {
     }
     setState(row, view.state);
     setText(find('.state', row), stateWord(view));
+    setText(find('.limit', row), limitVerb(this.view));
+    setHidden(find('.limit', row), view.limit === undefined);
     setHidden(find('button', row), !this.control);
     return row;
   }

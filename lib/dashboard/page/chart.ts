@@ -1,56 +1,80 @@
-import type { CallTotals } from '../../circuit/state.js';
+import { HISTORY_SECONDS, type Mark, MARKS, OUTCOMES, Timeline } from '../timeline.js';
+import { chartLabel } from './words.js';
 
-const SECONDS = 60;
-/** From the baseline up: failures lie lowest, where their size is easiest to read. */
-const OUTCOMES = ['failed', 'refused', 'ignored', 'succeeded'] as const;
+const SECONDS = Array.from({ length: HISTORY_SECONDS }, (_, second) => second);
+/** Marks run along the top, in a lane that the bars stay out of. */
+const MARK_HEIGHT = 6;
+const LANE_HEIGHT = 14;
+const TINT_OPACITY = 0.13;
+/** Dashes tell the marks apart without their colours. */
+const DASHES: Record<Mark, number[]> = { limiting: [12, 6], notClosed: [] };
 
-/** A minute of outcomes, a bar for each second, worked out from the lifetime totals. */
+/** Five minutes of outcomes, a bar for each second, under marks for the spans of trouble. */
 export class Chart {
-  private readonly bars = new Map<number, CallTotals>();
-  private last: { totals: CallTotals; second: number } | undefined;
+  readonly timeline = new Timeline();
 
   constructor(private readonly canvas: HTMLCanvasElement) {}
 
-  record(totals: CallTotals, now: number): void {
-    const second = Math.floor(now / 1000);
-    const { last, bars } = this;
-    this.last = { totals, second };
-    for (const old of bars.keys()) if (old <= second - SECONDS) bars.delete(old);
-    // After a gap, nothing tells when the calls were made.
-    if (last === undefined || second - last.second > 3) return;
-    const first = Math.min(last.second + 1, second);
-    for (let each = first; each <= second; each++) {
-      const bar = bars.get(each) ?? { succeeded: 0, failed: 0, ignored: 0, refused: 0 };
-      for (const outcome of OUTCOMES) {
-        bar[outcome] += Math.max(0, totals[outcome] - last.totals[outcome]) / (second - first + 1);
-      }
-      bars.set(each, bar);
-    }
+  private get barWidth(): number {
+    return this.canvas.width / HISTORY_SECONDS;
   }
 
   draw(): void {
-    const { canvas, bars } = this;
+    const { canvas, timeline } = this;
     const context = canvas.getContext('2d');
-    if (context === null || this.last === undefined) return;
-    const heights = [...bars.values()].map((bar) =>
-      OUTCOMES.reduce((sum, outcome) => sum + bar[outcome], 0),
-    );
-    const peak = Math.max(0, ...heights);
-    const width = canvas.width / SECONDS;
+    if (context === null) return;
     const colours = getComputedStyle(document.documentElement);
+    const peak = Math.max(
+      ...SECONDS.map((second) =>
+        OUTCOMES.reduce((sum, outcome) => sum + timeline.at(outcome, second), 0),
+      ),
+    );
     context.clearRect(0, 0, canvas.width, canvas.height);
-    for (const [second, bar] of bars) {
-      const left = canvas.width - (this.last.second - second + 1) * width;
-      let top = canvas.height;
-      for (const outcome of OUTCOMES.filter((each) => bar[each] > 0)) {
-        const height = Math.max(2, (bar[outcome] / peak) * canvas.height);
-        top -= height;
-        context.fillStyle = colours.getPropertyValue(`--${outcome}`);
-        context.fillRect(left + 1, top, width - 2, height);
-      }
-    }
-    const label = `Calls in the last minute, at most ${Math.round(peak)} a second`;
+    for (const mark of MARKS) this.drawMark(context, mark, colours.getPropertyValue(`--${mark}`));
+    this.drawBars(context, peak, colours);
+    const label = chartLabel(peak, this.secondsOf('limiting'), this.secondsOf('notClosed'));
     canvas.title = label;
     canvas.setAttribute('aria-label', label);
+  }
+
+  private secondsOf(mark: Mark): number {
+    return SECONDS.filter((second) => this.timeline.at(mark, second) > 0).length;
+  }
+
+  private drawMark(context: CanvasRenderingContext2D, mark: Mark, colour: string): void {
+    const { barWidth, canvas, timeline } = this;
+    context.fillStyle = context.strokeStyle = colour;
+    context.lineWidth = MARK_HEIGHT;
+    context.setLineDash(DASHES[mark]);
+    context.globalAlpha = TINT_OPACITY;
+    context.beginPath();
+    for (const second of SECONDS) {
+      if (timeline.at(mark, second) === 0) continue;
+      const left = second * barWidth;
+      context.fillRect(left, 0, barWidth, canvas.height);
+      if (timeline.at(mark, second - 1) === 0) context.moveTo(left, MARK_HEIGHT / 2);
+      context.lineTo(left + barWidth, MARK_HEIGHT / 2);
+    }
+    context.globalAlpha = 1;
+    context.stroke();
+  }
+
+  private drawBars(
+    context: CanvasRenderingContext2D,
+    peak: number,
+    colours: CSSStyleDeclaration,
+  ): void {
+    const { barWidth, canvas, timeline } = this;
+    const tops = SECONDS.map(() => canvas.height);
+    for (const outcome of OUTCOMES) {
+      context.fillStyle = colours.getPropertyValue(`--${outcome}`);
+      for (const second of SECONDS) {
+        const rate = timeline.at(outcome, second);
+        if (rate === 0) continue;
+        const height = Math.max(2, (rate / peak) * (canvas.height - LANE_HEIGHT));
+        tops[second] -= height;
+        context.fillRect(second * barWidth, tops[second], barWidth, height);
+      }
+    }
   }
 }

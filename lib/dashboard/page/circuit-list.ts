@@ -26,11 +26,13 @@ export class CircuitList {
     });
   }
 
-  update({ circuits, control, at }: Frame): void {
+  update({ circuits, control, history }: Frame): void {
+    const stretches = new Map(history.circuits.map((stretch) => [stretch.name, stretch]));
     this.cards = new Map(
       circuits.map((view) => {
         const card = this.cards.get(view.name) ?? this.watch(new Card(view));
-        card.update(view, control, at);
+        card.record(history.seconds, stretches.get(view.name) ?? {});
+        card.update(view, control);
         return [view.name, card];
       }),
     );
