@@ -44,4 +44,8 @@ Or watch an outage on the dashboard:
   curl -X POST ${shop}/traffic/on
   curl -X POST ${dependency.url}/mode/hanging   # calls time out, and the circuits open
   curl -X POST ${dependency.url}/mode/healthy   # a probe succeeds, and payments ramp up
+
+Or an overload, with the traffic on:
+  curl -X POST ${dependency.url}/mode/overloaded   # room for 40 of the 100 rates calls a second
+  curl -X POST ${dependency.url}/mode/healthy
 `);

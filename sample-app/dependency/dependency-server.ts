@@ -1,8 +1,12 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { WorkQueue } from './work-queue.js';
 
-const MODES = ['healthy', 'failing', 'hanging'] as const;
+const MODES = ['healthy', 'failing', 'hanging', 'overloaded'] as const;
+const RATES_LOOKUP_MS = 50;
+/** 40 look-ups a second, against the 100 of the generated traffic. */
+const OVERLOADED_WORKERS = 2;
 
 function reply(response: ServerResponse, status: number, body: object): void {
   response
@@ -15,6 +19,8 @@ export class DependencyServer {
   /** The requests for work that have reached it. */
   received = 0;
   private mode: (typeof MODES)[number] = 'healthy';
+  /** Only rates queue, so that an overload leaves payments and their circuit alone. */
+  private readonly lookups = new WorkQueue(RATES_LOOKUP_MS);
   private readonly server = createServer(this.handle.bind(this));
 
   /** `failsAnyway` picks the requests that fail although the server is healthy. */
@@ -38,14 +44,25 @@ export class DependencyServer {
     if (method === 'POST' && url.startsWith('/mode/')) {
       const mode = MODES.find((each) => url === `/mode/${each}`);
       this.mode = mode ?? this.mode;
+      this.lookups.setWorkers(this.mode === 'overloaded' ? OVERLOADED_WORKERS : Infinity);
       reply(response, mode ? 200 : 404, mode ? { mode } : { modes: MODES });
       return;
     }
     this.received++;
     if (this.mode === 'hanging') return;
     if (this.mode === 'failing' || this.failsAnyway()) reply(response, 500, { error: 'broken' });
-    else if (url === '/rates') reply(response, 200, { EUR: 0.92, GBP: 0.79 });
+    else if (url === '/rates') this.lookUpRates(response);
     else if (url === '/tokens') reply(response, 201, { token: `t-${this.received}` });
     else reply(response, 201, { receipt: `r-${this.received}` });
+  }
+
+  private lookUpRates(response: ServerResponse): void {
+    if (this.lookups.isFull) {
+      reply(response, 503, { error: 'overloaded' });
+      return;
+    }
+    this.lookups.add(() => {
+      reply(response, 200, { EUR: 0.92, GBP: 0.79 });
+    });
   }
 }

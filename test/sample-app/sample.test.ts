@@ -59,6 +59,24 @@ describe('the sample application', () => {
     );
   });
 
+  it('has an overloaded mode, in which its traffic queues for rates but not for payments', async () => {
+    const { shop, dependency } = await startSample();
+    const isPrompt = () =>
+      fetch(`${dependency}/rates`, { signal: AbortSignal.timeout(500) }).then(
+        ({ ok }) => ok,
+        () => false,
+      );
+    expect(await (await post(`${dependency}/mode/overloaded`)).json()).toEqual({
+      mode: 'overloaded',
+    });
+    await eventually(isPrompt).toBe(true);
+    await post(`${shop}/traffic/on`);
+    await eventually(isPrompt).toBe(false);
+    expect((await post(`${shop}/checkout`)).status).toBe(201);
+    await post(`${dependency}/mode/healthy`);
+    await eventually(isPrompt).toBe(true);
+  });
+
   it.runIf(hasRedis)('joins a fleet with REDIS_URL, which its own traffic then opens', async () => {
     const env = { REDIS_URL: `redis://127.0.0.1:${(await redisServer()).port}` };
     const [one, other] = await Promise.all([startSample(env), startSample(env)]);
