@@ -16,18 +16,24 @@ const OURS = {
   timeout,
 };
 
-async function ours({ redis, ...options }, { request, onOpen, redisPort }) {
-  const store = redis
-    ? new RedisCircuitStore(new Redis(redisPort, '127.0.0.1'), {
-        prefix: `outage-${options.rampUp}`,
-      })
-    : undefined;
-  const { service, circuit } = await guarded(request, options, {
+const ADAPTIVE = { policy: 'adaptive', timeout };
+
+async function ours({ redis, ...options }, { request, onOpen, redisPort, prefix }) {
+  const client = redis ? new Redis(redisPort, '127.0.0.1') : undefined;
+  const store = client && new RedisCircuitStore(client, { prefix });
+  const { app, service, circuit } = await guarded(request, options, {
     root: { store },
     parameter: CircuitSignal(),
   });
   circuit.state$.subscribe((state) => state === 'open' && onOpen());
-  return { call: () => service.get(), isClosed: () => circuit.state === 'closed' };
+  return {
+    call: () => service.get(),
+    isClosed: () => circuit.state === 'closed',
+    async close() {
+      await app.close();
+      client?.disconnect();
+    },
+  };
 }
 
 /** Each has its settings, and a function that puts it around `request(signal)`. */
@@ -52,7 +58,7 @@ export const BREAKERS = {
         ...settings,
       });
       breaker.on('open', onOpen);
-      return { call: () => breaker.fire() };
+      return { call: () => breaker.fire(), close: () => breaker.shutdown() };
     },
   },
   cockatiel: {
@@ -77,4 +83,6 @@ export const BREAKERS = {
   ours: { settings: OURS, create: ours },
   'ours + rampUp': { settings: { ...OURS, rampUp }, create: ours },
   'ours + Redis + rampUp': { settings: { ...OURS, rampUp, redis: true }, create: ours },
+  'ours, adaptive': { settings: ADAPTIVE, create: ours },
+  'ours, adaptive + Redis': { settings: { ...ADAPTIVE, redis: true }, create: ours },
 };

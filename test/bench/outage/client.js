@@ -1,57 +1,70 @@
-import { get } from 'node:http';
 import { setTimeout } from 'node:timers/promises';
 import { machineTime, serveWorker } from '../../support/worker.js';
 import { BREAKERS } from './breakers.js';
-import { TRAFFIC } from './parameters.js';
+import { ConnectionPool } from './connection-pool.js';
+import { SETTINGS, TRAFFIC } from './parameters.js';
 
-const REFUSALS = ['CIRCUIT_OPEN', 'EOPENBREAKER'];
-let breaker, firstOpenedAt;
+const REFUSALS = ['CIRCUIT_OPEN', 'CIRCUIT_BUSY', 'EOPENBREAKER'];
+const isRefusal = (error) => REFUSALS.includes(error.code) || error.isBrokenCircuitError;
 
-async function call(startedAt) {
+/** One for each breaker that this process hosts. */
+let lanes = [];
+
+async function openLane({ name, port, redisPort, prefix }) {
+  const pool = new ConnectionPool(port);
+  const request = (signal) => pool.request(signal);
+  const { create, settings } = BREAKERS[name];
+  const lane = { pool };
+  const onOpen = () => (lane.firstOpenedAt ??= machineTime());
+  lane.breaker = await create(settings, { request, redisPort, prefix, onOpen });
+  return lane;
+}
+
+async function call(breaker, startedAt, due) {
   const began = machineTime();
   const wasClosed = breaker.isClosed?.();
   const outcome = await breaker.call().then(
     () => 'succeeded',
-    (error) => (REFUSALS.includes(error.code) || error.isBrokenCircuitError ? 'refused' : 'failed'),
+    (error) => (isRefusal(error) ? 'refused' : 'failed'),
   );
+  const at = began - startedAt;
+  return { at, late: Math.max(0, at - due), took: machineTime() - began, outcome, wasClosed };
+}
+
+/** Calls at a fixed rate, whatever becomes of the earlier calls, as users do. */
+async function send(lane, startedAt, duration, phase) {
+  const gap = 1000 / TRAFFIC.ratePerClient;
+  const calls = [];
+  for (let due = phase * gap; due < duration; due += gap) {
+    const wait = startedAt + due - machineTime();
+    if (wait > 0) await setTimeout(wait);
+    calls.push(call(lane.breaker, startedAt, due));
+  }
   return {
-    at: began - startedAt,
-    took: machineTime() - began,
-    outcome,
-    byRamp: outcome === 'refused' && wasClosed,
+    calls: await Promise.all(calls),
+    openedAt: lane.firstOpenedAt && lane.firstOpenedAt - startedAt,
   };
 }
 
 serveWorker({
-  async setUp(name, port, redisPort) {
-    const request = (signal) =>
-      new Promise((resolve, reject) => {
-        get({ host: '127.0.0.1', port, signal }, (response) => {
-          response.resume().on('error', reject);
-          response.on('end', () =>
-            response.statusCode === 200 ? resolve() : reject(new Error('Not served')),
-          );
-        }).on('error', reject);
-      });
-    const { create, settings } = BREAKERS[name];
-    breaker = await create(settings, {
-      request,
-      redisPort,
-      onOpen: () => (firstOpenedAt ??= machineTime()),
-    });
+  async setUp(wanted) {
+    lanes = [];
+    for (const lane of wanted) lanes.push(await openLane(lane));
   },
 
-  /** Calls at a fixed rate, whatever becomes of the earlier calls, as users do. */
-  async run(startedAt, phase) {
-    const gap = 1000 / TRAFFIC.ratePerClient;
-    const calls = [];
-    for (let due = phase * gap; due < TRAFFIC.duration; due += gap) {
-      await setTimeout(Math.max(0, startedAt + due - machineTime()));
-      calls.push(call(startedAt));
+  async run(starts, duration, client) {
+    const records = await Promise.all(
+      lanes.map((lane, index) => send(lane, starts[index], duration, client / TRAFFIC.clients)),
+    );
+    // Reporting is heavy, and would hold up the other clients' last calls.
+    await setTimeout(Math.max(0, starts.at(-1) + duration + SETTINGS.timeout - machineTime()));
+    return records;
+  },
+
+  async tearDown() {
+    for (const { breaker, pool } of lanes) {
+      await breaker.close?.();
+      pool.close();
     }
-    return {
-      calls: await Promise.all(calls),
-      openedAt: firstOpenedAt && firstOpenedAt - startedAt,
-    };
   },
 });

@@ -1,20 +1,19 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer } from 'node:net';
 import { machineTime } from '../../support/worker.js';
-import { DEPENDENCY } from './parameters.js';
 
-const { latency, hangsAt, goesDownAt, returnsAt, coldCapacity, warmCapacity, warmUp } = DEPENDENCY;
-const { overloadFactor, overloadSpan, collapse } = DEPENDENCY;
-
-/** Healthy, then hanging, then resetting connections, then back but cold. */
+/** A loopback server that does as its model says: `'hang'`, `'reset'` or `{ status, after }`. */
 export class Dependency {
   arrivals = [];
-  served = [];
-  relapses = [];
+  /** From each call's sending to its arrival, which is long only on a machine that is behind. */
+  transits = [];
   startedAt = Infinity;
-  #upSince = returnsAt;
-  #recent = [];
-  #server = createServer((request, response) => this.#handle(request, response));
+  #sockets = new Set();
+  #server = createServer({ noDelay: true }, (socket) => this.#accept(socket));
+
+  constructor(model) {
+    this.model = model;
+  }
 
   async listen() {
     await once(this.#server.listen(0, '127.0.0.1'), 'listening');
@@ -23,32 +22,26 @@ export class Dependency {
 
   close() {
     this.#server.close();
-    this.#server.closeAllConnections();
+    for (const socket of this.#sockets) socket.destroy();
   }
 
-  #handle(request, response) {
-    const now = machineTime() - this.startedAt;
-    this.arrivals.push(now);
-    if (now >= hangsAt && now < goesDownAt) return;
-    const status = now < hangsAt ? 200 : this.#statusAt(now);
-    if (status === 200) this.served.push(now);
-    if (status === undefined) request.socket.destroy();
-    else setTimeout(() => response.writeHead(status).end(), latency);
+  #accept(socket) {
+    this.#sockets.add(socket);
+    socket.on('data', (sentAt) => this.#handle(socket, Number(sentAt)));
+    socket.on('end', () => socket.destroy());
+    // Callers leave when they please.
+    socket.on('error', () => undefined);
+    socket.on('close', () => this.#sockets.delete(socket));
   }
 
-  /** Sheds what is beyond its capacity with a 503, and collapses under much more. */
-  #statusAt(now) {
-    if (now < this.#upSince) return undefined;
-    const warmth = Math.min(1, (now - this.#upSince) / warmUp);
-    const room = ((coldCapacity + warmth * (warmCapacity - coldCapacity)) * overloadSpan) / 1000;
-    const recent = (this.#recent = this.#recent.filter(({ at }) => now - at < overloadSpan));
-    if (recent.length >= room * overloadFactor) {
-      this.relapses.push(now);
-      this.#upSince = now + collapse;
-      return undefined;
-    }
-    const isServed = recent.filter(({ served }) => served).length < room;
-    recent.push({ at: now, served: isServed });
-    return isServed ? 200 : 503;
+  #handle(socket, sentAt) {
+    const now = machineTime();
+    this.transits.push(now - sentAt);
+    this.arrivals.push(now - this.startedAt);
+    const answer = this.model.answer(now - this.startedAt);
+    if (answer === 'hang') return;
+    const reply = () => socket.writable && socket.write(String(answer.status));
+    if (answer === 'reset') socket.destroy();
+    else setTimeout(reply, answer.after).unref();
   }
 }

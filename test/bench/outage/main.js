@@ -1,88 +1,96 @@
-// npm run bench:outage
+// npm run bench:outage -- --help
 import { writeFileSync } from 'node:fs';
 import { RedisServer } from '../../support/redis-server.js';
-import { machineTime, startWorker } from '../../support/worker.js';
-import { printMachine, printTable, verdict } from '../report.js';
+import { startWorker } from '../../support/worker.js';
+import { printMachine } from '../report.js';
 import { BREAKERS } from './breakers.js';
-import { Dependency } from './dependency.js';
-import { figuresOf } from './figures.js';
-import { DEPENDENCY, TRAFFIC } from './parameters.js';
+import { medianRun } from './figures.js';
+import { readFlags, USAGE } from './flags.js';
+import { runHeat } from './heat.js';
+import { TRAFFIC } from './parameters.js';
+import { LEGEND, printTrial } from './tables.js';
 import { drawTimeline } from './timeline.js';
+import { TRIALS } from './trials.js';
 
 // cockatiel's concurrent calls listen on one signal, and Node warns of that in every client.
 const QUIET = { execArgv: ['--disable-warning=MaxListenersExceededWarning'] };
+/** Healthy throughout. Without it, the first breakers alone would meet code not yet compiled. */
+const WARM_UP = { ...TRIALS.outage, duration: 3000 };
 
-async function trial(name, redisPort) {
-  const dependency = new Dependency();
-  const port = await dependency.listen();
-  const clients = Array.from({ length: TRAFFIC.clients }, () =>
-    startWorker('test/bench/outage/client.js', [], QUIET),
-  );
+function fail(message) {
+  console.error(message);
+  process.exit(1);
+}
+
+function flagsOrExit() {
   try {
-    await Promise.all(clients.map((client) => client.setUp(name, port, redisPort)));
-    dependency.startedAt = machineTime() + 500;
-    const runs = clients.map((client, index) =>
-      client.run(dependency.startedAt, index / clients.length),
-    );
-    return figuresOf(dependency, await Promise.all(runs));
-  } finally {
-    await Promise.all(clients.map((client) => client.kill()));
-    dependency.close();
+    return readFlags(process.argv.slice(2));
+  } catch (error) {
+    fail(`${error.message}\n\n${USAGE}`);
   }
 }
 
-function printResults(results) {
-  printTable(
-    'The outage',
-    [
-      '',
-      'calls while down',
-      'of those, once tripped',
-      "callers' time lost",
-      'peak in first 3 s back',
-      'relapses',
-      'full service after',
-      'refused by ramp-up',
-    ],
-    results.map(([name, figures]) => [
-      name,
-      figures.whileDown,
-      figures.onceTripped ?? '',
-      `${figures.secondsLost.toFixed(0)} s`,
-      `${figures.peakOnRecovery}/s`,
-      figures.relapses.length,
-      figures.fullServiceAfter === undefined ? 'not reached' : `${figures.fullServiceAfter} s`,
-      figures.refusedByRamp,
-    ]),
-  );
-  const { opossum, cockatiel, 'ours + Redis + rampUp': ours } = Object.fromEntries(results);
-  const share = ours.onceTripped / Math.min(opossum.onceTripped, cockatiel.onceTripped);
-  console.log(
-    `\nWith Redis and rampUp: ${share.toFixed(2)}× the best peer's calls once tripped (${verdict(share, { atMost: 0.25 })}),`,
-  );
-  console.log(
-    `${ours.relapses.length} relapses (${verdict(ours.relapses.length, { atMost: 0 })}).`,
+/** Dealt out in turn, so that the heats get like shares of the busier breakers. */
+function heatsOf({ breakers, together }) {
+  const count = Math.ceil(breakers.length / together);
+  return Array.from({ length: count }, (_, heat) =>
+    breakers.filter((_, index) => index % count === heat),
   );
 }
 
+/** The figures of every run, by trial and then by breaker. */
+async function measure(flags, setting) {
+  const heats = heatsOf(flags);
+  const noRuns = () => Object.fromEntries(flags.breakers.map((name) => [name, []]));
+  const results = Object.fromEntries(flags.trials.map((trial) => [trial, noRuns()]));
+  for (const names of heats) await runHeat(WARM_UP, names, { ...setting, label: 'warm-up' });
+  for (let run = 1; run <= flags.runs; run++) {
+    for (const trial of flags.trials) {
+      for (const names of heats) {
+        console.log(`Run ${run} of ${flags.runs}, ${trial}: ${names.join(' | ')}`);
+        const figures = await runHeat(TRIALS[trial], names, {
+          ...setting,
+          label: `${trial}-${run}`,
+        });
+        names.forEach((name, lane) => results[trial][name].push(figures[lane]));
+      }
+    }
+  }
+  return results;
+}
+
+function draw(trial, runsByBreaker) {
+  const rows = Object.entries(runsByBreaker).map(([name, runs]) => [name, medianRun(runs)]);
+  writeFileSync(`docs/${trial}.svg`, drawTimeline(trial, rows));
+  console.log(`\nDrew docs/${trial}.svg`);
+}
+
+const flags = flagsOrExit();
+if (flags.help) {
+  console.log(USAGE);
+  process.exit(0);
+}
 const redis = await new RedisServer().start().catch((error) => {
-  console.error(
+  fail(
     `This needs redis-server on the PATH (${error.message}). To get it: apt-get install redis-server`,
   );
-  process.exit(1);
 });
 printMachine();
-console.log('The dependency is a model:', JSON.stringify(DEPENDENCY));
-console.log('Traffic:', JSON.stringify(TRAFFIC));
-const results = [];
-try {
-  for (const [name, { settings }] of Object.entries(BREAKERS)) {
-    console.log(`${name}:`, JSON.stringify(settings));
-    results.push([name, await trial(name, redis.port)]);
-  }
-} finally {
-  await redis.kill();
+for (const trial of flags.trials) {
+  console.log(`The ${trial}'s dependency is a model:`, JSON.stringify(TRIALS[trial].parameters));
 }
-printResults(results);
-writeFileSync('docs/outage.svg', drawTimeline(results));
-console.log('Drew docs/outage.svg');
+console.log('Traffic for each breaker:', JSON.stringify(TRAFFIC));
+for (const name of flags.breakers) console.log(`${name}:`, JSON.stringify(BREAKERS[name].settings));
+
+const clients = Array.from({ length: TRAFFIC.clients }, () =>
+  startWorker('test/bench/outage/client.js', [], QUIET),
+);
+const results = await measure(flags, { clients, redisPort: redis.port }).finally(async () => {
+  await Promise.all(clients.map((client) => client.kill()));
+  await redis.kill();
+});
+console.log(`\n${LEGEND}`);
+for (const [trial, runsByBreaker] of Object.entries(results)) {
+  printTrial(trial, runsByBreaker);
+  if (!flags.isPartial) draw(trial, runsByBreaker);
+}

@@ -1,5 +1,6 @@
-/** The dependency is a model. Times are milliseconds from the start; rates are calls a second. */
-export const DEPENDENCY = {
+// The dependencies are models. Times are milliseconds from the start; rates are calls a second.
+
+export const OUTAGE = {
   latency: 10,
   hangsAt: 4000,
   goesDownAt: 10_000,
@@ -11,9 +12,20 @@ export const DEPENDENCY = {
   overloadFactor: 1.5,
   overloadSpan: 500,
   collapse: 2000,
+  duration: 36_000,
 };
 
-export const TRAFFIC = { clients: 8, ratePerClient: 50, duration: 36_000 };
+export const OVERLOAD = {
+  latency: 50,
+  fullCapacity: 800,
+  cutCapacity: 200,
+  cutAt: 5000,
+  restoredAt: 20_000,
+  duration: 32_000,
+};
+
+export const TRAFFIC = { clients: 8, ratePerClient: 50 };
+export const LOAD = TRAFFIC.clients * TRAFFIC.ratePerClient;
 
 /** What every breaker is given, as nearly as its options allow. */
 export const SETTINGS = {
