@@ -46,6 +46,6 @@ Or watch an outage on the dashboard:
   curl -X POST ${dependency.url}/mode/healthy   # a probe succeeds, and payments ramp up
 
 Or an overload, with the traffic on:
-  curl -X POST ${dependency.url}/mode/overloaded   # room for 40 of the 100 rates calls a second
-  curl -X POST ${dependency.url}/mode/healthy
+  curl -X POST ${dependency.url}/mode/overloaded   # room for 40 of 100 calls a second: the rates circuit limits them
+  curl -X POST ${dependency.url}/mode/healthy      # the limit lifts
 `);

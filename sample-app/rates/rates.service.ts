@@ -1,6 +1,6 @@
 import { HttpService } from '@nestjs/axios';
 import { Injectable } from '@nestjs/common';
-import { CircuitBreaker, Policy } from 'nestjs-circuit-breaker';
+import { CircuitBreaker } from 'nestjs-circuit-breaker';
 import { map, Observable, tap } from 'rxjs';
 import { Config } from '../config.js';
 
@@ -18,12 +18,8 @@ export class RatesService {
     private readonly config: Config,
   ) {}
 
-  @CircuitBreaker({
-    policy: Policy.FailureRate,
-    window: { duration: '10s' },
-    minimumCalls: 5,
-    fallback: 'lastKnown',
-  })
+  /** No thresholds: the policy finds how much the provider can take, and the rest get stale rates. */
+  @CircuitBreaker({ policy: 'adaptive', timeout: '1s', fallback: 'lastKnown' })
   latest(): Observable<Rates> {
     return this.http
       .get<Rates['rates']>(`${this.config.dependencyUrl}/rates`, { proxy: false })

@@ -59,23 +59,27 @@ describe('the sample application', () => {
     );
   });
 
-  it('has an overloaded mode, in which its traffic queues for rates but not for payments', async () => {
+  it('limits rates while the dependency is overloaded, and stays healthy', async () => {
     const { shop, dependency } = await startSample();
-    const isPrompt = () =>
-      fetch(`${dependency}/rates`, { signal: AbortSignal.timeout(500) }).then(
-        ({ ok }) => ok,
-        () => false,
-      );
-    expect(await (await post(`${dependency}/mode/overloaded`)).json()).toEqual({
-      mode: 'overloaded',
-    });
-    await eventually(isPrompt).toBe(true);
+    const rates = async () => {
+      const circuits: any = await (await fetch(`${shop}/circuits/api/circuits`)).json();
+      return circuits.find(({ name }) => name === 'RatesService.latest');
+    };
     await post(`${shop}/traffic/on`);
-    await eventually(isPrompt).toBe(false);
-    expect((await post(`${shop}/checkout`)).status).toBe(201);
+    // The policy has to see the dependency healthy first.
+    await eventually(async () => (await rates()).calls.succeeded).toBeGreaterThan(300);
+    await post(`${dependency}/mode/overloaded`);
+    await eventually(rates, 15_000).toMatchObject({ state: 'closed', limit: { cause: 'latency' } });
+    expect([
+      (await fetch(`${shop}/health`)).status,
+      (await post(`${shop}/checkout`)).status,
+    ]).toEqual([200, 201]);
     await post(`${dependency}/mode/healthy`);
-    await eventually(isPrompt).toBe(true);
-  });
+    await eventually(async () => {
+      const { state, limit } = await rates();
+      return [state, limit];
+    }, 30_000).toEqual(['closed', undefined]);
+  }, 80_000);
 
   it.runIf(hasRedis)('joins a fleet with REDIS_URL, which its own traffic then opens', async () => {
     const env = { REDIS_URL: `redis://127.0.0.1:${(await redisServer()).port}` };
