@@ -1,0 +1,115 @@
+// npm run bench:scenarios -- [--seeds 30] [--from 1001] [--subject Adaptive] [--scenario down] [--each]
+import { writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { parseArgs } from 'node:util';
+import { startWorker } from '../../support/worker.js';
+import { printTable, verdict } from '../report.js';
+import { drawScores } from './plot.js';
+import { SCENARIOS } from './scenarios.js';
+import { namesOf, scoreScenario, scoreSubject } from './scores.js';
+import { SUBJECTS } from './subjects.js';
+
+const { values: flags } = parseArgs({
+  options: {
+    seeds: { type: 'string', default: '30' },
+    // The constants were chosen on seeds below 1,000. Keep it so, or the report flatters them.
+    from: { type: 'string', default: '1001' },
+    subject: { type: 'string', multiple: true },
+    scenario: { type: 'string', multiple: true },
+    each: { type: 'boolean' },
+  },
+});
+
+function chosen(flag, all) {
+  const unknown = flags[flag]?.find((name) => !(name in all));
+  if (unknown === undefined) return flags[flag] ?? Object.keys(all);
+  throw new Error(`There is no ${flag} "${unknown}". Give one of: ${Object.keys(all).join('; ')}`);
+}
+
+function count(flag) {
+  if (/^[1-9]\d*$/.test(flags[flag])) return Number(flags[flag]);
+  throw new Error(`--${flag} cannot be "${flags[flag]}". Give a whole number of 1 or more.`);
+}
+
+const [subjects, scenarios] = [chosen('subject', SUBJECTS), chosen('scenario', SCENARIOS)];
+const seeds = Array.from({ length: count('seeds') }, (_, index) => count('from') + index);
+
+async function runAll() {
+  const runsOf = new Map(scenarios.map((name) => [name, []]));
+  const jobs = scenarios.flatMap((name) => seeds.map((seed, index) => ({ name, seed, index })));
+  const serve = async () => {
+    const worker = startWorker('test/bench/scenarios/worker.js');
+    try {
+      for (let job = jobs.shift(); job; job = jobs.shift()) {
+        runsOf.get(job.name)[job.index] = await worker.run(job.name, job.seed, subjects);
+      }
+    } finally {
+      await worker.kill();
+    }
+  };
+  await Promise.all(Array.from({ length: Math.min(8, availableParallelism()) }, serve));
+  return runsOf;
+}
+
+const percent = (share) => (100 * share).toFixed(1);
+const ranged = ({ mean, median, least, most }) =>
+  `${percent(mean)}, ${percent(median)} (${percent(least)}–${percent(most)})`;
+
+function printFigure(title, runsOf, groups, show) {
+  const rows = groups
+    .flatMap(namesOf)
+    .filter((name) => runsOf.has(name))
+    .map((name) => [name, ...subjects.map((each) => show(scoreScenario(runsOf.get(name), each)))]);
+  if (rows.length > 0) printTable(title, ['', ...subjects], rows);
+}
+
+function printSummary(runsOf) {
+  const columns = [
+    ['useful', 'useful', { atLeast: 96 }],
+    ['worst scenario', 'worst', { atLeast: 85 }],
+    ['wasted, of all calls', 'wastedOfAll', { atMost: 3 }],
+    ['wasted, mean of runs', 'wastedPerRun', { atMost: 3 }],
+    ['most collapses', 'collapses', { atMost: 1 }],
+    ['harmless: passed', 'passed', { atLeast: 99.5 }],
+  ];
+  const rows = subjects.map((subject) => {
+    const score = scoreSubject(runsOf, subject);
+    const cells = columns.map(([, figure, target]) => {
+      const value = figure === 'collapses' ? score[figure] : Number(percent(score[figure]));
+      return subject === 'Adaptive' ? `${value} (${verdict(value, target)})` : value;
+    });
+    return [subject, ...cells];
+  });
+  printTable('In all, in %', ['', ...columns.map(([title]) => title)], rows);
+}
+
+function printEach(runsOf) {
+  const rows = [...runsOf].flatMap(([name, runs]) =>
+    runs.flatMap((run, index) =>
+      subjects.map((subject) => {
+        const { passed, useful, wasted, collapses } = scoreScenario([run], subject);
+        const shares = [passed, useful, wasted].map(({ mean }) => percent(mean));
+        return [name, seeds[index], run.setting, subject, ...shares, collapses];
+      }),
+    ),
+  );
+  printTable(
+    'Each run',
+    ['', 'seed', 'setting', '', 'passed', 'useful', 'wasted', 'collapses'],
+    rows,
+  );
+}
+
+const runsOf = await runAll();
+const troubles = ['trouble', 'untargeted'];
+console.log(`Seeds ${seeds[0]} to ${seeds.at(-1)}. Figures are in %: mean, median (range).`);
+if (flags.each) printEach(runsOf);
+printFigure('Harmless: calls that passed', runsOf, ['harmless'], ({ passed }) => ranged(passed));
+printFigure('Useful', runsOf, troubles, ({ useful }) => ranged(useful));
+printFigure('Wasted, by run', runsOf, troubles, ({ wasted }) => ranged(wasted));
+printFigure('Wasted, of all calls', runsOf, troubles, ({ wastedOfAll }) => percent(wastedOfAll));
+if (!flags.scenario) printSummary(runsOf);
+if (process.argv.length === 2) {
+  writeFileSync('docs/scenarios.svg', drawScores(runsOf, subjects, seeds.length));
+  console.log('\nDrew docs/scenarios.svg');
+}
