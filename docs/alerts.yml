@@ -25,6 +25,15 @@ groups:
         annotations:
           summary: 'Circuit {{ $labels.name }} keeps closing and opening again'
 
+      # Calls are being refused while the state is closed. Recovery is left out: it ends by itself.
+      - alert: CircuitLimiting
+        expr: sum without (cause) (circuit_breaker_limiting{cause!="recovery"}) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'Circuit {{ $labels.name }} has been limiting calls to an overloaded dependency for 5 minutes'
+
       - alert: CircuitStoreUnreachable
         expr: >-
           min without (name) (

@@ -1,10 +1,14 @@
 export { type CallContext, type CallOptions, Circuit } from './calls/circuit.js';
 export { createCircuit, type CreateCircuitOptions } from './calls/create-circuit.js';
 export { CircuitBreakerModule } from './circuit-breaker.module.js';
-export type { CircuitEvent, CircuitStateChange } from './circuit/events/events.js';
+export type {
+  CircuitEvent,
+  CircuitLimitChange,
+  CircuitStateChange,
+} from './circuit/events/events.js';
 export { isDependencyFailure } from './circuit/failures/is-dependency-failure.js';
 export { retryAfterHeader } from './circuit/failures/retry-after-header.js';
-export { type CircuitSnapshot, CircuitState } from './circuit/state.js';
+export { type CircuitLimit, type CircuitSnapshot, CircuitState } from './circuit/state.js';
 export type { CircuitStore } from './circuit/store.js';
 export { CircuitBusyError, CircuitOpenError, CircuitTimeoutError } from './errors/call-errors.js';
 export { CircuitConfigError } from './errors/config-error.js';

@@ -100,7 +100,8 @@ export class Call implements Starting {
     }
     const outer = machine.breaker.nesting.outerCall(machine);
     const hasSlot = outer?.slot.canLend === true || scope?.slot.isAway === true;
-    const verdict = machine.admit(outer?.pass ?? this.earlierPass(), hasSlot);
+    const asksAgain = this.isSuspended || this.refused !== undefined;
+    const verdict = machine.admit(outer?.pass ?? this.earlierPass(), hasSlot, asksAgain);
     if (typeof verdict !== 'string') this.begin(verdict, outer);
     else if (hasStarted) this.begin(new Permit(machine, undefined, 'observed'), outer);
     else this.error = (this.refused = new Refused(machine, verdict, this.refused)).error;
@@ -133,7 +134,7 @@ export class Call implements Starting {
     return true;
   }
 
-  /** A ramp's or an observer's verdict holds for the whole call; a probe slot was given back. */
+  /** A ration's or an observer's verdict holds for the whole call; a probe slot was given back. */
   private earlierPass(): Permit | undefined {
     if (!this.isSuspended) return undefined;
     const { role, phase } = this.permit;
@@ -172,11 +173,11 @@ export class Call implements Starting {
     if (this.scope) return this.scope.inside(work, argument);
     const { machine } = this;
     const { starting } = machine;
-    machine.starting = this;
+    machine.noteStarting(this);
     try {
       return work(argument);
     } finally {
-      machine.starting = starting;
+      machine.noteStarting(starting);
     }
   }
 
@@ -184,12 +185,12 @@ export class Call implements Starting {
   outside<A>(work: (argument: A) => void, argument: A): void {
     const { machine } = this;
     const isStarting = machine.starting === this;
-    if (isStarting) machine.starting = undefined;
+    if (isStarting) machine.noteStarting(undefined);
     try {
       if (this.scope) this.scope.outside(work, argument);
       else work(argument);
     } finally {
-      if (isStarting) machine.starting = this;
+      if (isStarting) machine.noteStarting(this);
     }
   }
 
@@ -250,6 +251,7 @@ export class Call implements Starting {
     this.hasAnswered = true;
     this.stopTimeout();
     this.judgeSpeed();
+    this.permit.stop?.('flowed');
     if (this.permit.role === 'probe') this.count('succeeded');
   }
 
@@ -319,6 +321,7 @@ export class Call implements Starting {
   private letGo(stage: 'waiting' | 'over'): void {
     if (this.isRunning) this.plan.entrance.running--;
     this.stage = stage;
+    this.permit.stop?.(stage === 'over' ? 'ended' : 'suspended');
     this.stopTimeout();
     this.ownSignal?.leave();
     this.scope?.close();

@@ -94,7 +94,7 @@ export class CircuitHandle extends Circuit {
   for(key: string | number): Circuit {
     this.#refuseOnKey('for');
     const machine = this.#breaker.machine(readKey(key, this.name));
-    return (machine.handle ??= new CircuitHandle(this.#breaker, machine.key)) as Circuit;
+    return machine.handle(() => new CircuitHandle(this.#breaker, machine.key)) as Circuit;
   }
 
   #machine(): StateMachine {

@@ -1,3 +1,4 @@
+import type { Admission } from '../circuit/admission/admission.js';
 import type { Breaker } from '../circuit/breaker.js';
 import type { EventHub } from '../circuit/events/event-hub.js';
 import type { Entrance, Nesting, Starting } from '../circuit/nesting/nesting.js';
@@ -18,6 +19,7 @@ export class FastPath implements Starting {
   // Each is one load away, which shows in the benchmark.
   private readonly breaker: Breaker;
   private readonly root: StateMachine;
+  private readonly admission: Admission;
   private readonly nesting: Nesting;
   private readonly events: EventHub;
   private readonly entrance: Entrance;
@@ -29,6 +31,7 @@ export class FastPath implements Starting {
   constructor(private readonly plan: Plan) {
     ({ breaker: this.breaker, entrance: this.entrance } = plan);
     ({ root: this.root, nesting: this.nesting } = plan.breaker);
+    this.admission = this.root.admission;
     this.events = plan.breaker.environment.events;
   }
 
@@ -40,11 +43,14 @@ export class FastPath implements Starting {
   /** After `true`, run the method, then call `follow` or `handOver`. */
   admit(): boolean {
     const { root, nesting } = this;
-    const permit = root.freePass;
-    if (permit === undefined || root.starting !== undefined || nesting.wanted !== 0) return false;
+    if (root.starting !== undefined || nesting.wanted !== 0) return false;
     if (this.breaker.settings.tracksCalls || this.events.wantsCalls) return false;
-    if (permit !== this.permit) this.createHandlers(permit);
-    root.starting = this;
+    const { freePass } = this.admission;
+    if (freePass === undefined) {
+      this.permit = this.freeTicket();
+      if (this.permit === undefined) return false;
+    } else if (freePass !== this.permit) this.share(freePass);
+    root.noteStarting(this);
     nesting.noteStart(this.entrance);
     return true;
   }
@@ -54,32 +60,54 @@ export class FastPath implements Starting {
   }
 
   follow(promise: Promise<unknown>): Promise<unknown> {
-    this.root.starting = undefined;
+    this.root.noteStarting(undefined);
+    if (this.permit?.stop) return this.followAlone(this.permit, promise);
     return promise.then(this.onValue, this.onError);
   }
 
   handOver(call: Call, result: unknown): Call {
     const { scope } = this;
-    this.root.starting = this.scope = undefined;
+    this.root.noteStarting(undefined);
+    this.scope = undefined;
     return call.takeOver(this.permit as Permit, scope, result);
   }
 
-  private createHandlers(permit: Permit): void {
-    const { plan, root, nesting, entrance } = this;
-    const takeOver = (): Call =>
-      new Call(plan, undefined, []).takeOver(permit, undefined, undefined);
+  /** The adaptive policy times each call, so each has a permit and handlers of its own. */
+  private freeTicket(): Permit | undefined {
+    if (this.admission.limiter === undefined) return undefined;
+    this.root.review();
+    return this.admission.admitFreely();
+  }
+
+  private share(permit: Permit): void {
     this.permit = permit;
-    this.onValue = (value) => {
-      if (nesting.lastFailure !== undefined || mayBeStream(value)) {
-        return followResolved(takeOver(), value);
-      }
-      entrance.running--;
-      root.succeed(permit);
-      return value;
-    };
-    this.onError = (error) => {
-      takeOver().threw(error);
-      throw error;
-    };
+    this.onValue = (value) => this.resolved(permit, value);
+    this.onError = (error) => this.rejected(permit, error);
+  }
+
+  private followAlone(ticket: Permit, promise: Promise<unknown>): Promise<unknown> {
+    return promise.then(
+      (value) => this.resolved(ticket, value),
+      (error: unknown) => this.rejected(ticket, error),
+    );
+  }
+
+  private resolved(permit: Permit, value: unknown): unknown {
+    if (this.nesting.lastFailure !== undefined || mayBeStream(value)) {
+      return followResolved(this.takeOver(permit), value);
+    }
+    this.entrance.running--;
+    permit.stop?.('ended');
+    this.root.succeed(permit);
+    return value;
+  }
+
+  private rejected(permit: Permit, error: unknown): never {
+    this.takeOver(permit).threw(error);
+    throw error;
+  }
+
+  private takeOver(permit: Permit): Call {
+    return new Call(this.plan, undefined, []).takeOver(permit, undefined, undefined);
   }
 }

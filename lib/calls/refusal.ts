@@ -1,9 +1,10 @@
+import type { Refusal } from '../circuit/admission/gate.js';
+import type { Ramp } from '../circuit/admission/ramp.js';
 import { isCausedBy } from '../circuit/causes.js';
 import type { Permit } from '../circuit/permit.js';
 import type { Phase } from '../circuit/phase.js';
-import type { Ramp } from '../circuit/ramp.js';
 import { retryAfter } from '../circuit/snapshot.js';
-import type { Refusal, StateMachine } from '../circuit/state-machine.js';
+import type { StateMachine } from '../circuit/state-machine.js';
 import {
   CircuitBusyError,
   CircuitOpenError,
@@ -14,14 +15,11 @@ import {
 /** The half-open period that refused each call for want of a probe slot. */
 const refusingPeriods = new WeakMap<object, Phase>();
 
-function rampOf({ phase }: StateMachine): Ramp | undefined {
-  return phase.state === 'closed' ? phase.ramp : undefined;
-}
-
 /** A call's refusal. A stream asks again when it is read, and is still counted only once. */
 export class Refused {
   readonly error: RefusalError;
   private readonly ramp: Ramp | undefined;
+  private readonly isLimited: boolean;
   private isCounted: boolean;
 
   constructor(
@@ -30,22 +28,21 @@ export class Refused {
     earlier: Refused | undefined,
   ) {
     const { phase, breaker } = machine;
-    const isBusy = refusal === 'busy';
+    const isBusy = refusal !== 'open';
     this.error = withoutStack(() =>
       isBusy
         ? new CircuitBusyError(breaker.name)
         : new CircuitOpenError(breaker.name, retryAfter(machine)),
     );
-    this.ramp = isBusy ? undefined : rampOf(machine);
+    this.ramp = isBusy ? undefined : machine.admission.ramp;
+    this.isLimited = refusal === 'limited';
     this.isCounted = earlier?.isCounted ?? false;
     if (!isBusy && phase.state === 'half-open') refusingPeriods.set(this.error, phase);
   }
 
   /** Asking a ramp twice would double the share that it admits. */
   get stands(): boolean {
-    if (this.ramp === undefined) return false;
-    this.machine.current();
-    return this.ramp === rampOf(this.machine);
+    return this.ramp !== undefined && this.ramp === this.machine.admission.ramp;
   }
 
   count(): void {
@@ -55,10 +52,12 @@ export class Refused {
     const { environment, reporter } = machine.breaker;
     machine.count('refused');
     if (environment.events.wants('refusal')) {
+      const limit = this.isLimited ? machine.adaptive?.limit : undefined;
       reporter.publish(machine, {
         type: 'refusal',
         code: error.code,
         retryAfterMs: error.retryAfterMs,
+        ...(limit && { limit }),
       });
     }
   }

@@ -3,6 +3,7 @@ import { circuitLabel } from '../errors/text.js';
 import { amendLayer, type Layer } from '../options/layer.js';
 import type { CustomPolicy } from '../options/policy.js';
 import { resolveSettings, type Settings } from '../options/settings.js';
+import { Pulse } from './adaptive/pulse.js';
 import { Deadlines } from './deadlines.js';
 import type { Environment } from './environment.js';
 import { Reporter } from './events/reporter.js';
@@ -12,6 +13,7 @@ import { Nesting } from './nesting/nesting.js';
 import { type Control, forcedBy, type Phase } from './phase.js';
 import { countsAlike, tryPolicyFactory } from './policies/trip-policy.js';
 import type { Sharing } from './sharing.js';
+import type { CircuitLimit } from './state.js';
 import { StateMachine } from './state-machine.js';
 import { isStrayPromise } from './stray-promise.js';
 
@@ -22,6 +24,7 @@ export class Breaker {
   readonly root: StateMachine;
   readonly reporter: Reporter;
   readonly nesting = new Nesting();
+  readonly pulse = new Pulse(this);
   keys: KeyTable | undefined = undefined;
   sharing: Sharing | undefined = undefined;
   onReconfigured: (() => void) | undefined = undefined;
@@ -132,12 +135,19 @@ export class Breaker {
     }
   }
 
+  /** An adaptive limit began to refuse calls, or ceased to for `reason`. */
+  limitChanged(machine: StateMachine, limit: CircuitLimit | undefined, reason?: string): void {
+    if (machine.key !== undefined && machine.adaptive?.limit) this.keys?.limited.add(machine);
+    else this.keys?.limited.delete(machine);
+    this.reporter.limitChanged(machine, limit, reason);
+  }
+
   machines(): StateMachine[] {
     return [this.root, ...(this.keys?.machines() ?? [])];
   }
 
   cancelTimers(): void {
-    for (const holder of [...this.machines(), ...this.deadlines]) holder.cancelTimer();
+    for (const holder of [...this.machines(), ...this.deadlines, this.pulse]) holder.cancelTimer();
   }
 
   private ask(

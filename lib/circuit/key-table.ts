@@ -28,6 +28,8 @@ interface Entry extends Linked<Entry> {
 /** A circuit's keys, in the order in which they would be evicted. */
 export class KeyTable {
   readonly byState: Record<CircuitState, number> = { closed: 0, open: 0, 'half-open': 0 };
+  /** Those that an adaptive limit is refusing calls of. */
+  readonly limited = new Set<StateMachine>();
   private readonly entries = new Map<string, Entry>();
   private readonly closed = new LinkedList<Entry>();
   private readonly tripped = new LinkedList<Entry>();
@@ -41,13 +43,17 @@ export class KeyTable {
     return Array.from(this.entries.values(), ({ machine }) => machine);
   }
 
-  /** Up to `most` keys that are open or half-open. */
+  /** Up to `most` keys that are open or half-open, or else limited. */
   troubled(most: number): StateMachine[] {
     const found: StateMachine[] = [];
     const wanted = Math.min(most, this.size - this.byState.closed);
     for (const { machine } of this.entries.values()) {
       if (found.length === wanted) break;
       if (machine.phase.state !== 'closed') found.push(machine);
+    }
+    for (const machine of this.limited) {
+      if (found.length === most) break;
+      found.push(machine);
     }
     return found;
   }

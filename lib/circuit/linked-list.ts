@@ -6,7 +6,7 @@ export interface Linked<T> {
 /** A queue whose items carry their own links, so that any of them leaves in constant time. */
 export class LinkedList<T extends Linked<T>> {
   first: T | undefined = undefined;
-  private last: T | undefined = undefined;
+  last: T | undefined = undefined;
 
   append(item: T): void {
     item.previous = this.last;

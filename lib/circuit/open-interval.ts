@@ -3,13 +3,18 @@ import { toMilliseconds } from '../options/values.js';
 
 const LONGEST_CHOSEN_MS = 3_600_000;
 
-interface IntervalContext {
+interface Callbacks {
   readonly settings: Settings;
   callbackThrew(option: string, error: unknown): void;
   gavePromise(option: string, answer: unknown): boolean;
 }
 
-function chosenInterval(context: IntervalContext, cause: unknown): number {
+interface IntervalContext {
+  readonly breaker: Callbacks;
+  readonly adaptive: { interval(failedProbes: number): number } | undefined;
+}
+
+function chosenInterval(context: Callbacks, cause: unknown): number {
   const { openIntervalFor } = context.settings;
   try {
     const chosen = cause === undefined ? undefined : openIntervalFor?.(cause);
@@ -22,13 +27,14 @@ function chosenInterval(context: IntervalContext, cause: unknown): number {
 
 /** How long to stay open after `failedProbes` failed probes in a row. */
 export function openInterval(
-  context: IntervalContext,
+  { breaker, adaptive }: IntervalContext,
   failedProbes: number,
   cause: unknown,
 ): number {
-  const { backoff, openInterval: base } = context.settings;
-  const chosen = chosenInterval(context, cause);
+  const { backoff, openInterval: base, picksIntervals } = breaker.settings;
+  const chosen = chosenInterval(breaker, cause);
   if (chosen > 0) return Math.min(chosen, backoff?.max ?? LONGEST_CHOSEN_MS);
+  if (adaptive && picksIntervals) return adaptive.interval(failedProbes);
   if (backoff === undefined) return base;
   const grown = Math.min(base * backoff.factor ** failedProbes, backoff.max);
   const shortest = grown * (1 - backoff.jitter);

@@ -7,7 +7,16 @@ export class Permit {
     readonly machine: StateMachine,
     /** None for an `observed` call, which adds to the totals only. */
     readonly phase: Phase | undefined,
-    /** Why the call may run. A `guest` passes with the probe or ramp-up call that it is part of. */
-    readonly role: 'free' | 'ramp' | 'probe' | 'guest' | 'observed',
+    /**
+     * Why the call may run. A `rationed` one was let through by ramp-up or an adaptive limit. A
+     * `guest` passes with the probe or rationed call that it is part of.
+     */
+    readonly role: 'free' | 'rationed' | 'probe' | 'guest' | 'observed',
   ) {}
+
+  /**
+   * The call no longer waits for the dependency: it has `ended`, its stream has `flowed`, or it is
+   * `suspended` before asking anything. Only a permit that times its call has this.
+   */
+  stop?(how: 'ended' | 'flowed' | 'suspended'): void;
 }

@@ -1,6 +1,5 @@
 import type { Subscription } from 'rxjs';
 import type { Permit } from './permit.js';
-import type { Ramp } from './ramp.js';
 
 /**
  * One stay in a state. Every transition makes a new object, so its identity tells the outcomes of
@@ -11,7 +10,6 @@ export type Phase = ClosedPhase | OpenPhase | HalfOpenPhase;
 export interface ClosedPhase {
   readonly state: 'closed';
   readonly forced: boolean;
-  ramp: Ramp | undefined;
 }
 
 export interface OpenPhase {
@@ -27,6 +25,8 @@ export interface HalfOpenPhase {
   readonly forced: false;
   /** The probes that hold a slot, oldest first, each with the end of its lease. */
   readonly probes: Map<Permit, number>;
+  /** The probes that outlived their leases. */
+  expired: number;
   successes: number;
 }
 

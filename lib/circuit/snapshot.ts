@@ -24,8 +24,12 @@ export function takeSnapshot(machine: StateMachine): CircuitSnapshot {
   };
   if (key !== undefined) snapshot.key = key;
   else if (breaker.keys) snapshot.keys = { ...breaker.keys.byState };
-  if (phase.state === 'closed' && phase.ramp) {
-    snapshot.rampUpPercent = Math.round(phase.ramp.shareAt(breaker.now()) * 100);
+  const { ramp, limiter } = machine.admission;
+  if (ramp) snapshot.rampUpPercent = Math.round(ramp.shareAt(breaker.now()) * 100);
+  const limit = limiter?.limit;
+  if (limit) snapshot.limit = limit;
+  if (key === undefined && breaker.keys?.limited.size) {
+    snapshot.limitedKeys = breaker.keys.limited.size;
   }
   if (breaker.settings.observeOnly) {
     snapshot.observeOnly = true;

@@ -19,7 +19,7 @@ export class CircuitOpenError extends HttpException {
   }
 }
 
-/** `maxConcurrent` calls are already running. The method did not run. */
+/** `maxConcurrent` calls are already running, or an adaptive limit is reached. The method did not run. */
 export class CircuitBusyError extends HttpException {
   readonly code = 'CIRCUIT_BUSY';
   readonly retryAfterMs: number = 1000;

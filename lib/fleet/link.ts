@@ -5,7 +5,7 @@ import type { FleetLink } from '../circuit/sharing.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import { Batch } from './batch.js';
 import type { Urgency } from './pacer.js';
-import { judgeLoners, judgePool, tallyOf, toReport } from './pooling.js';
+import { judgeLoners, judgePool, reportsTripsOnly, tallyOf, toReport } from './pooling.js';
 import { ProbeShare } from './probe-share.js';
 import type { FleetRecord, LinkOperation, News, OperationResult, Pool } from './protocol.js';
 
@@ -69,7 +69,7 @@ export class Link implements FleetLink {
   }
 
   failed(cause: unknown): void {
-    if (typeof this.machine.breaker.settings.policy !== 'function') this.report(cause, 'soon');
+    if (!reportsTripsOnly(this.machine.breaker.settings)) this.report(cause, 'soon');
   }
 
   opening(cause: unknown): void {
@@ -78,7 +78,7 @@ export class Link implements FleetLink {
     else {
       this.movedAlone = true;
       this.looksLeft = LOOKS_AFTER_OPENING;
-      if (phase.state !== 'closed' || typeof breaker.settings.policy === 'function') {
+      if (phase.state !== 'closed' || reportsTripsOnly(breaker.settings)) {
         this.report(cause, 'now');
       }
     }
@@ -221,7 +221,7 @@ export class Link implements FleetLink {
     this.host.queue(this, 'now');
     if (verdict === undefined || machine.phase.state === 'open' || machine.phase.forced) return;
     const last = lastFailure === undefined ? '' : `, last: ${describeError(lastFailure)}`;
-    machine.open(openInterval(breaker, 0, lastFailure), verdict + last);
+    machine.open(openInterval(machine, 0, lastFailure), verdict + last);
   }
 
   /**
@@ -275,8 +275,7 @@ export class Link implements FleetLink {
     const { machine } = this;
     this.restart('open');
     machine.breaker.environment.events.withoutInterruption(() => {
-      machine.failedProbes = record.failedProbes;
-      machine.open(Math.max(0, record.remaining), record.reason);
+      machine.open(Math.max(0, record.remaining), record.reason, record.failedProbes);
       // With no time left, the fleet is half-open already.
       machine.current();
     });

@@ -31,7 +31,8 @@ export class Links {
   of(machine: StateMachine): Link {
     let link = this.all.get(machine);
     if (link === undefined) {
-      this.all.set(machine, (machine.link = link = new Link(machine, this.host)));
+      this.all.set(machine, (link = new Link(machine, this.host)));
+      machine.useLink(link);
     }
     return link;
   }
@@ -53,7 +54,7 @@ export class Links {
     const link = this.all.get(machine);
     if (link) this.waiting.delete(link);
     this.all.delete(machine);
-    machine.link = undefined;
+    machine.useLink(undefined);
   }
 
   /** An action on the whole circuit replaces whatever its keys had. */
@@ -74,7 +75,7 @@ export class Links {
 
   /** The machines tell their links nothing more. What those hold can still be taken. */
   detach(): void {
-    for (const machine of this.all.keys()) machine.link = undefined;
+    for (const machine of this.all.keys()) machine.useLink(undefined);
   }
 
   queue(link: Link): void {

@@ -7,10 +7,15 @@ import type { Outcomes, Pool, ReportOperation } from './protocol.js';
 
 /** How finely the fleet's windows slide. */
 export const BUCKETS = 20;
-/** How close together custom policies must trip to make a quorum, unless the interval is longer. */
-const CUSTOM_QUORUM_MS = 60_000;
+/** How close together trips must come to make a quorum, unless the interval is longer. */
+const TRIPS_QUORUM_MS = 60_000;
 /** Successes can be this long on their way, besides waiting for their turn. */
 const SUCCESSES_LAG_MS = 250;
+
+/** Custom and adaptive policies judge what one instance sees, so only their verdicts can be pooled. */
+export function reportsTripsOnly({ policy }: Settings): boolean {
+  return typeof policy === 'function' || policy === Policy.Adaptive;
+}
 
 export function toReport(
   outcomes: Outcomes,
@@ -49,9 +54,11 @@ export function tallyOf(pool: Pool, { policy, window }: Settings): Tally {
   return { calls, failures };
 }
 
-function countWitnesses(pool: Pool, { policy, window, openInterval }: Settings): number {
-  const oldest =
-    typeof policy === 'function' ? Math.max(CUSTOM_QUORUM_MS, 2 * openInterval) : window?.duration;
+function countWitnesses(pool: Pool, settings: Settings): number {
+  const { policy, window, openInterval } = settings;
+  const oldest = reportsTripsOnly(settings)
+    ? Math.max(TRIPS_QUORUM_MS, 2 * openInterval)
+    : window?.duration;
   return pool.witnesses.filter(
     ({ age, callsAgo, failuresAgo }) =>
       age < (oldest ?? Infinity) &&
@@ -60,12 +67,14 @@ function countWitnesses(pool: Pool, { policy, window, openInterval }: Settings):
   ).length;
 }
 
-/** Why the fleet should open, if it should. A custom policy reports only that it tripped. */
+/** Why the fleet should open, if it should. */
 export function judgePool(pool: Pool, settings: Settings): string | undefined {
   const tally = tallyOf(pool, settings);
-  const isMet = typeof settings.policy === 'function' || meetsPolicy(tally, settings);
+  const isMet = reportsTripsOnly(settings) || meetsPolicy(tally, settings);
   if (!isMet || countWitnesses(pool, settings) < settings.quorum) return undefined;
-  return `${describeTally(tally, settings)} across the fleet`;
+  const what =
+    settings.policy === Policy.Adaptive ? 'an outage was seen' : describeTally(tally, settings);
+  return `${what} across the fleet`;
 }
 
 /**

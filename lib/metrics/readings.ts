@@ -1,5 +1,5 @@
 import type { Breaker } from '../circuit/breaker.js';
-import { STATES } from '../circuit/state.js';
+import { type CircuitLimit, STATES } from '../circuit/state.js';
 
 export type Reading = readonly [value: number, labels: Record<string, string>];
 
@@ -7,6 +7,13 @@ export interface Measure {
   readonly help: string;
   readonly labels: readonly string[];
   read(breaker: Breaker): Reading[];
+}
+
+const CAUSES: readonly CircuitLimit['cause'][] = ['latency', 'errors', 'recovery'];
+
+/** Always there for an adaptive circuit: a series that vanishes keeps its last value in some stores. */
+function limitFigure(figure: 'concurrency' | 'rate'): Measure['read'] {
+  return ({ root: { adaptive } }) => (adaptive ? [[adaptive.limit?.[figure] ?? 0, {}]] : []);
 }
 
 /** What every integration reports. It is read when collected, so calls pay nothing for it. */
@@ -40,6 +47,25 @@ export const MEASURES = {
     help: 'Keys of a keyed circuit in each state.',
     labels: ['state'],
     read: ({ keys }) => (keys ? STATES.map((state) => [keys.byState[state], { state }]) : []),
+  },
+  limiting: {
+    help: '1 while an adaptive circuit is limiting calls for this cause, and 1 for each key that is.',
+    labels: ['cause'],
+    read: ({ root, keys }) => {
+      if (root.adaptive === undefined) return [];
+      const causes = [root, ...(keys?.limited ?? [])].map(({ adaptive }) => adaptive?.limit?.cause);
+      return CAUSES.map((cause) => [causes.filter((each) => each === cause).length, { cause }]);
+    },
+  },
+  limitConcurrency: {
+    help: 'The calls at once that an adaptive circuit is limiting to, or 0 for no such limit.',
+    labels: [],
+    read: limitFigure('concurrency'),
+  },
+  limitRate: {
+    help: 'The calls a second that an adaptive circuit is limiting to, or 0 for no such limit.',
+    labels: [],
+    read: limitFigure('rate'),
   },
   store: {
     help: '1 while a shared circuit reaches its store, else 0.',

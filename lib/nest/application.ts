@@ -68,6 +68,11 @@ export class Application
     return this.catalog.breaker(name, usedBy);
   }
 
+  lacks(name: string): boolean {
+    if (!this.catalog.has(name)) this.readFeatures();
+    return !this.usedEarly && !this.catalog.has(name);
+  }
+
   adopt(instance: object): void {
     const prototype = Reflect.getPrototypeOf(instance) ?? Object.prototype;
     this.startUp(() => {

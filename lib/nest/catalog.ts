@@ -5,7 +5,11 @@ import { CircuitHandle } from '../calls/circuit-handle.js';
 import { Breaker } from '../circuit/breaker.js';
 import { Environment } from '../circuit/environment.js';
 import { EVENT_TYPES } from '../circuit/events/event-hub.js';
-import type { CircuitEvent, CircuitStateChange } from '../circuit/events/events.js';
+import type {
+  CircuitEvent,
+  CircuitLimitChange,
+  CircuitStateChange,
+} from '../circuit/events/events.js';
 import type { StoreSession } from '../circuit/store.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
@@ -52,6 +56,12 @@ export class Catalog extends CircuitRegistry {
   get stateChanges$(): Observable<CircuitStateChange> {
     return this.#environment.events
       .stream(['state-change'])
+      .pipe(map(({ type, ...change }) => change));
+  }
+
+  override get limitChanges$(): Observable<CircuitLimitChange> {
+    return this.#environment.events
+      .stream(['limit-change'])
       .pipe(map(({ type, ...change }) => change));
   }
 

@@ -1,6 +1,10 @@
-import type { Observable } from 'rxjs';
+import { EMPTY, type Observable } from 'rxjs';
 import type { Circuit } from '../calls/circuit.js';
-import type { CircuitEvent, CircuitStateChange } from '../circuit/events/events.js';
+import type {
+  CircuitEvent,
+  CircuitLimitChange,
+  CircuitStateChange,
+} from '../circuit/events/events.js';
 
 /** An application's circuits. Inject it by this class. */
 export abstract class CircuitRegistry {
@@ -8,6 +12,12 @@ export abstract class CircuitRegistry {
   abstract readonly stateChanges$: Observable<CircuitStateChange>;
   /** State changes, call outcomes, refusals, timeouts and fallbacks. */
   abstract readonly events$: Observable<CircuitEvent>;
+
+  /** Each time that `Policy.Adaptive` starts or stops limiting a circuit or a key. */
+  get limitChanges$(): Observable<CircuitLimitChange> {
+    // Not abstract, so that users' own subclasses still compile.
+    return EMPTY;
+  }
 
   /** Throws a `CircuitConfigError` for an unknown name. */
   abstract get(name: string): Circuit;

@@ -30,7 +30,7 @@ export interface CircuitOptions {
   timeout?: Duration;
   /** Calls beyond this many at once get `CircuitBusyError`. */
   maxConcurrent?: Setting<number>;
-  /** How long the circuit stays open before it probes. Default: `'5s'`. */
+  /** How long the circuit stays open before it probes. Default: `'5s'`, or `Adaptive`'s own choice. */
   openInterval?: Duration;
   /** Chooses one opening's interval from the failure behind it; see `retryAfterHeader`. */
   openIntervalFor?: ((error: any) => Duration) | null | undefined;
@@ -39,7 +39,7 @@ export interface CircuitOptions {
     { factor?: Setting<number>; max?: Duration; jitter?: Setting<number> } | null | undefined;
   /** The probes that must succeed to close the circuit. Default: 1. */
   halfOpenCalls?: Setting<number>;
-  /** How long an unsettled probe holds its slot. Default: `'10s'`. */
+  /** How long an unsettled probe holds its slot. Default: `'10s'`, or less under `Adaptive`. */
   probeLease?: Duration;
   /** After probes close the circuit, admits from 10 % to all of the calls over this time. */
   rampUp?: Duration;

@@ -6,6 +6,8 @@ export const Policy = {
   MaxConsecutiveFails: 'max-consecutive-fails',
   /** Watches the share of failures in a sliding `window`. */
   FailureRate: 'failure-rate',
+  /** Limits calls to what an overloaded dependency can serve, and opens when it serves none. */
+  Adaptive: 'adaptive',
 } as const;
 export type Policy = (typeof Policy)[keyof typeof Policy];
 
@@ -24,4 +26,10 @@ const lettersOf = (text: string): string => text.trim().replace(/[-_]/g, '').toL
 /** Reads `MAX_FAILS`, `MaxFails` and `max-fails` alike. */
 export function policyNamed(text: string): Policy | undefined {
   return POLICIES.find((policy) => lettersOf(policy) === lettersOf(text));
+}
+
+/** Whether the text cannot name a circuit. Programs had circuits named `adaptive` before the policy came. */
+export function isReservedName(text: string): boolean {
+  const policy = policyNamed(text);
+  return policy !== undefined && policy !== Policy.Adaptive;
 }

@@ -24,6 +24,11 @@ export interface Settings {
   readonly maxKeys: number;
   readonly shared: boolean;
   readonly quorum: number;
+  /** The adaptive policy chooses these, as the user has not. */
+  readonly picksIntervals: boolean;
+  readonly picksLease: boolean;
+  /** How long a call may take and still succeed. */
+  readonly deadline: number | undefined;
   /** Some option needs to follow each call by itself. */
   readonly tracksCalls: boolean;
 }
@@ -67,6 +72,8 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
   const { policy = Policy.MaxFails, openInterval = 5000 } = given;
   const { isFailureResult, slowCallDuration, timeout, maxConcurrent } = given;
   const window = windowOf([own, defaults], policy);
+  const isAdaptive = policy === Policy.Adaptive;
+  const deadline = Math.min(timeout ?? Infinity, slowCallDuration ?? Infinity);
   // Every field is always present, so that all circuits' settings share one hidden class.
   const settings: Settings = {
     policy,
@@ -89,6 +96,9 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     maxKeys: given.maxKeys ?? 10_000,
     shared: given.shared ?? true,
     quorum: given.quorum ?? 1,
+    picksIntervals: isAdaptive && (given.openInterval ?? given.backoff) === undefined,
+    picksLease: isAdaptive && given.probeLease === undefined,
+    deadline: deadline === Infinity ? undefined : deadline,
     tracksCalls: (isFailureResult ?? slowCallDuration ?? timeout ?? maxConcurrent) !== undefined,
   };
   checkWindowFits(settings, owner);

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { invalid, type Place, type Reader } from './fields.js';
-import { type CustomPolicy, POLICIES, type Policy, policyNamed } from './policy.js';
+import { type CustomPolicy, isReservedName, POLICIES, type Policy, policyNamed } from './policy.js';
 
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1e3, m: 6e4, h: 36e5, d: 864e5 };
 // Node's timers overflow just short of 25 days, and then fire at once.
@@ -108,7 +108,7 @@ export function readCircuitName(value: unknown, place: Place): string {
   if (typeof value !== 'string' || !value.trim()) {
     throw invalid(place, value, 'Give the circuit a name that is not empty.');
   }
-  if (policyNamed(value) !== undefined) {
+  if (isReservedName(value)) {
     throw invalid(place, value, 'That is a policy: choose another name.');
   }
   return value;

@@ -23,7 +23,10 @@ export function moduleOf(metadata, root) {
 }
 
 export function start(providers, root) {
-  return NestFactory.createApplicationContext(moduleOf({ providers }, root), { logger: false });
+  return NestFactory.createApplicationContext(moduleOf({ providers }, root), {
+    logger: false,
+    abortOnError: false,
+  });
 }
 
 /** A provider with one decorated method `get`, out of a running application. */

@@ -13,6 +13,7 @@ const row = (label, subject, options, against, target) => ({
   target,
 });
 const rate = (window) => ({ policy: 'failure-rate', window });
+const adaptive = { policy: 'adaptive' };
 const timeout = { timeout: 10_000 };
 
 /** A pair of rows: a size, and ten times that. */
@@ -33,6 +34,7 @@ const SECTIONS = {
           {},
           { floor: { atMost: 1.25 }, cockatiel: { atMost: 0.75 }, opossum: {} },
         ),
+        row('ours, adaptive', 'ours', adaptive, { floor: {}, cockatiel: { atMost: 1 } }),
         row('cockatiel', 'cockatiel'),
         row('opossum', 'opossum'),
         row('ours, with a fallback', 'withFallback', {}, { floor: {} }),
@@ -56,6 +58,7 @@ const SECTIONS = {
       title: 'A call with a timeout',
       rows: [
         row('ours', 'ours', timeout, { opossum: { atMost: 0.5 }, cockatiel: {} }),
+        row('ours, adaptive', 'ours', { ...adaptive, ...timeout }, { opossum: { atMost: 0.5 } }),
         row('cockatiel', 'cockatielTimeout'),
         row('opossum', 'opossum', timeout),
       ],
@@ -67,6 +70,7 @@ const SECTIONS = {
       rounds: 3,
       rows: [
         row('ours, one key', 'oursMemory', {}, {}, { atMost: 1024 }),
+        row('ours, one adaptive key', 'oursMemory', adaptive, {}, { atMost: 1024 }),
         row('cockatiel', 'cockatielMemory'),
         row('opossum', 'opossumMemory'),
       ],

@@ -37,6 +37,9 @@ class Mixed {
   async timed(call) {
     return dependency(call, true);
   }
+  async adaptive(call) {
+    return dependency(call, true);
+  }
   observable(call) {
     return from(dependency(call, true));
   }
@@ -60,6 +63,9 @@ CircuitSignal()(Mixed.prototype, 'timed', 1);
 decorate(Mixed, 'promise', [CircuitBreaker(RATE)]);
 decorate(Mixed, 'keyed', [CircuitBreaker({ key: (call) => call, maxKeys: 1000, maxFails: 1 })]);
 decorate(Mixed, 'timed', [CircuitBreaker({ timeout, maxConcurrent: 30, fallback: () => 0 })]);
+decorate(Mixed, 'adaptive', [
+  CircuitBreaker({ policy: 'adaptive', timeout, key: (call) => call % 3 }),
+]);
 decorate(Mixed, 'observable', [CircuitBreaker({ timeout })], Observable);
 decorate(Mixed, 'iterable', [CircuitBreaker({ timeout })]);
 decorate(Mixed, 'sync', [CircuitBreaker()], Number);
@@ -73,6 +79,7 @@ const WAYS = [
   (call) => service.promise(call),
   (call) => service.keyed(call),
   (call) => service.timed(call, signal),
+  (call) => service.adaptive(call),
   (call) => lastValueFrom(service.observable(call)),
   async (call) => {
     for await (const value of service.iterable(call)) return value;

@@ -146,9 +146,9 @@ export const SUBJECTS = {
     tripped(await throughCockatiel(cockatielBreaker(await loadCockatiel()), fail)),
   opossumRefusing: async () => tripped(await throughOpossum(fail)),
 
-  oursMemory: () =>
+  oursMemory: (options) =>
     weighed(async () => {
-      const { service } = await guarded(work, { key: (index) => `tenant-${index}` });
+      const { service } = await guarded(work, { ...options, key: (index) => `tenant-${index}` });
       return async (index) => (await service.get(index), service);
     }),
   cockatielMemory: () =>

@@ -24,7 +24,7 @@ const { method } = fc.letrec((tie) => ({
 })) as { method: fc.Arbitrary<Method> };
 
 const options = fc.record({
-  policy: fc.constantFrom('max-fails', 'max-consecutive-fails', 'failure-rate'),
+  policy: fc.constantFrom('max-fails', 'max-consecutive-fails', 'failure-rate', 'adaptive'),
   maxFails: fc.integer({ min: 1, max: 3 }),
   halfOpenCalls: fc.integer({ min: 1, max: 2 }),
   timeout: sometimes(fc.constant('1d')),

@@ -2,8 +2,12 @@ import { expect, it } from 'vitest';
 import { circuitWith } from '../support/circuit.js';
 import { liveHeap } from '../support/heap.js';
 
-it('memory stays flat, at under 1 KB a key', async () => {
-  const { circuit } = circuitWith();
+/** Kept, or what one test frees would be taken off the next one's weight. */
+const weighed: unknown[] = [];
+
+it.each(['max-fails', 'adaptive'])('memory stays flat, at under 1 KB a key: %s', async (policy) => {
+  const { circuit } = circuitWith({ policy });
+  weighed.push(circuit);
   const use = async (from, to) => {
     for (let key = from; key < to; key++) await circuit.for(`tenant-${key}`).execute(() => 1);
   };

@@ -4,6 +4,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { drive } from '../support/circuit.js';
 import { serve } from '../support/nest.js';
 import { findProgram } from '../support/programs.js';
+import { overload } from '../support/traffic.js';
 import { fakeIntervals, passSeconds } from './seconds.js';
 
 const executablePath = findProgram('chromium');
@@ -58,6 +59,23 @@ describe.runIf(executablePath)('the page', () => {
       order: () => page.locator('.card:visible h2').allTextContents(),
     };
   }
+
+  it('shows the limit of a circuit and of a key, with its cause', async () => {
+    const { page, registry, clock, card, complaints } = await visit();
+    const beta = registry.get('beta');
+    beta.configure({ policy: 'adaptive', timeout: '1s' });
+    await overload(beta, clock);
+    await overload(beta.for(TAG), clock, 2);
+    const text = (selector) => () => card('beta').locator(selector).innerText();
+    await eventually(text('.keys')).toMatch(/<img src=x[^]*Limiting to \d+ calls at once/);
+    expect(await text('.status')()).toContain(
+      `Limiting to ${beta.snapshot().limit?.concurrency} calls at once: calls are queueing`,
+    );
+    expect(await page.locator('#summary').innerText()).toContain('1 limiting');
+    clock.advance(5000);
+    await eventually(() => page.locator('.card.limiting').count()).toBe(0);
+    expect(complaints).toEqual([]);
+  });
 
   it("puts an open circuit first, with its reason and countdown, and users' text stays text", async () => {
     const { page, registry, clock, card, order, complaints } = await visit();

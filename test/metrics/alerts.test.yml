@@ -67,3 +67,19 @@ tests:
           - exp_labels: { severity: warning }
             exp_annotations:
               { summary: Circuits have been running without their store for 5 minutes }
+
+  - name: limiting, whose cause may change meanwhile
+    interval: 1m
+    input_series:
+      - { series: 'circuit_breaker_limiting{name="slow",cause="latency"}', values: '1 1 1 0x10' }
+      - { series: 'circuit_breaker_limiting{name="slow",cause="errors"}', values: '0 0 0 3x10' }
+      - { series: 'circuit_breaker_limiting{name="blip",cause="errors"}', values: '0 1 1 0x10' }
+      - { series: 'circuit_breaker_limiting{name="back",cause="recovery"}', values: '1x13' }
+    alert_rule_test:
+      - { eval_time: 4m, alertname: CircuitLimiting }
+      - eval_time: 6m
+        alertname: CircuitLimiting
+        exp_alerts:
+          - exp_labels: { name: slow, severity: warning }
+            exp_annotations:
+              summary: Circuit slow has been limiting calls to an overloaded dependency for 5 minutes

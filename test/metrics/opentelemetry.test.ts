@@ -12,6 +12,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { drive, outcomeOf } from '../support/circuit.js';
 import { application } from '../support/nest.js';
 import { deferred } from '../support/time.js';
+import { overload } from '../support/traffic.js';
 
 class Reader extends MetricReader {
   protected onForceFlush = () => Promise.resolve();
@@ -45,6 +46,28 @@ const watched = (options?, own = {}) =>
   );
 
 describe('OpenTelemetry', () => {
+  it("reports an adaptive circuit's limit and its cause, and their end", async () => {
+    const reader = new Reader();
+    const meterProvider = new MeterProvider({ readers: [reader] });
+    const { registry, clock } = await watched(
+      { meterProvider },
+      { policy: 'adaptive', timeout: '1s' },
+    );
+    const read = async () => {
+      const all = await reader.read();
+      const limiting = all['circuit_breaker.limiting'].filter(({ value }) => value === 1);
+      return [
+        limiting.map((point) => point['circuit_breaker.cause']),
+        all['circuit_breaker.limit.concurrency'][0].value,
+        all['circuit_breaker.limit.rate'][0].value,
+      ];
+    };
+    await overload(registry.get('pay'), clock);
+    expect(await read()).toEqual([['latency'], expect.closeTo(29, -1), 0]);
+    registry.get('pay').reset();
+    expect(await read()).toEqual([[], 0, 0]);
+  });
+
   it('reports the metrics through the global provider, and calls pay nothing', async () => {
     const reader = new Reader();
     metrics.setGlobalMeterProvider(new MeterProvider({ readers: [reader] }));

@@ -6,6 +6,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { drive } from '../support/circuit.js';
 import { application, serve } from '../support/nest.js';
 import { findProgram } from '../support/programs.js';
+import { overload } from '../support/traffic.js';
 
 const AWKWARD = 'a"b\\c\nd';
 const root = { defaults: { maxFails: 1 }, circuits: [{ name: 'pay' }, { name: AWKWARD }] };
@@ -13,6 +14,23 @@ const watched = (options?) =>
   application({ imports: [CircuitBreakerPrometheusModule.register(options)] }, root);
 
 describe('Prometheus', () => {
+  it("reports an adaptive circuit's limit and its cause, and counts limited keys", async () => {
+    const { registry, clock } = await watched();
+    const circuit = registry.get('pay');
+    const series = async () => (await register.metrics()).match(/^circuit_breaker_limit.*/gm);
+    expect(await series()).toBeNull();
+    circuit.configure({ policy: 'adaptive', timeout: '1s' });
+    await overload(circuit, clock);
+    await overload(circuit.for('eu'), clock, 2);
+    expect(await series()).toEqual([
+      'circuit_breaker_limiting{name="pay",cause="latency"} 2',
+      'circuit_breaker_limiting{name="pay",cause="errors"} 0',
+      'circuit_breaker_limiting{name="pay",cause="recovery"} 0',
+      `circuit_breaker_limit_concurrency{name="pay"} ${circuit.snapshot().limit?.concurrency}`,
+      'circuit_breaker_limit_rate{name="pay"} 0',
+    ]);
+  });
+
   it('reports states, calls and transitions at scrape time, with keys summed', async () => {
     const { registry, clock } = await watched();
     const { circuit, succeed, fail } = drive(registry.get('pay'));

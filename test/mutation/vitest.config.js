@@ -6,7 +6,10 @@ export default defineConfig({
   ...main,
   test: {
     setupFiles: main.test.setupFiles,
-    include: ['test/{circuit,calls,options}/*.test.ts', 'test/nest/{events,module}.test.ts'],
+    include: [
+      'test/{circuit,calls,options}/*.test.ts',
+      'test/nest/{adaptive,events,module}.test.ts',
+    ],
     exclude: [
       'test/circuit/{classification,memory,model,scheduler}.test.ts',
       'test/calls/transparency.test.ts',

@@ -36,6 +36,19 @@ describe.runIf(hasRedis && (hasRelease || process.env.NO_SKIPS))('with instances
     return { ...story, module, lines, key: (key) => drive(story.circuit.for(key)) };
   }
 
+  it('an adaptive instance and an old one follow each other', async () => {
+    const { server } = await fleetOf(0);
+    const old = await joinOld(server, { maxFails: 1, openInterval: 300 });
+    const young = await join(server, { policy: 'adaptive', openInterval: 300 }, { store });
+    await young.fail(6);
+    await eventually(() => old.lines.join()).toContain('opened: 6 consecutive failures');
+    await eventually(() => old.succeed()).toBe('ok');
+    await eventually(() => young.circuit.state).toBe('closed');
+    await quiet(clientOf(server));
+    await old.fail();
+    await eventually(() => young.lines.join()).toContain('opened: 1 failure');
+  });
+
   describe.each([
     ['an old one leading', false, 'allchannels'],
     ['a new one leading', true, 'allchannels'],

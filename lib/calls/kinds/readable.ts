@@ -73,6 +73,8 @@ export const readable: Kind<Readable | ReadableStream> = {
     const plans = followers.get(stream) ?? new Set();
     if (plans.has(call.plan)) return value.follow(call, stream);
     followers.set(stream, plans.add(call.plan));
+    // As with `timeout`, the wait for its first chunk is its reader's business.
+    call.permit.stop?.('ended');
     call.judge(stream);
     if (stream instanceof ReadableStream) followWebStream(call, stream);
     else watchNodeStream(stream, new Follower(call, () => isBeingRead(stream)));

@@ -1,14 +1,14 @@
 import { channel } from 'node:diagnostics_channel';
 import { Observable } from 'rxjs';
-import type { CircuitEvent } from './events.js';
+import type { AnyEvent, CircuitEvent } from './events.js';
 import { SafeObservable } from './safe-observable.js';
 
 const diagnostics = channel('nestjs-circuit-breaker');
 
-type EventType = CircuitEvent['type'];
-export type EventOf<Type extends EventType> = Extract<CircuitEvent, { type: Type }>;
+type EventType = AnyEvent['type'];
+export type EventOf<Type extends EventType> = Extract<AnyEvent, { type: Type }>;
 
-export const EVENT_TYPES: readonly EventType[] = [
+export const EVENT_TYPES: readonly CircuitEvent['type'][] = [
   'state-change',
   'call',
   'refusal',
@@ -17,7 +17,7 @@ export const EVENT_TYPES: readonly EventType[] = [
 ];
 
 interface Listener {
-  readonly next: (event: CircuitEvent) => void;
+  readonly next: (event: AnyEvent) => void;
   readonly complete: () => void;
   /** Events published before the listener came may still be queued, and are not for it. */
   readonly after: number;
@@ -27,6 +27,7 @@ interface Listener {
 export class EventHub {
   private readonly listeners: Record<EventType, Set<Listener>> = {
     'state-change': new Set(),
+    'limit-change': new Set(),
     call: new Set(),
     refusal: new Set(),
     timeout: new Set(),
@@ -48,7 +49,7 @@ export class EventHub {
     return this.listeners[type].size > 0 || diagnostics.hasSubscribers;
   }
 
-  publish(event: CircuitEvent): void {
+  publish(event: AnyEvent): void {
     const number = ++this.published;
     this.inTurn(() => {
       for (const listener of this.listeners[event.type]) {

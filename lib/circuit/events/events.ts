@@ -1,4 +1,4 @@
-import type { CircuitState } from '../state.js';
+import type { CircuitLimit, CircuitState } from '../state.js';
 
 interface EventOrigin {
   /** The circuit's name. */
@@ -16,13 +16,29 @@ export interface CircuitStateChange extends EventOrigin {
   reason: string;
 }
 
+/** `Policy.Adaptive` began to refuse calls while closed, or ceased to. */
+export interface CircuitLimitChange extends EventOrigin {
+  /** As limiting began. Absent when it has ended. */
+  limit?: CircuitLimit;
+  /** A sentence for people. Its wording may change. */
+  reason: string;
+}
+
 export type Outcome = 'succeeded' | 'failed' | 'ignored';
 
 export type CallEventDetail =
   | { type: 'call'; outcome: Outcome; durationMs: number; error?: unknown }
-  | { type: 'refusal'; code: 'CIRCUIT_OPEN' | 'CIRCUIT_BUSY'; retryAfterMs: number }
+  | {
+      type: 'refusal';
+      code: 'CIRCUIT_OPEN' | 'CIRCUIT_BUSY';
+      retryAfterMs: number;
+      limit?: CircuitLimit;
+    }
   | { type: 'timeout'; timeoutMs: number }
   | { type: 'fallback'; error: unknown };
 
 export type CircuitEvent =
   ({ type: 'state-change' } & CircuitStateChange) | (EventOrigin & CallEventDetail);
+
+/** Limit changes stay out of `CircuitEvent`, where a new member would break users' exhaustive switches. */
+export type AnyEvent = CircuitEvent | ({ type: 'limit-change' } & CircuitLimitChange);

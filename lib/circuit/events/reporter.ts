@@ -1,7 +1,8 @@
 import { circuitLabel } from '../../errors/text.js';
+import { describeLimit } from '../adaptive/describe-limit.js';
 import type { Environment } from '../environment.js';
 import { formatDuration } from '../open-interval.js';
-import type { CircuitState } from '../state.js';
+import type { CircuitLimit, CircuitState } from '../state.js';
 import type { StateMachine } from '../state-machine.js';
 import type { CallEventDetail } from './events.js';
 import { LogLimiter } from './log-limiter.js';
@@ -14,6 +15,12 @@ const VERBS: Record<CircuitState, string> = {
 
 const noTransitions = (): Record<CircuitState, number> => ({ closed: 0, open: 0, 'half-open': 0 });
 
+/** The adaptive policy probes twice a second. Of a long outage, the log gets probes 1, 2, 4, 8 and so on. */
+function isRoutineProbe({ phase, failedProbes, breaker }: StateMachine): boolean {
+  if (!breaker.settings.picksIntervals || phase.forced || phase.state === 'closed') return false;
+  return failedProbes > 0 && (phase.state === 'half-open' || Math.log2(failedProbes) % 1 !== 0);
+}
+
 /** Turns what happens in one circuit into log lines, events and transition counts. */
 export class Reporter {
   /** Lifetime counts, by the state left and the state entered. */
@@ -24,6 +31,7 @@ export class Reporter {
   };
   private readonly keyLines: LogLimiter;
   private readonly errorLines: LogLimiter;
+  private hasAdvised = false;
 
   constructor(
     private readonly name: string,
@@ -42,8 +50,32 @@ export class Reporter {
       if (from !== to && events.wants('state-change')) {
         events.publish({ type: 'state-change', ...this.originOf(machine), from, to, reason });
       }
-      if (machine.key === undefined || this.keyLines.allows()) this.logState(machine, reason);
+      if (!isRoutineProbe(machine) && this.mayLog(machine)) this.logState(machine, reason);
     });
+  }
+
+  limitChanged(machine: StateMachine, limit: CircuitLimit | undefined, ending = ''): void {
+    const { events } = this.environment;
+    const reason = limit ? describeLimit(limit) : ending;
+    events.withoutInterruption(() => {
+      if (events.wants('limit-change')) {
+        events.publish({
+          type: 'limit-change',
+          ...this.originOf(machine),
+          ...(limit && { limit }),
+          reason,
+        });
+      }
+      if (!this.mayLog(machine)) return;
+      if (limit) this.log('warn', machine, `is limiting calls: ${reason}`);
+      else this.log('log', machine, `stopped limiting calls: ${reason}`);
+    });
+  }
+
+  adviseOnce(advice: string): void {
+    if (this.hasAdvised) return;
+    this.hasAdvised = true;
+    this.environment.log.write('warn', `${circuitLabel(this.name)}: ${advice}`);
   }
 
   /** Ask `events.wants()` first, so that no detail is built in vain. */
@@ -69,12 +101,21 @@ export class Reporter {
     return key === undefined ? { name: this.name, at } : { name: this.name, key, at };
   }
 
-  private logState({ phase, key, breaker }: StateMachine, reason: string): void {
-    let line = `${circuitLabel(this.name, key)} ${VERBS[phase.state]}: ${reason}`;
+  private mayLog({ key }: StateMachine): boolean {
+    return key === undefined || this.keyLines.allows();
+  }
+
+  private logState(machine: StateMachine, reason: string): void {
+    const { phase, breaker } = machine;
+    let line = `${VERBS[phase.state]}: ${reason}`;
     if (phase.state === 'open' && !phase.forced) {
       line += `; next probe in ${formatDuration(phase.until - breaker.now())}`;
     }
-    if (breaker.settings.observeOnly) line += ' (observing only)';
-    this.environment.log.write(phase.state === 'open' ? 'warn' : 'log', line);
+    this.log(phase.state === 'open' ? 'warn' : 'log', machine, line);
+  }
+
+  private log(level: 'log' | 'warn', { key, breaker }: StateMachine, news: string): void {
+    const note = breaker.settings.observeOnly ? ' (observing only)' : '';
+    this.environment.log.write(level, `${circuitLabel(this.name, key)} ${news}${note}`);
   }
 }

@@ -50,7 +50,7 @@ export class Nesting {
   }
 
   wantsScope({ role, machine }: Permit): boolean {
-    if (role === 'probe' || role === 'ramp' || role === 'guest') return true;
+    if (role === 'probe' || role === 'rationed' || role === 'guest') return true;
     if (machine.breaker.settings.maxConcurrent !== undefined) return true;
     if (this.wanted === 0) return false;
     this.wanted--;

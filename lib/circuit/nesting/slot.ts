@@ -27,7 +27,7 @@ export class Slot {
       outer.isLent = true;
       this.lender = outer;
     } else {
-      this.machine.occupy();
+      this.machine.admission.slots.occupy();
     }
   }
 
@@ -40,7 +40,7 @@ export class Slot {
     const { lender } = this;
     this.lender = undefined;
     if (lender === undefined) {
-      this.machine.vacate();
+      this.machine.admission.slots.vacate();
       return;
     }
     lender.isLent = false;

@@ -13,7 +13,9 @@ export function describeTally({ calls, failures }: Tally, { policy, window }: Se
   if (typeof policy === 'function') return 'the custom policy was met';
   if (policy === Policy.FailureRate) return `${failures} of ${calls} calls failed`;
   const noun = failures === 1 ? 'failure' : 'failures';
-  if (policy === Policy.MaxConsecutiveFails) return `${failures} consecutive ${noun}`;
+  if (policy === Policy.MaxConsecutiveFails || policy === Policy.Adaptive) {
+    return `${failures} consecutive ${noun}`;
+  }
   if (window?.calls !== undefined) return `${failures} ${noun} in ${calls} calls`;
   if (window?.duration !== undefined) {
     return `${failures} ${noun} in ${formatDuration(window.duration)}`;

@@ -23,6 +23,7 @@ export interface Memory extends Tally {
   /** Drops what time has carried out of the window. */
   age?(clock: Clock): void;
   clear(): void;
+  advice?(): string | undefined;
 }
 
 /** The failures of the whole closed period, or of the current streak. */

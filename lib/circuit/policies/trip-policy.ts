@@ -2,8 +2,12 @@ import { invalid } from '../../options/fields.js';
 import { type CustomPolicy, Policy } from '../../options/policy.js';
 import type { Settings } from '../../options/settings.js';
 import { readImplementation } from '../../options/values.js';
+import { AdaptivePolicy } from '../adaptive/adaptive-policy.js';
 import { describeError } from '../failures/describe-error.js';
+import type { Permit } from '../permit.js';
+import type { StateMachine } from '../state-machine.js';
 import { CountWindow } from './count-window.js';
+import { EndlessCount } from './endless-count.js';
 import { meetsPolicy } from './rules.js';
 import { type Clock, FailureCount, type Memory, type Tally } from './tally.js';
 import { TimeWindow } from './time-window.js';
@@ -20,9 +24,11 @@ export interface PolicyContext extends Clock {
 /** Decides when one state machine leaves the closed state. */
 export interface TripPolicy {
   /** `true` opens. */
-  record(failed: boolean): boolean;
+  record(failed: boolean, permit: Permit): boolean;
   tally(): Tally;
   reset(): void;
+  /** For the log, if the opening that is about to happen suggests that another policy would suit better. */
+  advice?(): string | undefined;
 }
 
 class BuiltInPolicy implements TripPolicy {
@@ -45,6 +51,10 @@ class BuiltInPolicy implements TripPolicy {
 
   reset(): void {
     this.memory.clear();
+  }
+
+  advice(): string | undefined {
+    return this.memory.advice?.();
   }
 }
 
@@ -90,14 +100,17 @@ class UsersPolicy implements TripPolicy {
   }
 }
 
-export function createTripPolicy(context: PolicyContext): TripPolicy {
+export function createTripPolicy(machine: StateMachine): TripPolicy {
+  const context = machine.breaker;
   const { policy, window } = context.settings;
+  if (policy === Policy.Adaptive) return new AdaptivePolicy(machine);
   if (typeof policy === 'function') return new UsersPolicy(context, policy);
   const isRate = policy === Policy.FailureRate;
   let memory: Memory;
   if (window?.calls !== undefined) memory = new CountWindow(window.calls);
   else if (window?.duration !== undefined) memory = new TimeWindow(window.duration, isRate);
-  else memory = new FailureCount(policy === Policy.MaxConsecutiveFails);
+  else if (policy === Policy.MaxFails) memory = new EndlessCount();
+  else memory = new FailureCount(true);
   return new BuiltInPolicy(context, memory, isRate);
 }
 

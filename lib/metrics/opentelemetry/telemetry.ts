@@ -40,7 +40,11 @@ function markSpan(event: EventOf<'refusal' | 'timeout' | 'fallback'>): void {
   if (!span?.isRecording()) return;
   const attributes: Attributes = { name: event.name, key: event.key };
   if (event.type === 'refusal') {
-    Object.assign(attributes, { code: event.code, retry_after_ms: event.retryAfterMs });
+    Object.assign(attributes, {
+      code: event.code,
+      retry_after_ms: event.retryAfterMs,
+      limit_cause: event.limit?.cause,
+    });
   }
   if (event.type === 'timeout') attributes.timeout_ms = event.timeoutMs;
   span.addEvent(`${NAMESPACE}.${event.type}`, namespaced(attributes));
@@ -68,6 +72,14 @@ export class Telemetry implements OnApplicationShutdown {
     this.observe('createObservableCounter', 'calls', '{call}', MEASURES.calls);
     this.observe('createObservableCounter', 'transitions', '{transition}', MEASURES.transitions);
     this.observe('createObservableUpDownCounter', 'key.count', '{key}', MEASURES.keys);
+    this.observe('createObservableUpDownCounter', 'limiting', '{circuit}', MEASURES.limiting);
+    this.observe(
+      'createObservableUpDownCounter',
+      'limit.concurrency',
+      '{call}',
+      MEASURES.limitConcurrency,
+    );
+    this.observe('createObservableUpDownCounter', 'limit.rate', '{call}/s', MEASURES.limitRate);
     this.observe('createObservableUpDownCounter', 'store.connected', '{circuit}', MEASURES.store);
     if (durationHistogram) this.addHistogram(durationHistogram);
     catalog.environment.events.stream(['refusal', 'timeout', 'fallback']).subscribe(markSpan);

@@ -50,6 +50,9 @@ export class PrometheusMetrics implements OnApplicationShutdown {
     this.addMeasure(Counter, 'calls_total', MEASURES.calls);
     this.addMeasure(Counter, 'transitions_total', MEASURES.transitions);
     this.addMeasure(Gauge, 'keys', MEASURES.keys);
+    this.addMeasure(Gauge, 'limiting', MEASURES.limiting);
+    this.addMeasure(Gauge, 'limit_concurrency', MEASURES.limitConcurrency);
+    this.addMeasure(Gauge, 'limit_rate', MEASURES.limitRate);
     this.addMeasure(Gauge, 'store_connected', MEASURES.store);
     if (durationHistogram) this.addHistogram(durationHistogram);
   }

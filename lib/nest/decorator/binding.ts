@@ -60,6 +60,10 @@ class OwnHome implements Home {
     this.catalog.declare(name);
     return this.catalog.breaker(name);
   }
+
+  lacks(): boolean {
+    return false;
+  }
 }
 
 function bindAlone(instance: object, prototype: object): ClassBinding {

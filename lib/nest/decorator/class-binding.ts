@@ -3,6 +3,7 @@ import { Guard } from '../../calls/guard.js';
 import type { Breaker } from '../../circuit/breaker.js';
 import { circuitLabel, show } from '../../errors/text.js';
 import { invalid } from '../../options/fields.js';
+import { Policy } from '../../options/policy.js';
 import { suggest } from '../../options/spelling.js';
 import type { Catalog } from '../catalog.js';
 import { type DecoratedMethod, decoratedMethodsOf, prototypeChain } from './decorated-method.js';
@@ -13,11 +14,13 @@ export interface Home {
   readonly catalog: Catalog;
   /** The circuit that a method refers to by name. */
   resolve(name: string, usedBy: string): Breaker;
+  /** Every definition is in, and none has this name. */
+  lacks(name: string): boolean;
 }
 
 interface Use {
   readonly label: string;
-  readonly usage: Usage;
+  usage: Usage;
   /** The circuit's name, once it has one. */
   name: string | undefined;
   guard?: Guard;
@@ -129,6 +132,12 @@ export class ClassBinding {
   }
 
   private breakerOf(use: Use): Breaker {
+    const { type, name, settings } = use.usage;
+    // `@CircuitBreaker(Policy.Adaptive)` and a reference to a circuit of that name look the same.
+    if (type === 'reference' && name === Policy.Adaptive && this.home.lacks(name)) {
+      use.usage = { type: 'definition', name: undefined, own: { policy: name }, settings };
+      use.name = undefined;
+    }
     return this.home.resolve(this.nameOf(use), use.label);
   }
 

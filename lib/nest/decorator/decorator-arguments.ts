@@ -4,7 +4,7 @@ import { circuitLabel, show } from '../../errors/text.js';
 import { invalid, isUnset, readOptions } from '../../options/fields.js';
 import { type Layer, LAYER_READERS } from '../../options/layer.js';
 import { METHOD_READERS, type MethodSettings } from '../../options/method-options.js';
-import { policyNamed } from '../../options/policy.js';
+import { isReservedName, Policy } from '../../options/policy.js';
 import { readCircuitName } from '../../options/values.js';
 
 /** Which circuit a method uses, and how. */
@@ -33,7 +33,8 @@ function readReference(name: string, options: unknown, method: string): Usage {
     Object.hasOwn(LAYER_READERS, option),
   );
   if (misplaced) {
-    const fix = `This form only refers to the circuit: set it where the circuit is defined, or write @CircuitBreaker({ name: ${show(name)}, … }).`;
+    const inPlace = name === Policy.Adaptive ? 'policy: Policy.Adaptive' : `name: ${show(name)}`;
+    const fix = `This form only refers to the circuit: set it where the circuit is defined, or write @CircuitBreaker({ ${inPlace}, … }).`;
     throw invalid({ owner, option: misplaced[0] }, misplaced[1], fix);
   }
   return { type: 'reference', name, settings: readOptions(options, owner, METHOD_READERS) };
@@ -44,7 +45,7 @@ export function readUsage(args: readonly unknown[], method: string): Usage {
   const [first, second, third] = args;
   const hasOptions = typeof second === 'object' && second !== null;
   const isPolicy =
-    typeof first === 'function' || (typeof first === 'string' && policyNamed(first) !== undefined);
+    typeof first === 'function' || (typeof first === 'string' && isReservedName(first));
   if (typeof first === 'object' && first !== null) {
     if (second === undefined && third === undefined) return readDefinitionInPlace(first, method);
     throw new CircuitConfigError(

@@ -1,0 +1,14 @@
+import { isCausedBy } from '../causes.js';
+import { field } from '../failures/shapes.js';
+
+const WORDS = /time[ds]?[\s_-]?out|deadline/i;
+
+/** Whether a client says that it gave up waiting. Each has its own class, but they share the words. */
+export function isTimeout(error: unknown): boolean {
+  return isCausedBy(error, (cause) =>
+    ['name', 'code', 'message'].some((property) => {
+      const text = field(cause, property);
+      return typeof text === 'string' && WORDS.test(text);
+    }),
+  );
+}

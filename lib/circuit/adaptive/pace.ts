@@ -1,0 +1,110 @@
+import { CutTrial } from './cut-trial.js';
+import type { ErrorWatch } from './error-watch.js';
+
+/** Each failure takes one call out of a window this long, or of this many calls if that is more. */
+const WINDOW_SECONDS = 0.25;
+const LEAST_WINDOW_CALLS = 10;
+/** The failures that are spent on finding out whether there is more room. */
+const SCOUTING_SHARE = 0.02;
+/** Growth a second after one calm spell. It rises with the square of the calm. */
+const CALM_GROWTH = 0.1;
+const CALM_SPELL_MS = 1300;
+/** Any faster, and the rate would pass a fragile dependency's capacity before its errors tell. */
+const MOST_GROWTH = 2.5;
+/** After an outage: the share of calls to start with, and the growth. A relapse takes the next. */
+const RECOVERIES = [
+  { share: 0.3, growth: MOST_GROWTH },
+  { share: 0.1, growth: 0.5 },
+  { share: 0.04, growth: 0.3 },
+];
+/** Calls come unevenly: this much of the rate may be saved up. */
+const BURST_SECONDS = 0.2;
+const LEAST_BURST = 2;
+/** Bounds that keep some calls coming, and the sums finite. */
+const LEAST_RATE = 0.3;
+const MOST_RATE = 1e7;
+
+/** Holds calls to the rate that the dependency serves without errors. */
+export class Pace {
+  /** It has met no trouble since an outage ended. */
+  isRushing = false;
+  followsOutage = false;
+  private mostGrowth = MOST_GROWTH;
+  private tokens = 1;
+  /** Failures beyond the background's, since the calm began. */
+  private unrest = 0;
+  private calmSince: number;
+
+  private constructor(
+    public rate: number,
+    private trial: CutTrial,
+    private readonly errors: ErrorWatch,
+    private at: number,
+  ) {
+    this.calmSince = at;
+  }
+
+  static afterErrors(errors: ErrorWatch, demand: number, now: number): Pace {
+    const { calls, successes } = errors;
+    return new Pace(demand, new CutTrial(calls, successes, calls / demand), errors, now);
+  }
+
+  static afterOutage(errors: ErrorWatch, demand: number, now: number, relapses: number): Pace {
+    const { share, growth } = RECOVERIES[Math.min(relapses, RECOVERIES.length - 1)];
+    const pace = new Pace(Math.max(1, share * demand), new CutTrial(), errors, now);
+    pace.isRushing = pace.followsOutage = true;
+    pace.mostGrowth = growth;
+    return pace;
+  }
+
+  get hasToken(): boolean {
+    return this.tokens >= 1;
+  }
+
+  spend(): void {
+    this.tokens--;
+  }
+
+  /** Growth comes with time, not with answers: a slow dependency would take many round trips. */
+  advance(now: number, latency: number): void {
+    const seconds = (now - this.at) / 1000;
+    const spell = Math.max(CALM_SPELL_MS, 2 * latency, 1000 / this.rate);
+    const calmGrowth = CALM_GROWTH * ((now - this.calmSince) / spell) ** 2;
+    const growth = this.isRushing ? this.mostGrowth : Math.min(this.mostGrowth, calmGrowth);
+    if (this.errors.streak.length < 2) {
+      this.rate = Math.min(MOST_RATE, this.rate * Math.exp(growth * seconds));
+    }
+    const burst = Math.max(LEAST_BURST, this.rate * BURST_SECONDS);
+    this.tokens = Math.min(burst, this.tokens + this.rate * seconds);
+    this.at = now;
+  }
+
+  /** Takes a call that was sent at `rate`. Once cutting is seen not to help, undoes it and gives the share that fails anyway. */
+  hear(failed: boolean, rate: number, demand: number, now: number): number | undefined {
+    const { background, delay } = this.errors;
+    // Cutting a rate that is far from being used would relieve nothing.
+    if (failed) this.rate = Math.min(this.rate, 2 * demand);
+    const window = Math.max(
+      LEAST_WINDOW_CALLS,
+      this.rate * Math.max(WINDOW_SECONDS, (2 * delay) / 1000),
+    );
+    // Successes make up for the background's failures, and a little more.
+    const change = failed ? -1 : (SCOUTING_SHARE + background) / (1 - background);
+    this.rate = Math.max(LEAST_RATE, this.rate * (1 + change / window));
+    this.watchCalm(failed ? 1 : -1.5 * change, now);
+    const share = this.trial.hear(failed, rate, window);
+    if (share === undefined) return undefined;
+    this.rate = this.trial.output / (1 - share);
+    this.trial = new CutTrial();
+    return share;
+  }
+
+  /** Where there are no other errors, one failure ends the calm; among many, it takes four. */
+  private watchCalm(change: number, now: number): void {
+    this.unrest = Math.max(0, this.unrest + change);
+    if (this.unrest <= 0.5 + Math.min(3, 30 * this.errors.background)) return;
+    this.unrest = 0;
+    this.calmSince = now;
+    this.isRushing = false;
+  }
+}

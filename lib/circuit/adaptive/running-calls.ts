@@ -1,0 +1,121 @@
+import { LinkedList } from '../linked-list.js';
+import type { Latency } from './latency.js';
+import type { Ticket } from './ticket.js';
+
+/** A timely call outweighs three late ones: a queue delays every call, a long tail only some. */
+const TIMELY_WEIGHT = 3;
+/** Late calls that are no longer chance. A busy circuit can afford to wait for more. */
+const LEAST_EVIDENCE = 5;
+const EVIDENCE_SHARE = 0.05;
+const MOST_EVIDENCE = 50;
+
+/** One closed period's calls that wait for an answer. It finds them late while they run. */
+export class RunningCalls {
+  count = 0;
+  /** The place of the latest call found late. */
+  latePlace = 0;
+  private readonly timely = new LinkedList<Ticket>();
+  private late: LinkedList<Ticket> | undefined = undefined;
+  /** Timely calls that were admitted after the youngest one running. */
+  private timelyAfter = 0;
+  /** Late calls less timely ones, in the order of their admission. */
+  private lateness = 0;
+  private unanswered = 0;
+  private answeredAt: number;
+
+  constructor(
+    private readonly latency: Latency,
+    now: number,
+  ) {
+    this.answeredAt = now;
+  }
+
+  get areTimely(): boolean {
+    return this.lateness <= TIMELY_WEIGHT * this.timelyAfter;
+  }
+
+  get areQueueing(): boolean {
+    if (this.lateness < LEAST_EVIDENCE) return false;
+    const evidence = LEAST_EVIDENCE + EVIDENCE_SHARE * this.count;
+    return (
+      this.lateness >= (this.latency.isGuessed ? MOST_EVIDENCE : Math.min(evidence, MOST_EVIDENCE))
+    );
+  }
+
+  areHung(now: number): boolean {
+    if (this.unanswered < LEAST_EVIDENCE) return false;
+    if (this.latency.isGuessed && this.unanswered < MOST_EVIDENCE) return false;
+    return this.silentFor(now) >= this.latency.silence;
+  }
+
+  hasAnySince(time: number): boolean {
+    const youngest = this.timely.last ?? this.late?.last;
+    return youngest !== undefined && youngest.startedAt >= time;
+  }
+
+  silentFor(now: number): number {
+    return now - this.answeredAt;
+  }
+
+  add(ticket: Ticket): void {
+    ticket.place = ++this.count;
+    ticket.timelyBefore = this.timelyAfter;
+    this.timelyAfter = 0;
+    (ticket.list = this.timely).append(ticket);
+  }
+
+  remove(ticket: Ticket, hasAsked: boolean): void {
+    const { list, next } = ticket;
+    if (list === undefined) return;
+    if (list === this.timely) {
+      const timely = Math.min(MOST_EVIDENCE, ticket.timelyBefore + Number(hasAsked));
+      if (next) next.timelyBefore += timely;
+      else this.timelyAfter += timely;
+    }
+    list.remove(ticket);
+    ticket.list = undefined;
+    this.count--;
+    if (this.count === 0 && this.areTimely) this.lateness = 0;
+  }
+
+  noteAnswer(now: number): void {
+    this.answeredAt = now;
+    this.unanswered = 0;
+  }
+
+  forgiveAll(): void {
+    this.lateness = 0;
+  }
+
+  review(now: number): void {
+    if (this.count === 0) return;
+    const { timely, latency } = this;
+    const oldest = this.late?.first ?? timely.first;
+    if (this.lateness === 0 && !(oldest && latency.mayBeLate(now - oldest.startedAt))) return;
+    const { late } = latency;
+    while (timely.first && now - timely.first.startedAt >= late) this.markLate(timely.first, late);
+    // Calls that never end must not fill a cap for good.
+    while (this.late?.first && now - this.late.first.startedAt > latency.patience) {
+      this.remove(this.late.first, true);
+    }
+    const { first } = timely;
+    if (this.lateness === 0) return;
+    this.forgive(first ? first.timelyBefore : this.timelyAfter);
+    if (first) first.timelyBefore = 0;
+    else this.timelyAfter = 0;
+  }
+
+  private markLate(ticket: Ticket, late: number): void {
+    this.forgive(ticket.timelyBefore);
+    this.lateness = Math.min(MOST_EVIDENCE, this.lateness + 1);
+    this.latePlace = ticket.place;
+    // Calls from well before the last answer were overtaken, so they tell nothing of a hang.
+    if (ticket.startedAt >= this.answeredAt - late / 2) this.unanswered++;
+    this.timely.remove(ticket);
+    (ticket.list = this.late ??= new LinkedList()).append(ticket);
+  }
+
+  private forgive(timelyCalls: number): void {
+    this.lateness = Math.max(0, this.lateness - TIMELY_WEIGHT * timelyCalls);
+  }
+}

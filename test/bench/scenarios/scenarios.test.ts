@@ -1,0 +1,43 @@
+import { describe, expect, it } from 'vitest';
+import { knowing, ours } from './clients.js';
+import { namesOf, scoreScenario } from './scores.js';
+import { Trial } from './trial.js';
+
+// Seeds of 150 to 300 calls a second in all, with short troubles, so that the suite stays quick.
+const SEEDS = [1, 6, 22];
+
+async function score(scenario, subject) {
+  const runs: object[] = [];
+  for (const seed of SEEDS) {
+    const run = (create) => new Trial(scenario, seed).run(create);
+    runs.push({ knowing: await run(knowing), subject: await run(subject) });
+  }
+  return scoreScenario(runs, 'subject');
+}
+
+describe('the simulated scenarios', () => {
+  const adaptive = ours({ policy: 'adaptive' });
+
+  it.each(namesOf('harmless'))('%s: the adaptive policy lets calls pass', async (scenario) => {
+    expect((await score(scenario, adaptive)).passed.mean).toBeGreaterThan(0.995);
+  });
+
+  it.each(namesOf('trouble'))('%s: it gets most of the useful work', async (scenario) => {
+    const { useful, wastedOfAll, collapses } = await score(scenario, adaptive);
+    expect(useful.mean).toBeGreaterThan(0.9);
+    expect(wastedOfAll).toBeLessThan(scenario === 'blip' ? 0.4 : 0.12);
+    expect(collapses).toBeLessThanOrEqual(1);
+  });
+
+  it('are hard on a circuit that refuses nothing', async () => {
+    const inert = ours({ observeOnly: true });
+    expect((await score('cut, with a queue', inert)).useful.mean).toBeLessThan(0.8);
+    expect((await score('cold restart', inert)).collapses).toBeGreaterThan(5);
+    expect((await score('down', inert)).wastedOfAll).toBe(1);
+  }, 60_000);
+
+  it('give the same figures for the same seed', async () => {
+    const run = () => new Trial('cut, with 429s', 1).run(adaptive);
+    expect(await run()).toEqual(await run());
+  });
+});
