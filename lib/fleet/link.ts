@@ -39,6 +39,7 @@ export class Link implements FleetLink {
   private wantsRecord = false;
   /** The machine opened or closed by itself, which the fleet must hear even with no outcomes. */
   private movedAlone = false;
+  private hasJustFailed = false;
   private looksLeft = 0;
   private lastFailure: unknown;
   private watch = 0;
@@ -74,6 +75,7 @@ export class Link implements FleetLink {
 
   opening(cause: unknown): void {
     const { phase, breaker } = this.machine;
+    this.hasJustFailed = true;
     if (this.fleet === 'open') this.proposesOpening = true;
     else {
       this.movedAlone = true;
@@ -86,7 +88,10 @@ export class Link implements FleetLink {
   }
 
   halfOpened(): void {
-    this.probes = new ProbeShare(this.host);
+    // Otherwise the one instance that cannot reach the dependency would win slot after slot.
+    const givesWay = this.hasJustFailed && this.machine.breaker.settings.picksIntervals;
+    this.hasJustFailed = false;
+    this.probes = new ProbeShare(this.host, !givesWay);
     if (this.fleet === 'open') this.host.queue(this, 'now');
   }
 

@@ -15,11 +15,13 @@ export class ProbeShare {
   allowance = 0;
   /** Other instances' probes leave a slot, though one of them may have reserved it. */
   hasRoom = true;
-  private asking = true;
   private changed = false;
   private askedAt: number;
 
-  constructor(private readonly clock: Clock) {
+  constructor(
+    private readonly clock: Clock,
+    private asking = true,
+  ) {
     this.askedAt = clock.now();
   }
 

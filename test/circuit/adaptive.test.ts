@@ -1,5 +1,6 @@
 import { type CreateCircuitOptions, Policy } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
+import { chance } from '../bench/scenarios/chance.js';
 import { boom, circuitWith, collect, outcomeOf } from '../support/circuit.js';
 import { settle } from '../support/time.js';
 import { trafficOn } from '../support/traffic.js';
@@ -65,6 +66,29 @@ describe.each(['1s', null])('a dependency that copes (timeout: %s)', (timeout) =
     expect(circuit.snapshot().calls.refused).toBe(0);
   });
 
+  it.each([
+    ['fail at once', ({ after }) => after(1, boom)],
+    ['hang', ({ hung }) => hung()],
+  ])('gets every call of batches in which one in 20 %s', async (_, bad) => {
+    const story = await adaptive({ timeout }, 0);
+    const { circuit, after, run, healthy } = story;
+    for (let batch = 0; batch < 4; batch++) {
+      for (let call = 1; call <= 200; call++) {
+        void outcomeOf(circuit.execute(() => (call % 20 ? after(300) : bad(story))));
+      }
+      await run(healthy, 10, 0.1);
+    }
+    expect(circuit.snapshot().calls.refused).toBe(0);
+  });
+
+  it('stays closed when a few slow calls come together on a quiet circuit', async () => {
+    const { circuit, after, run, healthy, clock, states } = await adaptive({ timeout });
+    for (let call = 0; call < 8; call++) void circuit.execute(() => after(900));
+    clock.advance(800);
+    await run(healthy, 2, 1);
+    expect([states, circuit.snapshot().calls.refused]).toEqual([['closed'], 0]);
+  });
+
   it('gets every call when it has taken 800 ms from the start', async () => {
     const { circuit, after, run } = await adaptive({ timeout }, 0);
     await run(() => after(800), 10);
@@ -115,6 +139,17 @@ describe('an overloaded dependency', () => {
     expect(limit()).toBeUndefined();
   });
 
+  it('with a quota for each second gets nearly all of it', async () => {
+    const { run, after, clock } = await adaptive();
+    const used: number[] = [];
+    const quota = () => {
+      const second = Math.floor(clock.now() / 1000);
+      used[second] = (used[second] ?? 0) + 1;
+      return used[second] > 50 ? after(1, boom) : after(20);
+    };
+    expect((await run(quota, 30)).ok).toBeGreaterThan(0.85 * 50 * 30);
+  });
+
   it('ends its limiting in the log even if no further call comes', async () => {
     const { run, throttled, clock, lines } = await adaptive();
     await run(throttled(40), 3);
@@ -133,15 +168,24 @@ describe('trouble that shedding does not cure', () => {
     expect(states).toEqual(['closed']);
   });
 
+  it.each([0.5, 0.65])('a share of %s failing at random is let through', async (share) => {
+    const { run, after } = await adaptive();
+    const { next } = chance('errors');
+    const seen = await run(() => after(20, next() < share && boom), 60);
+    expect(seen.CIRCUIT_BUSY + seen.CIRCUIT_OPEN).toBeLessThan(0.15 * 6000);
+  });
+
   it('an overload after such errors is still found', async () => {
     const { run, flaky, throttled } = await adaptive();
     await run(flaky(4), 5);
     const dependency = throttled(70);
     await run(dependency, 15);
-    expect((await run(dependency, 10)).failed).toBeLessThan(100);
+    expect((await run(dependency, 10)).failed).toBeLessThan(60);
   });
 
   it.each([
+    ['1s', 550],
+    ['1s', 600],
     ['1s', 800],
     [null, 15_000],
   ])('a lasting slowness becomes the usual (timeout: %s, now %s ms)', async (timeout, latency) => {
@@ -180,13 +224,17 @@ describe('an outage', () => {
     expect(circuit.state).not.toBe('closed');
   });
 
-  it('a hang opens it before any call has timed out, and a hung probe holds up no other', async () => {
+  it('a hang is capped early, and its end is found before any call has timed out', async () => {
+    const { run, hung, healthy, states } = await adaptive({ timeout: '8s' });
+    expect((await run(hung, 4)).CIRCUIT_BUSY).toBeGreaterThan(170);
+    expect((await run(healthy, 8)).CIRCUIT_BUSY).toBeLessThan(60);
+    expect(states).toEqual(['closed']);
+  });
+
+  it('a hang opens it after one timeout, and a hung probe holds up no other', async () => {
     const { run, hung, healthy, circuit, lines } = await adaptive({ timeout: '8s' });
-    const seen = await run(hung, 4.2);
-    expect(lines.join()).toContain('opened: no answer in 4s');
-    expect(seen.CIRCUIT_TIMEOUT).toBe(0);
-    expect(seen.CIRCUIT_BUSY).toBeGreaterThan(150);
-    await run(hung, 1);
+    await run(hung, 10);
+    expect(lines.join()).toContain('opened: no answer in 8s');
     await run(healthy, 1);
     expect(circuit.state).toBe('closed');
   });
@@ -242,7 +290,7 @@ describe('an outage', () => {
     [{ openInterval: '1s', backoff: { factor: 3 } }, [1000, 3000]],
     [{ backoff: {} }, [5000, 10_000]],
     [{ openIntervalFor: () => '2m' }, [120_000, 120_000]],
-    [{ openIntervalFor: () => undefined }, [expect.closeTo(600, -2.4), expect.closeTo(840, -2.6)]],
+    [{ openIntervalFor: () => undefined }, [expect.closeTo(400, -2.3), expect.closeTo(560, -2.4)]],
   ])('obeys %o', async (options, intervals) => {
     const { fail, circuit, clock } = await adaptive(options, 0);
     await fail(6);
@@ -345,12 +393,14 @@ describe('operating', () => {
     expect((await run(dependency, 0.5)).CIRCUIT_BUSY).toBe(0);
   });
 
-  it('configure() can choose it while calls are running', async () => {
+  it('configure() can choose it while calls are running, and in the midst of an overload', async () => {
     const { start, circuit, run, queue, limit } = await adaptive({ policy: Policy.MaxFails });
     const earlier = start();
     circuit.configure({ policy: 'ADAPTIVE' });
     await earlier.succeed();
-    await run(queue(40), 8);
+    const dependency = queue(40);
+    await run(dependency, 10);
+    expect((await run(dependency, 20)).ok).toBeGreaterThan(0.9 * 40 * 20);
     expect(limit()?.cause).toBe('latency');
   });
 

@@ -84,8 +84,8 @@ describe('a decorated method under the adaptive policy', () => {
     for (let call = 0; call < 100; call++) await service.outer(() => 1);
     expect(now).not.toHaveBeenCalled();
     now.mockRestore();
-    await offer(() => service.outer(hung), 100, 6);
-    expect(lines.join()).toContain('opened: no answer in 5');
+    await offer(() => service.outer(hung), 100, 11);
+    expect(lines.join()).toContain('opened: no answer in 10');
     await offer(() => service.outer(healthy), 100, 2);
     expect(circuit.state).toBe('closed');
   });

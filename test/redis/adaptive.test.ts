@@ -26,6 +26,16 @@ describe.runIf(hasRedis)('a fleet under the adaptive policy', () => {
     expect(instances.filter((each) => each.start().admitted)).toEqual([]);
   });
 
+  it('lets a healthy instance probe when another alone cannot reach the dependency', async () => {
+    const {
+      instances: [sick, healthy],
+    } = await fleetOf(2, adaptive);
+    await sick.fail(6);
+    await eventually(() => healthy.circuit.state).not.toBe('closed');
+    await eventually(async () => (await sick.fail(), healthy.succeed())).toBe('ok');
+    expect(sick.circuit.snapshot().calls.failed).toBeLessThanOrEqual(7);
+  });
+
   it('waits for a quorum of instances that have opened', async () => {
     const { instances, states, admin } = await fleetOf(3, {
       ...adaptive,

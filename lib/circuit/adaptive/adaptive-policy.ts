@@ -12,13 +12,11 @@ import { ownInterval, ownLease } from './intervals.js';
 import { isTimeout } from './is-timeout.js';
 import { Latency } from './latency.js';
 import { CALM_MS, Limits } from './limits.js';
+import { isOutage } from './outage.js';
 import { Pace } from './pace.js';
 import type { Pulse } from './pulse.js';
 import { RunningCalls } from './running-calls.js';
 import { Ticket } from './ticket.js';
-
-/** A call that timed out would have taken longer still. */
-const TIMED_OUT_IN_PATIENCES = 1.3;
 
 /** Keeps tickets' times small integers, which take no allocation. */
 const ORIGIN = Date.now();
@@ -68,13 +66,12 @@ export class AdaptivePolicy implements TripPolicy, Gate {
     this.readClock();
     if (this.machine.phase.state !== 'closed') return undefined;
     running.review(this.awake);
-    if (running.areHung(this.awake)) {
+    if (running.areUnanswered && running.silentFor(this.awake) >= latency.silence) {
       return `no answer in ${formatDuration(running.silentFor(this.awake))}`;
     }
     if (this.limits) this.reviewLimits(this.limits);
     if (running.areQueueing && !this.limits?.cap) {
-      const fitting = (running.latePlace * latency.target) / latency.late;
-      this.freshLimits().cap = new Cap(Math.max(1, fitting));
+      this.freshLimits().cap = new Cap(running, latency);
     }
     return undefined;
   }
@@ -84,7 +81,9 @@ export class AdaptivePolicy implements TripPolicy, Gate {
   }
 
   admits(now: number): boolean {
-    return this.limits?.admits(this.running.count, now) ?? true;
+    const { running } = this;
+    const isScout = running.areUnanswered && !running.hasAnySince(this.awake - this.lease(0));
+    return this.limits?.admits(running.count, now, isScout) ?? true;
   }
 
   issue(phase: Phase, role: Permit['role']): Ticket {
@@ -92,7 +91,7 @@ export class AdaptivePolicy implements TripPolicy, Gate {
     const ticket = new Ticket(this, phase, role, this.awake, pulse.lost);
     pulse.hold(this.now);
     if (phase.state === 'closed') this.running.add(ticket);
-    if (limits?.cap) ticket.cap = limits.cap.limit;
+    limits?.cap?.mark(ticket);
     if (limits?.pace) ticket.rate = Math.min(limits.pace.rate, Math.max(1, this.demand));
     return ticket;
   }
@@ -154,7 +153,7 @@ export class AdaptivePolicy implements TripPolicy, Gate {
 
   /** The machine has entered a new phase. Tell `Limits.end` of what this returns. */
   begin({ state, forced }: Phase, isRecovery: boolean): Limits | undefined {
-    const { limits } = this;
+    const { limits, running } = this;
     this.readClock();
     this.limits = undefined;
     this.running = new RunningCalls(this.latency, this.awake);
@@ -167,7 +166,10 @@ export class AdaptivePolicy implements TripPolicy, Gate {
       this.relapses = 0;
     } else if (limits?.pace?.followsOutage) {
       // On an idle instance, no call has come to lift the pace.
-      this.relapses = this.now - limits.usedAt < 2 * CALM_MS ? this.relapses + 1 : 0;
+      const isRecent = this.now - limits.usedAt < 2 * CALM_MS;
+      // The fleet may open for another instance's trouble.
+      const isOwn = Boolean(this.errors?.streak.length) || running.areUnanswered;
+      this.relapses = isRecent ? this.relapses + Number(isOwn) : 0;
     }
     return limits;
   }
@@ -197,16 +199,15 @@ export class AdaptivePolicy implements TripPolicy, Gate {
   private time(ticket: Ticket): void {
     const { latency, limits, now } = this;
     const { took } = ticket;
-    this.running.noteAnswer(this.awake);
+    this.running.noteAnswer(ticket, this.awake);
     if (took === undefined || ticket.isTimed) return;
     ticket.isTimed = true;
     latency.last = took;
-    if (!limits?.cap || !limits.isRefusing) latency.learn(took, now);
+    if (!limits?.cap || !limits.isRefusing || !latency.isKnown) latency.learn(took, now);
     if (!limits?.cap) return;
-    const { target } = latency;
-    limits.cap.hear(ticket, took, target);
-    if (!limits.cap.provesFutile(ticket, took <= target)) return;
-    latency.accept(took, now);
+    const anyway = limits.cap.hearSuccess(ticket, took);
+    if (anyway === undefined) return;
+    latency.accept(anyway, now);
     this.running.forgiveAll();
     limits.cap = undefined;
     this.dropIfEmpty(limits, 'the calls are slow whatever the load');
@@ -219,15 +220,18 @@ export class AdaptivePolicy implements TripPolicy, Gate {
     // A stream that fails after its first value was not late.
     const took = ticket?.isTimed ? 0 : (ticket?.took ?? 0);
     if (ticket && took >= latency.late) {
-      cap?.hear(ticket, TIMED_OUT_IN_PATIENCES * latency.patience, latency.target);
+      cap?.hearTimeout(ticket);
       // It was in the queue before the cap, which is the answer to it.
       if (cap && ticket.cap === undefined) return false;
     } else {
       errors.delay += (took - errors.delay) / 4;
       this.adjustPace(true, ticket, errors);
     }
-    errors.streak.extend(ticket?.startedAt ?? this.awake);
-    return errors.streak.isOutage(errors.background, this.running, latency, this.awake);
+    const startedAt = ticket?.startedAt ?? this.awake;
+    if (this.running.isOvertaken(startedAt)) return false;
+    errors.streak.extend(startedAt);
+    const paceAge = this.limits?.pace?.ageAt(this.now) ?? 0;
+    return isOutage(errors.streak, this.running, latency, paceAge, this.awake);
   }
 
   private adjustPace(failed: boolean, ticket: Ticket | undefined, errors: ErrorWatch): void {
@@ -235,7 +239,7 @@ export class AdaptivePolicy implements TripPolicy, Gate {
     const demand = Math.max(1, this.demand);
     errors.expireTolerance(now);
     if (limits?.pace === undefined) {
-      if (errors.isRising(failed, demand)) {
+      if (errors.isRising(failed, demand, this.running.count)) {
         this.freshLimits().pace = Pace.afterErrors(errors, demand, now);
       }
       return;

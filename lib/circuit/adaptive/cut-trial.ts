@@ -1,5 +1,5 @@
 /** Successes that it takes to know the dependency's output well enough. */
-const LEAST_SUCCESSES = 15;
+const LEAST_SUCCESSES = 12;
 /** How far under that output a rate must be to leave the dependency room, and plenty of room. */
 const ROOM = 0.95;
 const AMPLE_ROOM = 0.6;
@@ -24,20 +24,25 @@ export class CutTrial {
   constructor(
     private calls = 0,
     private successes = 0,
-    /** That it took to send those calls. */
-    private seconds = 0,
+    /** The sum of the rates at which those succeeded. */
+    private served = 0,
   ) {}
 
   /** Successes a second. */
   get output(): number {
-    return this.successes / this.seconds;
+    return this.served / this.calls;
+  }
+
+  /** Whether the dependency has been serving far more than this. */
+  hasAmpleRoom(rate: number): boolean {
+    return this.successes >= LEAST_SUCCESSES && rate < AMPLE_ROOM * this.output;
   }
 
   /** Takes a call that was sent at `rate`. Once cutting is seen not to help, gives the share that fails anyway. */
   hear(failed: boolean, rate: number, window: number): number | undefined {
     this.add(failed, rate, window);
     const load = this.successes < LEAST_SUCCESSES ? Infinity : rate / this.output;
-    const relief = load < AMPLE_ROOM ? RELIEF_AT_AMPLE_ROOM : RELIEF;
+    const relief = this.hasAmpleRoom(rate) ? RELIEF_AT_AMPLE_ROOM : RELIEF;
     this.doubt += failed ? 1 : -relief;
     if (load >= ROOM || this.doubt <= 0) {
       this.doubt = this.doubtedCalls = this.doubtedFailures = 0;
@@ -55,6 +60,6 @@ export class CutTrial {
     const kept = this.calls > MEMORY_IN_WINDOWS * window ? 0.5 : 1;
     this.calls = this.calls * kept + 1;
     this.successes = this.successes * kept + Number(!failed);
-    this.seconds = this.seconds * kept + 1 / rate;
+    this.served = this.served * kept + (failed ? 0 : rate);
   }
 }

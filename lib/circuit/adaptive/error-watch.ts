@@ -1,7 +1,8 @@
 import { Streak } from './streak.js';
 
-/** Errors up to this share are taken as the dependency's own, with no test. */
+/** Errors that any dependency may have, and the most that are taken as its own with no test. */
 const ORDINARY_SHARE = 0.05;
+const MOST_UNTESTED = 0.1;
 /** Beyond what is taken as its own: less would not repay a cut. */
 const MARGIN = 0.1;
 /** Failures beyond that which are no longer chance, and more for each call a second. */
@@ -32,20 +33,21 @@ export class ErrorWatch {
   private nextTestAt: number | undefined = undefined;
 
   /** For each outcome while calls are not paced. `true` when they should be. */
-  isRising(failed: boolean, demand: number): boolean {
+  isRising(failed: boolean, demand: number, running: number): boolean {
     const tolerated = Math.max(ORDINARY_SHARE, this.background) + MARGIN;
     this.excess += Number(failed) - tolerated;
     this.memory = Math.min(MOST_MEMORY, this.memory + 1);
     this.background += (Number(failed) - this.background) / this.memory;
     // A slow rise must not pass for the usual untested.
-    if (this.nextTestAt === undefined) this.background = Math.min(ORDINARY_SHARE, this.background);
+    if (this.nextTestAt === undefined) this.background = Math.min(MOST_UNTESTED, this.background);
     if (this.excess <= 0) {
       this.restart();
       return false;
     }
     this.calls++;
     this.successes += Number(!failed);
-    if (this.excess <= LEAST_EXCESS + EXCESS_PER_RATE * demand) return false;
+    // Failures may come ahead of the successes of the calls that are still running.
+    if (this.excess <= LEAST_EXCESS + EXCESS_PER_RATE * demand + MARGIN * running) return false;
     this.background = Math.min(this.background, this.backgroundBefore);
     return true;
   }
@@ -72,7 +74,7 @@ export class ErrorWatch {
   expireTolerance(now: number): void {
     if (this.nextTestAt === undefined || now < this.nextTestAt) return;
     this.nextTestAt = undefined;
-    if (this.background <= ORDINARY_SHARE) this.verdicts = 0;
-    this.background = Math.min(ORDINARY_SHARE, this.background);
+    if (this.background <= MOST_UNTESTED) this.verdicts = 0;
+    else this.background = this.backgroundBefore = 0;
   }
 }

@@ -2,7 +2,7 @@
 const CALLS_PER_PROBE = 20;
 /** However busy or quiet the circuit. Each second of waiting is a second of service lost. */
 const SHORTEST_MS = 500;
-const LONGEST_MS = 3000;
+const LONGEST_MS = 2000;
 /** The first probe comes this soon, since most outages are blips. */
 const FIRST_MS = 200;
 const GROWTH = 1.4;

@@ -5,6 +5,10 @@ const LEAST_PATIENCE_MS = 10_000;
 const PATIENCE_IN_LATENCIES = 20;
 /** A dependency that is this many times slower may still serve everything. */
 const HARMLESS_SLOWDOWN = 6;
+/** Of the patience: any later, and a queue would be past saving when it shows. */
+const LATEST_SHARE = 0.6;
+/** Most calls take less than this multiple of the usual. */
+const USUAL_SPREAD = 1.3;
 /** Of the patience: a queue this long keeps the dependency busy, and leaves room for the tail. */
 const QUEUE_SHARE = 0.58;
 /** The usual latency must not follow a queue as it grows. */
@@ -45,19 +49,22 @@ export class Latency {
   get late(): number {
     const { patience, usual } = this;
     if (!this.isKnown) return patience;
-    const early = Math.max(patience / 4, Math.min(HARMLESS_SLOWDOWN * usual, patience / 2));
-    return Math.min(patience, Math.max(early, 2 * usual));
+    const early = Math.max(
+      patience / 4,
+      Math.min(HARMLESS_SLOWDOWN * usual, LATEST_SHARE * patience),
+    );
+    return Math.min(patience, Math.max(early, USUAL_SPREAD * usual));
   }
 
-  /** No answer for this long is a hang. */
+  /** No answer for this long is a hang. With a timeout, that is certain only when it has run out. */
   get silence(): number {
-    return Math.max(this.late, this.patience / 2, 1.5 * this.last);
+    return this.isPatient ? Math.max(this.patience, 1.5 * this.last) : this.patience;
   }
 
   /** What a cap aims at. Never less than the dependency takes anyway. */
   get target(): number {
     const { patience, usual } = this;
-    return Math.max(QUEUE_SHARE * patience, Math.min(1.3 * usual, 0.9 * patience));
+    return Math.max(QUEUE_SHARE * patience, Math.min(USUAL_SPREAD * usual, 0.9 * patience));
   }
 
   /** A cheap test that nearly every healthy call fails. */

@@ -41,10 +41,11 @@ export class Limits {
     return this.cause !== undefined;
   }
 
-  admits(running: number, now: number): boolean {
+  /** A scout passes a cap that is full of hung calls, to find out whether the hang is over. */
+  admits(running: number, now: number, isScout: boolean): boolean {
     const { cap, pace } = this;
     if (pace && !pace.hasToken) return this.refuse(pace.isRushing ? 'recovery' : 'errors', now);
-    if (cap && !cap.admits(running)) return this.refuse('latency', now);
+    if (cap && !isScout && !cap.admits(running, now)) return this.refuse('latency', now);
     pace?.spend();
     return true;
   }

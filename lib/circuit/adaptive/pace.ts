@@ -34,6 +34,7 @@ export class Pace {
   /** Failures beyond the background's, since the calm began. */
   private unrest = 0;
   private calmSince: number;
+  private readonly startedAt: number;
 
   private constructor(
     public rate: number,
@@ -41,12 +42,12 @@ export class Pace {
     private readonly errors: ErrorWatch,
     private at: number,
   ) {
-    this.calmSince = at;
+    this.calmSince = this.startedAt = at;
   }
 
   static afterErrors(errors: ErrorWatch, demand: number, now: number): Pace {
     const { calls, successes } = errors;
-    return new Pace(demand, new CutTrial(calls, successes, calls / demand), errors, now);
+    return new Pace(demand, new CutTrial(calls, successes, successes * demand), errors, now);
   }
 
   static afterOutage(errors: ErrorWatch, demand: number, now: number, relapses: number): Pace {
@@ -59,6 +60,14 @@ export class Pace {
 
   get hasToken(): boolean {
     return this.tokens >= 1;
+  }
+
+  private get burst(): number {
+    return Math.max(LEAST_BURST, this.rate * BURST_SECONDS);
+  }
+
+  ageAt(now: number): number {
+    return now - this.startedAt;
   }
 
   spend(): void {
@@ -74,8 +83,9 @@ export class Pace {
     if (this.errors.streak.length < 2) {
       this.rate = Math.min(MOST_RATE, this.rate * Math.exp(growth * seconds));
     }
-    const burst = Math.max(LEAST_BURST, this.rate * BURST_SECONDS);
-    this.tokens = Math.min(burst, this.tokens + this.rate * seconds);
+    // A batch gets all that the pause before it has earned.
+    const earned = this.rate * seconds;
+    this.tokens = Math.min(Math.max(this.burst, earned, this.tokens), this.tokens + earned);
     this.at = now;
   }
 
@@ -90,7 +100,11 @@ export class Pace {
     );
     // Successes make up for the background's failures, and a little more.
     const change = failed ? -1 : (SCOUTING_SHARE + background) / (1 - background);
-    this.rate = Math.max(LEAST_RATE, this.rate * (1 + change / window));
+    if (failed) this.tokens = Math.min(this.tokens, this.burst);
+    // Cutting further would only make the trial take longer.
+    if (!failed || !this.trial.hasAmpleRoom(this.rate)) {
+      this.rate = Math.max(LEAST_RATE, this.rate * (1 + change / window));
+    }
     this.watchCalm(failed ? 1 : -1.5 * change, now);
     const share = this.trial.hear(failed, rate, window);
     if (share === undefined) return undefined;
@@ -99,10 +113,11 @@ export class Pace {
     return share;
   }
 
-  /** Where there are no other errors, one failure ends the calm; among many, it takes four. */
+  /** Where there are no other errors, one failure ends the calm; among many, it takes more than chance gives. */
   private watchCalm(change: number, now: number): void {
     this.unrest = Math.max(0, this.unrest + change);
-    if (this.unrest <= 0.5 + Math.min(3, 30 * this.errors.background)) return;
+    const { background } = this.errors;
+    if (this.unrest <= 0.5 + (6 * Math.sqrt(background)) / (1 - background)) return;
     this.unrest = 0;
     this.calmSince = now;
     this.isRushing = false;

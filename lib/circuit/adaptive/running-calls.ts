@@ -5,9 +5,11 @@ import type { Ticket } from './ticket.js';
 /** A timely call outweighs three late ones: a queue delays every call, a long tail only some. */
 const TIMELY_WEIGHT = 3;
 /** Late calls that are no longer chance. A busy circuit can afford to wait for more. */
-const LEAST_EVIDENCE = 5;
+const LEAST_EVIDENCE = 4;
 const EVIDENCE_SHARE = 0.05;
 const MOST_EVIDENCE = 50;
+/** After this long with nothing running, the calls before tell nothing of a queue. */
+const STALE_MS = 5000;
 
 /** One closed period's calls that wait for an answer. It finds them late while they run. */
 export class RunningCalls {
@@ -21,7 +23,9 @@ export class RunningCalls {
   /** Late calls less timely ones, in the order of their admission. */
   private lateness = 0;
   private unanswered = 0;
+  /** Or when calls began to wait after an idle spell. */
   private answeredAt: number;
+  private answeredStart: number | undefined = undefined;
 
   constructor(
     private readonly latency: Latency,
@@ -42,10 +46,14 @@ export class RunningCalls {
     );
   }
 
-  areHung(now: number): boolean {
-    if (this.unanswered < LEAST_EVIDENCE) return false;
-    if (this.latency.isGuessed && this.unanswered < MOST_EVIDENCE) return false;
-    return this.silentFor(now) >= this.latency.silence;
+  /** Enough calls are late, with no answer since they were sent, to suspect a hang. */
+  get areUnanswered(): boolean {
+    return this.unanswered >= (this.latency.isGuessed ? MOST_EVIDENCE : LEAST_EVIDENCE);
+  }
+
+  /** Whether a call sent at this time, or later, has had an answer. */
+  isOvertaken(startedAt: number): boolean {
+    return this.answeredStart !== undefined && startedAt <= this.answeredStart;
   }
 
   hasAnySince(time: number): boolean {
@@ -58,6 +66,7 @@ export class RunningCalls {
   }
 
   add(ticket: Ticket): void {
+    if (this.count === 0 && this.unanswered === 0) this.answeredAt = ticket.startedAt;
     ticket.place = ++this.count;
     ticket.timelyBefore = this.timelyAfter;
     this.timelyAfter = 0;
@@ -78,9 +87,12 @@ export class RunningCalls {
     if (this.count === 0 && this.areTimely) this.lateness = 0;
   }
 
-  noteAnswer(now: number): void {
+  noteAnswer({ startedAt, took = 0 }: Ticket, now: number): void {
     this.answeredAt = now;
+    this.answeredStart = Math.max(startedAt, this.answeredStart ?? startedAt);
     this.unanswered = 0;
+    // Calls that a quick one has overtaken are in no queue, and must not keep a cap full.
+    while (this.late?.first && took < this.latency.late / 2) this.remove(this.late.first, true);
   }
 
   forgiveAll(): void {
@@ -88,12 +100,15 @@ export class RunningCalls {
   }
 
   review(now: number): void {
-    if (this.count === 0) return;
+    if (this.count === 0) {
+      if (this.lateness > 0 && this.silentFor(now) > STALE_MS) this.forgiveAll();
+      return;
+    }
     const { timely, latency } = this;
     const oldest = this.late?.first ?? timely.first;
     if (this.lateness === 0 && !(oldest && latency.mayBeLate(now - oldest.startedAt))) return;
     const { late } = latency;
-    while (timely.first && now - timely.first.startedAt >= late) this.markLate(timely.first, late);
+    while (timely.first && now - timely.first.startedAt >= late) this.markLate(timely.first);
     // Calls that never end must not fill a cap for good.
     while (this.late?.first && now - this.late.first.startedAt > latency.patience) {
       this.remove(this.late.first, true);
@@ -105,12 +120,11 @@ export class RunningCalls {
     else this.timelyAfter = 0;
   }
 
-  private markLate(ticket: Ticket, late: number): void {
+  private markLate(ticket: Ticket): void {
     this.forgive(ticket.timelyBefore);
     this.lateness = Math.min(MOST_EVIDENCE, this.lateness + 1);
     this.latePlace = ticket.place;
-    // Calls from well before the last answer were overtaken, so they tell nothing of a hang.
-    if (ticket.startedAt >= this.answeredAt - late / 2) this.unanswered++;
+    if (!this.isOvertaken(ticket.startedAt)) this.unanswered++;
     this.timely.remove(ticket);
     (ticket.list = this.late ??= new LinkedList()).append(ticket);
   }

@@ -1,18 +1,23 @@
-import type { Latency } from './latency.js';
-import type { RunningCalls } from './running-calls.js';
-
 /** Failures in a row that mean an outage, and the chance of them that is put up with. */
 const LEAST_LENGTH = 6;
 const FALSE_OUTAGE_CHANCE = 1e-4;
-/** An overloaded dependency fails many calls in a row too, but not for this long. */
-const LEAST_SPAN_MS = 150;
+/** The recent share of failures is of about this many calls, and never so high that nothing opens. */
+const MEMORY = 15;
+const MOST_SHARE = 0.85;
 
-/** Failures in a row, by when the calls were sent: an old call's success says nothing of now. */
+/** Failures in a row, by when the calls were sent: an old call's outcome says nothing of now. */
 export class Streak {
   length = 0;
-  private since = 0;
+  since = 0;
   /** A stream has given a value meanwhile. */
-  private isInterrupted = false;
+  isInterrupted = false;
+  /** Of the calls before this streak, those that failed. */
+  private share = 0;
+
+  get isBeyondChance(): boolean {
+    const chance = Math.min(MOST_SHARE, this.share) ** this.length;
+    return this.length >= LEAST_LENGTH && chance <= FALSE_OUTAGE_CHANCE;
+  }
 
   extend(startedAt: number): void {
     if (this.length++ > 0) return;
@@ -21,7 +26,10 @@ export class Streak {
   }
 
   noteSuccess(startedAt: number): void {
-    if (startedAt >= this.since) this.length = 0;
+    if (this.length > 0 && startedAt < this.since) return;
+    const kept = 1 - 1 / MEMORY;
+    this.share = (1 - (1 - this.share) * kept ** this.length) * kept;
+    this.length = 0;
   }
 
   noteValue(startedAt: number): void {
@@ -30,16 +38,5 @@ export class Streak {
 
   clear(): void {
     this.length = 0;
-  }
-
-  isOutage(background: number, running: RunningCalls, latency: Latency, now: number): boolean {
-    const { length, since } = this;
-    if (length < LEAST_LENGTH || background ** length > FALSE_OUTAGE_CHANCE) return false;
-    if (!this.isInterrupted && !running.hasAnySince(since)) {
-      return now - since >= LEAST_SPAN_MS || !latency.isKnown;
-    }
-    // Failures may come sooner than the successes of the calls that are still running.
-    const successesDue = latency.isKnown ? 2 * latency.usual : latency.patience;
-    return running.silentFor(now) >= Math.max(LEAST_SPAN_MS, successesDue);
   }
 }

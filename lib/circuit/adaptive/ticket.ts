@@ -13,6 +13,8 @@ export class Ticket extends Permit implements Linked<Ticket> {
   /** The calls running once it was admitted, itself included. */
   place = 1;
   cap: number | undefined = undefined;
+  /** Admitted while the cap was halved. */
+  isOnTrial = false;
   /** Calls a second, if they were paced. */
   rate: number | undefined = undefined;
   /** How long it waited for the dependency, our own stalls apart. */
