@@ -276,6 +276,22 @@ describe('an outage', () => {
     expect(refused[3]).toBeLessThan(25);
   });
 
+  it('is gentle after a relapse on a quiet circuit too, where calls are seconds apart', async () => {
+    const { run, down, healthy, circuit } = await adaptive();
+    const until = async (isClosed, dependency) => {
+      while ((circuit.state === 'closed') !== isClosed) await run(dependency, 1, 1);
+    };
+    await run(healthy, 10, 1);
+    for (let outage = 0; outage < 2; outage++) {
+      await until(false, down);
+      await until(true, healthy);
+      if (outage === 0) expect((await run(healthy, 8, 1)).CIRCUIT_BUSY).toBe(0);
+    }
+    expect((await run(healthy, 10, 1)).ok).toBeLessThan(5);
+    await run(healthy, 20, 1);
+    expect((await run(healthy, 5, 1)).ok).toBe(5);
+  });
+
   it('lets a burst through that comes a moment after a quiet recovery', async () => {
     const { fail, succeed, clock, start } = await adaptive({ openInterval: '1m' }, 0);
     await fail(6);

@@ -166,7 +166,8 @@ export class AdaptivePolicy implements TripPolicy, Gate {
       this.relapses = 0;
     } else if (limits?.pace?.followsOutage) {
       // On an idle instance, no call has come to lift the pace.
-      const isRecent = this.now - limits.usedAt < 2 * CALM_MS;
+      const isRecent =
+        this.now - limits.usedAt < 2 * CALM_MS || limits.pace.isOnProbation(this.now);
       // The fleet may open for another instance's trouble.
       const isOwn = Boolean(this.errors?.streak.length) || running.areUnanswered;
       this.relapses = isRecent ? this.relapses + Number(isOwn) : 0;
@@ -219,7 +220,8 @@ export class AdaptivePolicy implements TripPolicy, Gate {
     const cap = this.limits?.cap;
     // A stream that fails after its first value was not late.
     const took = ticket?.isTimed ? 0 : (ticket?.took ?? 0);
-    if (ticket && took >= latency.late) {
+    errors.wasLate = took >= latency.late;
+    if (ticket && errors.wasLate) {
       cap?.hearTimeout(ticket);
       // It was in the queue before the cap, which is the answer to it.
       if (cap && ticket.cap === undefined) return false;
@@ -257,7 +259,7 @@ export class AdaptivePolicy implements TripPolicy, Gate {
     const calm = now - limits.usedAt;
     limits.pace?.advance(now, latency.usual);
     if (calm < CALM_MS) return;
-    if (limits.pace && limits.pace.rate > 1.5 * demand) {
+    if (limits.pace && limits.pace.rate > 1.5 * demand && !limits.pace.isOnProbation(now)) {
       limits.pace = undefined;
       this.relapses = 0;
       this.errors?.restart();

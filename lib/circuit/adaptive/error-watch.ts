@@ -23,6 +23,8 @@ export class ErrorWatch {
   readonly streak = new Streak();
   /** How long failures take to come, and so how soon a change of pace shows. */
   delay = 0;
+  /** The latest failure came late. */
+  wasLate = true;
   /** The outcomes since errors began to rise. */
   calls = 0;
   successes = 0;

@@ -11,17 +11,23 @@ const CALM_GROWTH = 0.1;
 const CALM_SPELL_MS = 1300;
 /** Any faster, and the rate would pass a fragile dependency's capacity before its errors tell. */
 const MOST_GROWTH = 2.5;
-/** After an outage: the share of calls to start with, and the growth. A relapse takes the next. */
+/**
+ * After an outage: the share of calls to start with, and the most growth a second and a call. A
+ * relapse takes the next. A quiet instance hears of trouble only by its calls, so those bind it.
+ */
 const RECOVERIES = [
-  { share: 0.3, growth: MOST_GROWTH },
-  { share: 0.1, growth: 0.5 },
-  { share: 0.04, growth: 0.3 },
+  { share: 0.3, least: 1, growth: MOST_GROWTH, perCall: Infinity },
+  { share: 0.1, least: 0.2, growth: 0.5, perCall: 0.2 },
+  { share: 0.04, least: 0.15, growth: 0.3, perCall: 0.1 },
 ];
+/** A recovery has held after this many successes, or this long if calls are few. */
+const PROOF_CALLS = 15;
+const PROOF_MS = 60_000;
 /** Calls come unevenly: this much of the rate may be saved up. */
 const BURST_SECONDS = 0.2;
 const LEAST_BURST = 2;
 /** Bounds that keep some calls coming, and the sums finite. */
-const LEAST_RATE = 0.3;
+const LEAST_RATE = 0.15;
 const MOST_RATE = 1e7;
 
 /** Holds calls to the rate that the dependency serves without errors. */
@@ -29,7 +35,8 @@ export class Pace {
   /** It has met no trouble since an outage ended. */
   isRushing = false;
   followsOutage = false;
-  private mostGrowth = MOST_GROWTH;
+  private bounds = RECOVERIES[0];
+  private successes = 0;
   private tokens = 1;
   /** Failures beyond the background's, since the calm began. */
   private unrest = 0;
@@ -51,10 +58,17 @@ export class Pace {
   }
 
   static afterOutage(errors: ErrorWatch, demand: number, now: number, relapses: number): Pace {
-    const { share, growth } = RECOVERIES[Math.min(relapses, RECOVERIES.length - 1)];
-    const pace = new Pace(Math.max(1, share * demand), new CutTrial(), errors, now);
+    const planned = RECOVERIES[Math.min(relapses, RECOVERIES.length - 1)];
+    // A queue drains by itself, and is not worth a quiet instance's slow return.
+    const bounds = errors.wasLate ? { ...planned, least: 1, perCall: Infinity } : planned;
+    const pace = new Pace(
+      Math.max(bounds.least, bounds.share * demand),
+      new CutTrial(),
+      errors,
+      now,
+    );
     pace.isRushing = pace.followsOutage = true;
-    pace.mostGrowth = growth;
+    pace.bounds = bounds;
     return pace;
   }
 
@@ -70,6 +84,11 @@ export class Pace {
     return now - this.startedAt;
   }
 
+  /** Whether an opening now would be a relapse. */
+  isOnProbation(now: number): boolean {
+    return this.followsOutage && this.successes < PROOF_CALLS && this.ageAt(now) < PROOF_MS;
+  }
+
   spend(): void {
     this.tokens--;
   }
@@ -79,7 +98,8 @@ export class Pace {
     const seconds = (now - this.at) / 1000;
     const spell = Math.max(CALM_SPELL_MS, 2 * latency, 1000 / this.rate);
     const calmGrowth = CALM_GROWTH * ((now - this.calmSince) / spell) ** 2;
-    const growth = this.isRushing ? this.mostGrowth : Math.min(this.mostGrowth, calmGrowth);
+    const most = Math.min(this.bounds.growth, this.bounds.perCall * this.rate);
+    const growth = this.isRushing ? most : Math.min(most, calmGrowth);
     if (this.errors.streak.length < 2) {
       this.rate = Math.min(MOST_RATE, this.rate * Math.exp(growth * seconds));
     }
@@ -92,6 +112,7 @@ export class Pace {
   /** Takes a call that was sent at `rate`. Once cutting is seen not to help, undoes it and gives the share that fails anyway. */
   hear(failed: boolean, rate: number, demand: number, now: number): number | undefined {
     const { background, delay } = this.errors;
+    this.successes += Number(!failed);
     // Cutting a rate that is far from being used would relieve nothing.
     if (failed) this.rate = Math.min(this.rate, 2 * demand);
     const window = Math.max(
