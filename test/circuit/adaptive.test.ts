@@ -175,6 +175,20 @@ describe('trouble that shedding does not cure', () => {
     expect(seen.CIRCUIT_BUSY + seen.CIRCUIT_OPEN).toBeLessThan(0.15 * 6000);
   });
 
+  it.each([
+    ['an outage', 0.03],
+    ['an outage', 0.05],
+    ['an overload', 0.03],
+    ['an overload', 0.08],
+  ])('a few errors that are new after %s (%s) do not keep the pace', async (trouble, share) => {
+    const { run, after, down, throttled } = await adaptive();
+    const { next } = chance('errors');
+    const dependency = () => after(20, next() < share && boom);
+    await run(trouble === 'an outage' ? down : throttled(50), 5);
+    await run(dependency, 40);
+    expect((await run(dependency, 20)).CIRCUIT_BUSY).toBe(0);
+  });
+
   it('an overload after such errors is still found', async () => {
     const { run, flaky, throttled } = await adaptive();
     await run(flaky(4), 5);

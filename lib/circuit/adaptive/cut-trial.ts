@@ -2,10 +2,10 @@
 const LEAST_SUCCESSES = 12;
 /** How far under that output a rate must be to leave the dependency room, and plenty of room. */
 const ROOM = 0.95;
-const AMPLE_ROOM = 0.6;
+const AMPLE_ROOM = 0.7;
 /** What a success takes off the doubt: failures above an eighth add up, or any at ample room. */
 const RELIEF = 0.15;
-const RELIEF_AT_AMPLE_ROOM = 0.03;
+const RELIEF_AT_AMPLE_ROOM = 0.005;
 /** Failures that settle it, and more for each call of the pace's window. */
 const LEAST_DOUBT = 2.5;
 const DOUBT_PER_CALL = 0.1;
@@ -40,8 +40,9 @@ export class CutTrial {
 
   /** Takes a call that was sent at `rate`. Once cutting is seen not to help, gives the share that fails anyway. */
   hear(failed: boolean, rate: number, window: number): number | undefined {
-    this.add(failed, rate, window);
     const load = this.successes < LEAST_SUCCESSES ? Infinity : rate / this.output;
+    // Calls that had room tell nothing of the output, which would follow a falling rate for ever.
+    if (load >= ROOM) this.add(failed, rate, window);
     const relief = this.hasAmpleRoom(rate) ? RELIEF_AT_AMPLE_ROOM : RELIEF;
     this.doubt += failed ? 1 : -relief;
     if (load >= ROOM || this.doubt <= 0) {

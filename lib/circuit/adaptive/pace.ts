@@ -126,7 +126,7 @@ export class Pace {
     if (!failed || !this.trial.hasAmpleRoom(this.rate)) {
       this.rate = Math.max(LEAST_RATE, this.rate * (1 + change / window));
     }
-    this.watchCalm(failed ? 1 : -1.5 * change, now);
+    this.watchCalm(failed, window, now);
     const share = this.trial.hear(failed, rate, window);
     if (share === undefined) return undefined;
     this.rate = this.trial.output / (1 - share);
@@ -134,11 +134,17 @@ export class Pace {
     return share;
   }
 
-  /** Where there are no other errors, one failure ends the calm; among many, it takes more than chance gives. */
-  private watchCalm(change: number, now: number): void {
-    this.unrest = Math.max(0, this.unrest + change);
+  /** One failure ends a quiet circuit's calm. Among many calls or other errors, it takes more than chance gives. */
+  private watchCalm(failed: boolean, window: number, now: number): void {
     const { background } = this.errors;
-    if (this.unrest <= 0.5 + (6 * Math.sqrt(background)) / (1 - background)) return;
+    const relief = (1.5 * (SCOUTING_SHARE + background)) / (1 - background);
+    this.unrest = Math.max(0, this.unrest + (failed ? 1 : -relief));
+    if (
+      this.unrest <=
+      0.5 + SCOUTING_SHARE * window + (6 * Math.sqrt(background)) / (1 - background)
+    ) {
+      return;
+    }
     this.unrest = 0;
     this.calmSince = now;
     this.isRushing = false;
