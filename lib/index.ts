@@ -4,11 +4,17 @@ export { CircuitBreakerModule } from './circuit-breaker.module.js';
 export type {
   CircuitEvent,
   CircuitLimitChange,
+  CircuitRetry,
   CircuitStateChange,
 } from './circuit/events/events.js';
 export { isDependencyFailure } from './circuit/failures/is-dependency-failure.js';
 export { retryAfterHeader } from './circuit/failures/retry-after-header.js';
-export { type CircuitLimit, type CircuitSnapshot, CircuitState } from './circuit/state.js';
+export {
+  type CircuitLimit,
+  type CircuitRetries,
+  type CircuitSnapshot,
+  CircuitState,
+} from './circuit/state.js';
 export type { CircuitStore } from './circuit/store.js';
 export { CircuitBusyError, CircuitOpenError, CircuitTimeoutError } from './errors/call-errors.js';
 export { CircuitConfigError } from './errors/config-error.js';
@@ -34,3 +40,4 @@ export type {
 export type { CircuitDefinition, CircuitOptions, Duration } from './options/circuit-options.js';
 export type { MethodOptions } from './options/method-options.js';
 export { type CustomPolicy, Policy } from './options/policy.js';
+export type { RetryOptions } from './options/retry-options.js';

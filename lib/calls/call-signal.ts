@@ -1,4 +1,5 @@
 import { field } from '../circuit/failures/shapes.js';
+import { type AbortListener, unwatchAbort, watchAbort } from './abort-watch.js';
 
 /** Whether the caller gave up by choice. A caller's timeout says that the dependency is slow. */
 export function isCancelled(signal: AbortSignal | undefined): boolean {
@@ -19,7 +20,7 @@ export function asSignal(value: unknown): AbortSignal | undefined {
  * A call's own signal, joined with its caller's. `AbortSignal.any` would do, but it leaves an entry
  * on a long-lived caller's signal for every call.
  */
-export class CallSignal {
+export class CallSignal implements AbortListener {
   private readonly controller = new AbortController();
 
   constructor(private readonly caller: AbortSignal | undefined) {}
@@ -33,15 +34,15 @@ export class CallSignal {
   }
 
   join(): void {
-    if (this.caller?.aborted) this.handleEvent();
-    else this.caller?.addEventListener('abort', this);
+    if (this.caller?.aborted) this.aborted();
+    else if (this.caller) watchAbort(this.caller, this);
   }
 
   leave(): void {
-    this.caller?.removeEventListener('abort', this);
+    if (this.caller) unwatchAbort(this.caller, this);
   }
 
-  handleEvent(): void {
+  aborted(): void {
     this.abort(this.caller?.reason);
   }
 }

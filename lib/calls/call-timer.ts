@@ -1,6 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Breaker } from '../circuit/breaker.js';
 import type { Deadlines, Expiring } from '../circuit/deadlines.js';
+import type { Plan } from './plan.js';
 
 /** Times one call, for the options that need it. Time spent waiting for a reader is left out. */
 export class CallTimer implements Expiring {
@@ -9,6 +10,8 @@ export class CallTimer implements Expiring {
   next: Expiring | undefined = undefined;
   /** Someone listened for calls when this one began. */
   readonly isReported: boolean;
+  /** What the call's readers do when it runs out of time. */
+  onTimeout: (() => void) | undefined = undefined;
   private startedAt: number;
   private pausedAt = 0;
   private deadlines: Deadlines | undefined = undefined;
@@ -20,10 +23,11 @@ export class CallTimer implements Expiring {
     this.startedAt = breaker.now();
   }
 
-  static isNeeded({ settings, environment }: Breaker): boolean {
+  static isNeeded({ breaker: { settings, environment }, retry }: Plan): boolean {
     return (
       settings.timeout !== undefined ||
       settings.slowCallDuration !== undefined ||
+      retry?.within !== undefined ||
       environment.events.wantsCalls
     );
   }
@@ -36,18 +40,23 @@ export class CallTimer implements Expiring {
     return this.deadlines !== undefined;
   }
 
-  /** The timer is shared, so it fires in another request's async context unless that is kept. */
-  arm(limit: number, onExpiry: () => void, keepsContext: boolean): void {
-    this.deadline = this.startedAt + limit;
-    this.onExpiry = onExpiry;
+  /**
+   * The timer is shared by all calls with the same `usual` limit, so it fires in another request's
+   * async context unless that is kept.
+   */
+  arm(limit: number, usual: number, onExpiry: () => void, keepsContext: boolean): void {
     this.context = keepsContext ? new AsyncResource('CircuitTimeout') : undefined;
-    this.deadlines = this.breaker.deadlinesFor(limit);
-    this.deadlines.add(this);
+    this.join(this.breaker.deadlinesFor(usual, true), limit, onExpiry);
+  }
+
+  /** Nobody waits for a lease to end, so it does not keep the process alive. */
+  armLease(limit: number, onExpiry: () => void): void {
+    this.join(this.breaker.deadlinesFor(limit, false), limit, onExpiry);
   }
 
   disarm(): void {
     this.deadlines?.remove(this);
-    this.deadlines = undefined;
+    this.deadlines = this.onTimeout = undefined;
   }
 
   pause(): void {
@@ -60,8 +69,16 @@ export class CallTimer implements Expiring {
 
   expire(): void {
     const { onExpiry, context } = this;
-    this.disarm();
+    this.deadlines?.remove(this);
+    this.deadlines = undefined;
     if (context && onExpiry) context.runInAsyncScope(onExpiry);
     else onExpiry?.();
+  }
+
+  private join(deadlines: Deadlines, limit: number, onExpiry: () => void): void {
+    this.deadline = this.startedAt + limit;
+    this.onExpiry = onExpiry;
+    this.deadlines = deadlines;
+    deadlines.add(this);
   }
 }

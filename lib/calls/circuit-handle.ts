@@ -7,12 +7,14 @@ import type { StateMachine } from '../circuit/state-machine.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
 import type { CircuitOptions } from '../options/circuit-options.js';
+import { isUnset } from '../options/fields.js';
+import { RetryReader, type RetrySettings } from '../options/retry-options.js';
 import { Call } from './call.js';
 import { asSignal } from './call-signal.js';
 import { type CallContext, type CallOptions, Circuit } from './circuit.js';
 import { perSubscription } from './kinds/observable.js';
-import { promise } from './kinds/promise.js';
-import { workPlan } from './plan.js';
+import { attemptAsPromise } from './kinds/promise.js';
+import { type Plan, workPlan } from './plan.js';
 
 /** Holds a key rather than its machine, so that it stays right when the key is evicted. */
 export class CircuitHandle extends Circuit {
@@ -20,6 +22,7 @@ export class CircuitHandle extends Circuit {
   // Truly private: a circuit injected into a service must not drag the application into its JSON.
   readonly #breaker: Breaker;
   readonly #key: string | undefined;
+  #retryReader: RetryReader | undefined;
 
   constructor(breaker: Breaker, key?: string) {
     super();
@@ -55,23 +58,25 @@ export class CircuitHandle extends Circuit {
   }
 
   execute<T>(work: (context: CallContext) => T, options?: CallOptions): Promise<Awaited<T>> {
-    const mistake = this.#mistakeIn(work, options);
-    if (mistake) return Promise.reject(mistake);
-    const call = this.#call((context) => Promise.resolve(work(context)), options);
-    const answer =
-      call.admit() && call.run()
-        ? promise.follow(call, call.result as Promise<unknown>)
-        : promise.fail(call);
-    return answer as Promise<Awaited<T>>;
+    const start = (context: CallContext): unknown => Promise.resolve(work(context));
+    let call: Call;
+    try {
+      call = this.#call(work, start, options, attemptAsPromise);
+    } catch (mistake) {
+      return Promise.reject(mistake);
+    }
+    return attemptAsPromise(call) as Promise<Awaited<T>>;
   }
 
   observe<T>(
     work: (context: CallContext) => Observable<T> | PromiseLike<T>,
     options?: CallOptions,
   ): Observable<T> {
-    const mistake = this.#mistakeIn(work, options);
-    if (mistake) return throwError(() => mistake);
-    return perSubscription(this.#call(work, options)) as Observable<T>;
+    try {
+      return perSubscription(this.#call(work, work, options, perSubscription)) as Observable<T>;
+    } catch (mistake) {
+      return throwError(() => mistake);
+    }
   }
 
   forceOpen(): void {
@@ -101,18 +106,31 @@ export class CircuitHandle extends Circuit {
     return this.#breaker.machine(this.#key);
   }
 
-  #call(work: (context: CallContext) => unknown, options: CallOptions | undefined): Call {
-    return new Call(workPlan(this.#breaker, this.#key, work), undefined, [options?.signal]);
+  /** Throws on misuse, which must not count against the dependency. */
+  #call(
+    work: unknown,
+    start: (context: CallContext) => unknown,
+    options: CallOptions | undefined,
+    attempt: Plan['attempt'],
+  ): Call {
+    const signal: unknown = options?.signal ?? undefined;
+    if (typeof work !== 'function') {
+      throw this.#misuse(`the work is ${show(work)}. Give a function that starts it.`);
+    }
+    if (signal !== undefined && !asSignal(signal)) {
+      throw this.#misuse(`signal is ${show(signal)}. Give an AbortSignal.`);
+    }
+    const retry = isUnset(options?.retry) ? undefined : this.#readRetry(options?.retry);
+    const plan = workPlan(this.#breaker, this.#key, start, retry, attempt);
+    return new Call(plan, undefined, [signal]);
   }
 
-  /** Misuse must not count against the dependency. */
-  #mistakeIn(work: unknown, options: CallOptions | undefined): CircuitConfigError | undefined {
-    const signal: unknown = options?.signal ?? undefined;
-    let problem: string;
-    if (typeof work !== 'function') {
-      problem = `the work is ${show(work)}. Give a function that starts it.`;
-    } else if (signal === undefined || asSignal(signal)) return undefined;
-    else problem = `signal is ${show(signal)}. Give an AbortSignal.`;
+  #readRetry(given: unknown): RetrySettings {
+    this.#retryReader ??= new RetryReader({ owner: circuitLabel(this.name), option: 'retry' });
+    return this.#retryReader.read(given);
+  }
+
+  #misuse(problem: string): CircuitConfigError {
     return new CircuitConfigError(`${circuitLabel(this.name)}: ${problem}`);
   }
 

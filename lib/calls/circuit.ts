@@ -1,6 +1,7 @@
 import type { Observable } from 'rxjs';
 import type { CircuitSnapshot, CircuitState } from '../circuit/state.js';
-import type { CircuitOptions } from '../options/circuit-options.js';
+import type { CircuitOptions, Setting } from '../options/circuit-options.js';
+import type { RetryOptions } from '../options/retry-options.js';
 
 export interface CallContext {
   /** Aborts on `timeout` and with the caller's signal. It is made only if you read it. */
@@ -10,6 +11,8 @@ export interface CallContext {
 export interface CallOptions {
   /** The caller's own signal. A call that it cancels is not held against the dependency. */
   signal?: AbortSignal | undefined;
+  /** Tries failed work again: the most attempts, or options. Only for what is safe to repeat. */
+  retry?: Setting<number> | RetryOptions;
 }
 
 /** A circuit, or one key of it. Get one from `@InjectCircuit`, the registry or `createCircuit`. */

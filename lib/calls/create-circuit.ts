@@ -8,7 +8,7 @@ import { field } from '../circuit/failures/shapes.js';
 import { circuitLabel } from '../errors/text.js';
 import type { CircuitOptions } from '../options/circuit-options.js';
 import { readOptions } from '../options/fields.js';
-import { type Layer, LAYER_READERS } from '../options/layer.js';
+import { type Layer, LAYER_READERS, refuseRetry } from '../options/layer.js';
 import { readCircuitName } from '../options/values.js';
 import type { Circuit } from './circuit.js';
 import { CircuitHandle } from './circuit-handle.js';
@@ -24,6 +24,7 @@ const DEFAULT_NAME = 'circuit';
 export function createCircuit(options?: CreateCircuitOptions): Circuit {
   const given = field(options, 'name');
   const owner = circuitLabel(typeof given === 'string' ? given : DEFAULT_NAME);
+  refuseRetry(options, { owner, option: '' });
   const {
     name = DEFAULT_NAME,
     scheduler,

@@ -10,6 +10,7 @@ import { isPlainPromise } from './kinds/shapes.js';
 import { unknown, UnknownAnswer } from './kinds/unknown.js';
 import { value } from './kinds/value.js';
 import { type GuardedMethod, methodPlan, type Plan } from './plan.js';
+import { queueUp } from './waiting/queue-wait.js';
 
 /** Runs one method through one circuit, and answers in the method's own kind of result. */
 export class Guard {
@@ -17,14 +18,14 @@ export class Guard {
   private readonly declared: ResultKind | undefined;
   /** How a refusal comes: as declared, or else as last seen. */
   private kind: Kind = unknown;
-  /** Only while the kind is a promise, and no key, fallback or signal needs a `Call`. */
+  /** Only while the kind is a promise, and no key, fallback, retry or signal needs a `Call`. */
   private fastPath: FastPath | undefined = undefined;
 
   constructor(
     breaker: Breaker,
     private readonly guarded: GuardedMethod,
   ) {
-    this.plan = methodPlan(breaker, guarded);
+    this.plan = methodPlan(breaker, guarded, this.attempt.bind(this));
     this.declared = guarded.returns ?? guarded.kind;
     if (this.declared) this.learn(DECLARED_KINDS[this.declared]);
   }
@@ -53,8 +54,21 @@ export class Guard {
   }
 
   private attempt(call: Call): unknown {
-    if (!call.admit()) return this.kind.fail(call);
+    return call.admit() ? this.start(call) : this.queueOrRefuse(call);
+  }
+
+  private start(call: Call): unknown {
     return call.run() ? this.follow(call) : this.answerThrow(call);
+  }
+
+  private queueOrRefuse(call: Call): unknown {
+    const { kind } = this;
+    call.keepContext();
+    if (!call.mayQueue || kind.standIn === undefined) return kind.fail(call);
+    // The caller gets the real builder, and queues when it awaits that.
+    if (this.plan.givesBuilders && call.admit('builds')) return this.start(call);
+    const later = queueUp(call, () => (call.isRunning ? this.start(call) : kind.fail(call)));
+    return later ? kind.standIn(later, call) : kind.fail(call);
   }
 
   private follow(call: Call): unknown {
@@ -65,13 +79,22 @@ export class Guard {
     if (result instanceof UnknownAnswer) return result.passThrough(call, this.kind);
     const kind = kindOf(result, this.guarded.returns);
     if (kind !== this.kind) this.learn(kind);
+    if (kind !== promise) call.keepContext();
     return kind.follow(call, result);
   }
 
   /** A caller's mistake is thrown as it was undecorated; trouble comes in the method's kind. */
   private answerThrow(call: Call): unknown {
     const isTrouble = call.isFailure || isRefusal(call.error);
-    return (isTrouble && this.kind !== unknown ? this.kind : value).fail(call);
+    const kind = isTrouble && this.kind !== unknown ? this.kind : value;
+    const { breaker, label, retry } = this.plan;
+    if (retry && call.isFailure && kind.fail === value.fail) {
+      breaker.reporter.mistake(
+        `${label} was not retried: it threw synchronously, and is not known to return anything that can wait. Make it async, or add returns: 'promise' or 'observable'.`,
+      );
+    }
+    call.keepContext();
+    return kind.fail(call);
   }
 
   private learn(kind: Kind): void {
@@ -79,9 +102,10 @@ export class Guard {
     // An early `return EMPTY` does not make an emitting method cold.
     const isPlainer = this.kind.serves.includes(kind.serves[0]) && kind.rank < this.kind.rank;
     if (isPlainer) return;
-    const { key, fallback, signalIndex } = this.plan;
-    const isPlain = kind === promise && (key ?? fallback ?? signalIndex) === undefined;
+    const { key, fallback, retry, signalIndex } = this.plan;
+    const isPlain = kind === promise && (key ?? fallback ?? retry ?? signalIndex) === undefined;
     this.kind = kind;
+    this.plan.givesBuilders = false;
     this.fastPath = isPlain ? new FastPath(this.plan) : undefined;
   }
 }

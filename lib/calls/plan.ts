@@ -1,6 +1,8 @@
 import type { Breaker } from '../circuit/breaker.js';
 import type { Entrance } from '../circuit/nesting/nesting.js';
 import type { Method, MethodSettings, ResultKind } from '../options/method-options.js';
+import type { RetrySettings } from '../options/retry-options.js';
+import type { Call } from './call.js';
 import type { CallContext } from './circuit.js';
 
 /** What a plan needs of the call that it starts. */
@@ -10,7 +12,7 @@ interface Arguments extends CallContext {
 }
 
 /** What is the same for every call of one method. */
-export interface Plan extends Pick<MethodSettings, 'fallback' | 'fallbackOn' | 'key'> {
+export interface Plan extends Pick<MethodSettings, 'fallback' | 'fallbackOn' | 'key' | 'retry'> {
   readonly breaker: Breaker;
   /** For messages. */
   readonly label: string;
@@ -19,7 +21,11 @@ export interface Plan extends Pick<MethodSettings, 'fallback' | 'fallbackOn' | '
   readonly signalIndex: number | undefined;
   /** Some result of the method has had a subscriber. */
   isSubscribedTo: boolean;
+  /** Its latest lazy result does nothing until it is read. */
+  givesBuilders: boolean;
   readonly start: (call: Arguments) => unknown;
+  /** Takes a call from its admission on, and returns what its caller gets. */
+  readonly attempt: (call: Call) => unknown;
 }
 
 /** A method with its decorator's options. */
@@ -34,8 +40,13 @@ export interface GuardedMethod extends MethodSettings {
   readonly signalIndex: number | undefined;
 }
 
-export function methodPlan(breaker: Breaker, guarded: GuardedMethod): Plan {
-  const { label, method, signalIndex, fallback, fallbackOn, key } = guarded;
+export function methodPlan(
+  breaker: Breaker,
+  guarded: GuardedMethod,
+  attempt: Plan['attempt'],
+): Plan {
+  const { label, method, signalIndex, fallback, fallbackOn, key, retry } = guarded;
+  if (retry) breaker.isRetried = true;
   const start = (call: Arguments): unknown => {
     if (signalIndex === undefined) return Reflect.apply(method, call.self, call.args);
     const args = [...call.args];
@@ -51,8 +62,11 @@ export function methodPlan(breaker: Breaker, guarded: GuardedMethod): Plan {
     fallback,
     fallbackOn,
     key,
-    start,
+    retry,
     isSubscribedTo: false,
+    givesBuilders: false,
+    start,
+    attempt,
   };
 }
 
@@ -74,7 +88,10 @@ export function workPlan(
   breaker: Breaker,
   key: string | undefined,
   work: (context: CallContext) => unknown,
+  retry: RetrySettings | undefined,
+  attempt: Plan['attempt'],
 ): Plan {
+  if (retry) breaker.isRetried = true;
   return {
     breaker,
     label: 'the work',
@@ -83,7 +100,10 @@ export function workPlan(
     fallback: undefined,
     fallbackOn: undefined,
     key: key === undefined ? undefined : (): string => key,
+    retry,
     isSubscribedTo: false,
+    givesBuilders: false,
     start: (call) => work(new WorkContext(call)),
+    attempt,
   };
 }

@@ -21,11 +21,15 @@ export class Refused {
   private readonly ramp: Ramp | undefined;
   private readonly isLimited: boolean;
   private isCounted: boolean;
+  private isQueueable: boolean;
+  private isPostponed = false;
 
   constructor(
     private readonly machine: StateMachine,
     refusal: Refusal,
     earlier: Refused | undefined,
+    /** It ends a wait in the queue. */
+    private readonly isFinal = false,
   ) {
     const { phase, breaker } = machine;
     const isBusy = refusal !== 'open';
@@ -36,17 +40,28 @@ export class Refused {
     );
     this.ramp = isBusy ? undefined : machine.admission.ramp;
     this.isLimited = refusal === 'limited';
+    this.isQueueable = refusal === 'busy' && !isFinal && breaker.settings.maxQueued > 0;
     this.isCounted = earlier?.isCounted ?? false;
     if (!isBusy && phase.state === 'half-open') refusingPeriods.set(this.error, phase);
   }
 
   /** Asking a ramp twice would double the share that it admits. */
   get stands(): boolean {
-    return this.ramp !== undefined && this.ramp === this.machine.admission.ramp;
+    return this.isFinal || (this.ramp !== undefined && this.ramp === this.machine.admission.ramp);
   }
 
-  count(): void {
-    if (this.isCounted) return;
+  get mayQueue(): boolean {
+    return this.isQueueable;
+  }
+
+  /** The call waits in the queue instead. */
+  postpone(): void {
+    this.isPostponed = true;
+    this.isQueueable = false;
+  }
+
+  count(queuedMs: number | undefined): void {
+    if (this.isCounted || this.isPostponed) return;
     this.isCounted = true;
     const { machine, error } = this;
     const { environment, reporter } = machine.breaker;
@@ -58,6 +73,7 @@ export class Refused {
         code: error.code,
         retryAfterMs: error.retryAfterMs,
         ...(limit && { limit }),
+        ...(queuedMs !== undefined && { queuedMs }),
       });
     }
   }

@@ -42,10 +42,15 @@ export function settle(call: Call, outcome: Outcome, cause: unknown): void {
   }
   const durationMs = call.timer.elapsed;
   const error = cause === undefined || cause === SLOW_CALL ? {} : { error: cause };
+  const { attempt, queuedMs } = call;
+  const waits = {
+    ...(attempt && { attempt: attempt.number }),
+    ...(queuedMs !== undefined && { queuedMs }),
+  };
   // Subscribers hear of the call before the state change it causes, yet see it counted.
   environment.events.withoutInterruption(() => {
     const reported = isRepeat ? 'ignored' : outcome;
-    reporter.publish(machine, { type: 'call', outcome: reported, durationMs, ...error });
+    reporter.publish(machine, { type: 'call', outcome: reported, durationMs, ...error, ...waits });
     record(call, outcome, isRepeat, cause);
   });
 }

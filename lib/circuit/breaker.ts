@@ -2,7 +2,7 @@ import { isRefusal } from '../errors/call-errors.js';
 import { circuitLabel } from '../errors/text.js';
 import { amendLayer, type Layer } from '../options/layer.js';
 import type { CustomPolicy } from '../options/policy.js';
-import { resolveSettings, type Settings } from '../options/settings.js';
+import { checkQueue, resolveSettings, type Settings } from '../options/settings.js';
 import { Pulse } from './adaptive/pulse.js';
 import { Deadlines } from './deadlines.js';
 import type { Environment } from './environment.js';
@@ -27,6 +27,10 @@ export class Breaker {
   readonly pulse = new Pulse(this);
   keys: KeyTable | undefined = undefined;
   sharing: Sharing | undefined = undefined;
+  /** The calls that wait for a slot, those of all keys included. */
+  queued = 0;
+  /** Some caller has asked for retries, so operators are shown them. */
+  isRetried = false;
   onReconfigured: (() => void) | undefined = undefined;
   /** One for each length of wait: calls may have started before `timeout` was changed. */
   private deadlines: Deadlines[] = [];
@@ -37,6 +41,7 @@ export class Breaker {
     public own: Layer,
     private defaults: Layer,
   ) {
+    checkQueue(own, {}, defaults, circuitLabel(name));
     this.settings = resolveSettings(own, defaults, circuitLabel(name));
     this.sparePolicy = tryPolicyFactory(this.settings, circuitLabel(name));
     this.reporter = new Reporter(name, environment);
@@ -78,11 +83,12 @@ export class Breaker {
     return true;
   }
 
-  deadlinesFor(timeout: number): Deadlines {
+  /** `isAwaited`: a caller is waiting for these deadlines, so they keep the process alive. */
+  deadlinesFor(timeout: number, isAwaited: boolean): Deadlines {
     for (const deadlines of this.deadlines) {
-      if (deadlines.timeout === timeout) return deadlines;
+      if (deadlines.timeout === timeout && deadlines.isAwaited === isAwaited) return deadlines;
     }
-    const deadlines = new Deadlines(this.environment, timeout);
+    const deadlines = new Deadlines(this.environment, timeout, isAwaited);
     this.deadlines = [...this.deadlines.filter(({ isIdle }) => !isIdle), deadlines];
     return deadlines;
   }
@@ -114,6 +120,7 @@ export class Breaker {
   }
 
   setLayers(own: Layer, defaults: Layer): void {
+    checkQueue(own, this.own, defaults, circuitLabel(this.name));
     const settings = resolveSettings(own, defaults, circuitLabel(this.name));
     const keepCounts = countsAlike(settings, this.settings);
     if (!keepCounts) this.sparePolicy = tryPolicyFactory(settings, circuitLabel(this.name));

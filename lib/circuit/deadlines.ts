@@ -1,6 +1,7 @@
 import type { Subscription } from 'rxjs';
 import type { Environment } from './environment.js';
 import { type Linked, LinkedList } from './linked-list.js';
+import { afterTurn } from './turn.js';
 
 /** Timers armed within one tick of the clock that mark a circuit as busy. */
 const BUSY_ARMS = 4;
@@ -20,10 +21,12 @@ export class Deadlines {
   private lastDeadline = 0;
   private armedAt = NaN;
   private arms = 0;
+  private isDisarmDue = false;
 
   constructor(
     private readonly environment: Environment,
     readonly timeout: number,
+    readonly isAwaited: boolean,
   ) {}
 
   get isIdle(): boolean {
@@ -34,7 +37,7 @@ export class Deadlines {
     const { scheduler } = this.environment;
     if (this.timer !== undefined && call.deadline < this.lastDeadline) {
       const delay = Math.max(0, call.deadline - scheduler.now());
-      this.outOfTurn.set(call, scheduler.schedule(call.expire.bind(call), delay));
+      this.outOfTurn.set(call, this.schedule(call.expire.bind(call), delay));
       return;
     }
     this.lastDeadline = call.deadline;
@@ -54,9 +57,10 @@ export class Deadlines {
       return;
     }
     this.waiting.remove(call);
-    // A busy circuit lets its timer run out, which is cheaper than making one per call.
-    const keepsTimer = this.arms >= BUSY_ARMS && !this.environment.closed;
-    if (this.waiting.first === undefined && !keepsTimer) this.disarm();
+    if (this.waiting.first !== undefined || this.isDisarmDue) return;
+    // Between calls made back to back, keeping the timer is cheaper than making one for each.
+    if (this.arms >= BUSY_ARMS && !this.environment.closed) this.disarmAfterTurn();
+    else this.disarm();
   }
 
   cancelTimer(): void {
@@ -69,11 +73,26 @@ export class Deadlines {
     this.timer = undefined;
   }
 
+  private disarmAfterTurn(): void {
+    this.isDisarmDue = true;
+    afterTurn(() => {
+      this.isDisarmDue = false;
+      if (this.waiting.first === undefined) this.disarm();
+    });
+  }
+
+  private schedule(work: () => void, delay: number): Subscription {
+    const { environment, isAwaited } = this;
+    return isAwaited
+      ? environment.scheduleAwaited(work, delay)
+      : environment.scheduler.schedule(work, delay);
+  }
+
   private arm(now: number): void {
     this.disarm();
     const due = this.waiting.first?.deadline;
     if (due === undefined) return;
-    this.timer = this.environment.scheduler.schedule(
+    this.timer = this.schedule(
       () => {
         this.expireUpTo(due);
       },

@@ -1,11 +1,13 @@
 import type { LoggerService } from '@nestjs/common';
-import type { SchedulerLike } from 'rxjs';
+import { type SchedulerLike, Subscription } from 'rxjs';
 import type { Readers } from '../options/fields.js';
 import { readImplementation } from '../options/values.js';
 import { EventHub } from './events/event-hub.js';
 import { LogLimiter } from './events/log-limiter.js';
 import { Log } from './log.js';
 import { SystemScheduler } from './scheduler.js';
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export interface EnvironmentOptions {
   /** The only source of time. Pass a `VirtualTimeScheduler` in tests. */
@@ -29,6 +31,8 @@ export class Environment {
   scheduler: SchedulerLike = new SystemScheduler();
   log = new Log();
   closed = false;
+  /** The calls that wait for a retry or a slot. Unset from the time that the application closes. */
+  waits: Set<{ cutShort(): void }> | undefined = new Set();
   private readonly subscriberLines = new LogLimiter(this, 'Errors in subscribers');
   readonly events = new EventHub((error) => {
     if (this.subscriberLines.allows()) this.log.threw('A subscriber', error);
@@ -44,7 +48,31 @@ export class Environment {
     return this.scheduler instanceof SystemScheduler ? Date.now() : this.scheduler.now();
   }
 
+  /** For work that a caller is waiting for: a script must not exit before it. */
+  scheduleAwaited(work: () => void, delay: number): Subscription {
+    const { scheduler } = this;
+    return scheduler instanceof SystemScheduler
+      ? scheduler.scheduleAwaited(work, delay)
+      : scheduler.schedule(work, delay);
+  }
+
+  /** Keeps a script from exiting, for a wait that has no set end. */
+  holdProcess(): Subscription {
+    if (!(this.scheduler instanceof SystemScheduler)) return new Subscription();
+    const timer = setTimeout(() => undefined, LONGEST_TIMER_MS);
+    return new Subscription(() => {
+      clearTimeout(timer);
+    });
+  }
+
+  endWaits(): void {
+    const { waits = [] } = this;
+    this.waits = undefined;
+    for (const wait of waits) wait.cutShort();
+  }
+
   close(): void {
+    this.endWaits();
     this.closed = true;
     this.events.complete();
   }

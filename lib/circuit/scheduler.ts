@@ -16,6 +16,7 @@ class TimerAction<T> extends Subscription implements SchedulerAction<T> {
   constructor(
     private readonly scheduler: SystemScheduler,
     private readonly work: Work<T>,
+    private readonly keepsAlive: boolean,
   ) {
     super(() => {
       clearTimeout(this.timer);
@@ -31,14 +32,14 @@ class TimerAction<T> extends Subscription implements SchedulerAction<T> {
       this.work(state as T);
     }, Math.ceil(delay));
     // Some fake timers return a plain number.
-    (this.timer as Partial<NodeJS.Timeout>).unref?.();
+    if (!this.keepsAlive) (this.timer as Partial<NodeJS.Timeout>).unref?.();
     return this;
   }
 }
 
 /**
- * The default scheduler. Unlike RxJS's `asyncScheduler` it never keeps the process alive and its
- * time never jumps. It follows `Date.now()`, the one clock that all fake timers replace, and checks
+ * The default scheduler. Unlike RxJS's `asyncScheduler` it keeps the process alive only on request,
+ * and its time never jumps. It follows `Date.now()`, the one clock that all fake timers replace, and checks
  * each step against the monotonic clock.
  */
 export class SystemScheduler implements SchedulerLike {
@@ -54,7 +55,11 @@ export class SystemScheduler implements SchedulerLike {
   }
 
   schedule<T>(work: Work<T>, delay = 0, state?: T): Subscription {
-    return new TimerAction(this, work).schedule(state, delay);
+    return new TimerAction(this, work, false).schedule(state, delay);
+  }
+
+  scheduleAwaited(work: () => void, delay: number): Subscription {
+    return new TimerAction(this, work, true).schedule(undefined, delay);
   }
 
   /** A timer that fired proves its time has come, even where only `setTimeout` is faked. */

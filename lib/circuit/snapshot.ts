@@ -31,6 +31,12 @@ export function takeSnapshot(machine: StateMachine): CircuitSnapshot {
   if (key === undefined && breaker.keys?.limited.size) {
     snapshot.limitedKeys = breaker.keys.limited.size;
   }
+  if (breaker.isRetried) {
+    const { totals, left } = machine.retries;
+    snapshot.retries = { ...totals, budget: left };
+  }
+  const queued = key === undefined ? breaker.queued : (machine.admission.queue?.size ?? 0);
+  if (breaker.settings.maxQueued > 0 || queued > 0) snapshot.queued = queued;
   if (breaker.settings.observeOnly) {
     snapshot.observeOnly = true;
     snapshot.wouldRefuse = machine.wouldRefuse;

@@ -9,6 +9,7 @@ import { Permit } from './permit.js';
 import type { Control, Phase } from './phase.js';
 import { describeTally } from './policies/rules.js';
 import { createTripPolicy, type TripPolicy } from './policies/trip-policy.js';
+import { Retries } from './retries.js';
 import type { FleetLink } from './sharing.js';
 import type { CallTotals } from './state.js';
 
@@ -32,6 +33,7 @@ export class StateMachine {
   #starting: Starting | undefined = undefined;
   #wouldRefuse = 0;
   #handle: object | undefined = undefined;
+  #retries: Retries | undefined = undefined;
 
   constructor(
     readonly breaker: Breaker,
@@ -56,6 +58,10 @@ export class StateMachine {
 
   get link(): FleetLink | undefined {
     return this.#link;
+  }
+
+  get retries(): Retries {
+    return (this.#retries ??= new Retries(this));
   }
 
   /** Why the machine last opened or closed. */
@@ -133,6 +139,7 @@ export class StateMachine {
   /** Lets a success that the totals already have move the state. */
   credit(permit: Permit): void {
     const phase = this.#phase;
+    if (this.#retries !== undefined) this.#retries.earn();
     if (permit.phase !== phase || phase.forced) return;
     if (phase.state === 'half-open') {
       phase.successes++;
@@ -206,6 +213,7 @@ export class StateMachine {
       control === 'force-open'
         ? { state: 'open', forced: true, until: Infinity, timer: undefined }
         : { state: 'closed', forced: control === 'force-closed' };
+    if (control === 'reset') this.#retries?.refill();
     this.enter(phase, CONTROL_REASONS[control]);
   }
 
@@ -214,6 +222,7 @@ export class StateMachine {
     const replaced = keepCounts ? undefined : this.adaptive;
     if (!keepCounts) this.#policy = createTripPolicy(this);
     this.admission.use(this.adaptive);
+    this.admission.queue?.wake();
     replaced?.retire('the policy was changed');
     this.closeIfProven();
   }
@@ -275,6 +284,7 @@ export class StateMachine {
         if (this.#phase === phase) this.halfOpen();
       }, phase.until - scheduler.now());
     }
+    if (phase.state === 'open') this.admission.queue?.turnAllAway('open');
     // Last, because subscribers may call back in.
     if (pastLimits === undefined) breaker.phaseChanged(this, previous, reason);
     else {

@@ -25,6 +25,15 @@ export interface CircuitLimit {
   rate?: number;
 }
 
+/** Lifetime totals, which for a keyed circuit include its keys', and what is left to spend. */
+export interface CircuitRetries {
+  made: number;
+  /** Wanted, but held back by the budget or by the circuit's state. */
+  denied: number;
+  /** The retries that the budget would pay for now. Each key has its own. */
+  budget: number;
+}
+
 /** A circuit at one moment, as plain JSON. */
 export interface CircuitSnapshot {
   name: string;
@@ -46,6 +55,10 @@ export interface CircuitSnapshot {
   limit?: CircuitLimit;
   /** While it is limiting some keys' calls: how many keys. */
   limitedKeys?: number;
+  /** Once some caller has asked for `retry`. */
+  retries?: CircuitRetries;
+  /** With `maxQueued`: the calls that wait for a slot. A keyed circuit's include its keys'. */
+  queued?: number;
   /** On an `observeOnly` circuit. */
   observeOnly?: true;
   /** On an `observeOnly` circuit: the calls that it would have refused. */

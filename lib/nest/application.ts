@@ -1,4 +1,9 @@
-import type { OnApplicationBootstrap, OnApplicationShutdown, OnModuleInit } from '@nestjs/common';
+import type {
+  BeforeApplicationShutdown,
+  OnApplicationBootstrap,
+  OnApplicationShutdown,
+  OnModuleInit,
+} from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Breaker } from '../circuit/breaker.js';
 import type { CircuitStore, StoreSession } from '../circuit/store.js';
@@ -19,7 +24,13 @@ import { markRunning, type RunningApplication } from './running-applications.js'
  * provider that those options depend on can itself be decorated.
  */
 export class Application
-  implements Home, RunningApplication, OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown
+  implements
+    Home,
+    RunningApplication,
+    OnModuleInit,
+    OnApplicationBootstrap,
+    BeforeApplicationShutdown,
+    OnApplicationShutdown
 {
   readonly catalog = new Catalog();
   private readonly bindings = new Map<object, ClassBinding>();
@@ -113,6 +124,11 @@ export class Application
 
   async onApplicationBootstrap(): Promise<void> {
     await this.session?.ready();
+  }
+
+  /** Next, Nest waits for the server's open requests, which must not be waiting for us. */
+  beforeApplicationShutdown(): void {
+    this.catalog.environment.endWaits();
   }
 
   async onApplicationShutdown(): Promise<void> {

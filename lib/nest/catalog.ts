@@ -8,6 +8,7 @@ import { EVENT_TYPES } from '../circuit/events/event-hub.js';
 import type {
   CircuitEvent,
   CircuitLimitChange,
+  CircuitRetry,
   CircuitStateChange,
 } from '../circuit/events/events.js';
 import type { StoreSession } from '../circuit/store.js';
@@ -63,6 +64,10 @@ export class Catalog extends CircuitRegistry {
     return this.#environment.events
       .stream(['limit-change'])
       .pipe(map(({ type, ...change }) => change));
+  }
+
+  override get retries$(): Observable<CircuitRetry> {
+    return this.#environment.events.stream(['retry']).pipe(map(({ type, ...retry }) => retry));
   }
 
   get(name: string): Circuit {

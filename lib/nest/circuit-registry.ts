@@ -3,6 +3,7 @@ import type { Circuit } from '../calls/circuit.js';
 import type {
   CircuitEvent,
   CircuitLimitChange,
+  CircuitRetry,
   CircuitStateChange,
 } from '../circuit/events/events.js';
 
@@ -16,6 +17,11 @@ export abstract class CircuitRegistry {
   /** Each time that `Policy.Adaptive` starts or stops limiting a circuit or a key. */
   get limitChanges$(): Observable<CircuitLimitChange> {
     // Not abstract, so that users' own subclasses still compile.
+    return EMPTY;
+  }
+
+  /** Each retry as its wait begins, and each that the budget or the circuit's state holds back. */
+  get retries$(): Observable<CircuitRetry> {
     return EMPTY;
   }
 

@@ -3,8 +3,8 @@ import { ENVIRONMENT_READERS, type EnvironmentOptions } from '../circuit/environ
 import type { CircuitStore } from '../circuit/store.js';
 import { circuitLabel } from '../errors/text.js';
 import type { CircuitDefinition, CircuitOptions } from '../options/circuit-options.js';
-import { invalid, readFields, readObject, readOptions } from '../options/fields.js';
-import { type Layer, LAYER_READERS, readLayer } from '../options/layer.js';
+import { invalid, readObject, readOptions } from '../options/fields.js';
+import { type Layer, readLayer, readLayerAt } from '../options/layer.js';
 import { readCircuitName, readImplementation } from '../options/values.js';
 
 export interface CircuitBreakerModuleOptions extends EnvironmentOptions {
@@ -59,7 +59,7 @@ export function readDefinition(definition: unknown, owner: string): Definition {
 export function readRootOptions(options: unknown): RootSettings {
   return readOptions<RootSettings>(options, 'CircuitBreakerModule.forRoot', {
     ...ENVIRONMENT_READERS,
-    defaults: (value, place) => readFields(value, place, LAYER_READERS),
+    defaults: readLayerAt,
     circuits: (value, place) => {
       if (!Array.isArray(value)) {
         throw invalid(place, value, 'Give an array of { name, ...options }.');

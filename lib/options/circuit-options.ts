@@ -28,8 +28,14 @@ export interface CircuitOptions {
   slowCallDuration?: Duration;
   /** Fails the call with `CircuitTimeoutError` and aborts its signal. */
   timeout?: Duration;
-  /** Calls beyond this many at once get `CircuitBusyError`. */
+  /** Calls beyond this many at once get `CircuitBusyError`, unless they may queue. */
   maxConcurrent?: Setting<number>;
+  /** How many calls beyond `maxConcurrent` may wait for their turn. Default: 0. At most 100,000. */
+  maxQueued?: Setting<number>;
+  /** A call that has waited this long in the queue gets `CircuitBusyError`. Default: no limit. */
+  queueTimeout?: Duration;
+  /** The retries earned by 100 successes (default 10), and the most that are saved up (default 20). */
+  retryBudget?: Setting<number> | { percent?: Setting<number>; reserve?: Setting<number> };
   /** How long the circuit stays open before it probes. Default: `'5s'`, or `Adaptive`'s own choice. */
   openInterval?: Duration;
   /** Chooses one opening's interval from the failure behind it; see `retryAfterHeader`. */

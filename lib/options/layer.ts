@@ -1,4 +1,4 @@
-import { invalid, type Place, readFields, type Readers, readOptions } from './fields.js';
+import { invalid, isUnset, type Place, readFields, type Readers } from './fields.js';
 import type { CustomPolicy, Policy } from './policy.js';
 import {
   readBoolean,
@@ -12,6 +12,7 @@ import {
 } from './values.js';
 
 const MAX_WINDOW_CALLS = 1_000_000;
+const MAX_QUEUED = 100_000;
 
 /** At most one of the two is set. */
 export interface WindowSize {
@@ -23,6 +24,11 @@ export interface Backoff {
   readonly factor: number;
   readonly max: number;
   readonly jitter: number;
+}
+
+export interface RetryBudget {
+  readonly percent: number;
+  readonly reserve: number;
 }
 
 /** One layer of options, parsed: a circuit's own, or the application's defaults. */
@@ -38,6 +44,9 @@ export interface Layer {
   readonly slowCallDuration?: number;
   readonly timeout?: number;
   readonly maxConcurrent?: number;
+  readonly maxQueued?: number;
+  readonly queueTimeout?: number;
+  readonly retryBudget?: Partial<RetryBudget>;
   readonly openInterval?: number;
   readonly openIntervalFor?: (error: unknown) => unknown;
   readonly backoff?: Partial<Backoff>;
@@ -63,6 +72,23 @@ function readWindow(value: unknown, place: Place): WindowSize {
   return window;
 }
 
+function readMaxQueued(value: unknown, place: Place): number {
+  const isPlain = typeof value === 'number' || typeof value === 'string';
+  if (isPlain && Number(value) === 0) return 0;
+  try {
+    const count = readCount(value, place);
+    if (count <= MAX_QUEUED) return count;
+  } catch {
+    // Its advice leaves out 0.
+  }
+  throw invalid(place, value, 'Give a whole number from 0 to 100,000.');
+}
+
+function readRetryBudget(value: unknown, place: Place): Partial<RetryBudget> {
+  if (typeof value !== 'object') return { percent: readPercent(value, place) };
+  return readFields<RetryBudget>(value, place, { percent: readPercent, reserve: readCount });
+}
+
 export const LAYER_READERS: Readers<Layer> = {
   policy: readPolicy,
   maxFails: readCount,
@@ -75,6 +101,9 @@ export const LAYER_READERS: Readers<Layer> = {
   slowCallDuration: readDuration,
   timeout: readDuration,
   maxConcurrent: readCount,
+  maxQueued: readMaxQueued,
+  queueTimeout: readDuration,
+  retryBudget: readRetryBudget,
   openInterval: readDuration,
   openIntervalFor: readCallback,
   backoff: (value, place) =>
@@ -92,8 +121,24 @@ export const LAYER_READERS: Readers<Layer> = {
   quorum: readCount,
 };
 
+/** For options that define a circuit and no method. */
+export function refuseRetry(options: unknown, { owner, option }: Place): void {
+  const { retry } = Object(options) as { retry?: unknown };
+  if (isUnset(retry)) return;
+  throw invalid(
+    { owner, option: option ? `${option}.retry` : 'retry' },
+    retry,
+    'Only the caller knows what is safe to repeat: give it to @CircuitBreaker on a method, or to execute or observe.',
+  );
+}
+
+export function readLayerAt(options: unknown, place: Place): Layer {
+  refuseRetry(options, place);
+  return readFields(options, place, LAYER_READERS);
+}
+
 export function readLayer(options: unknown, owner: string): Layer {
-  return readOptions(options, owner, LAYER_READERS);
+  return readLayerAt(options ?? {}, { owner, option: '' });
 }
 
 /** The layer with `changes` applied. An option given as unset leaves the layer. */

@@ -1,4 +1,6 @@
+import type { Setting } from './circuit-options.js';
 import { invalid, type Readers } from './fields.js';
+import { readRetry, type RetryOptions, type RetrySettings } from './retry-options.js';
 import { readCallback, readOneOf } from './values.js';
 
 /** How a method hands over its result, and so how a refusal must come. */
@@ -15,6 +17,8 @@ export interface MethodOptions<Fallback extends string = string> {
   fallbackOn?: 'any' | 'refusal' | undefined;
   /** Gives each host or tenant a circuit of its own. */
   key?: ((this: any, ...args: any[]) => string | number) | undefined;
+  /** Tries a failed call again: the most attempts, or options. Only for what is safe to repeat. */
+  retry?: Setting<number> | RetryOptions;
 }
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
@@ -25,6 +29,7 @@ export interface MethodSettings {
   readonly fallback?: string | Method;
   readonly fallbackOn?: 'any' | 'refusal';
   readonly key?: Method;
+  readonly retry?: RetrySettings;
 }
 
 export const METHOD_READERS: Readers<MethodSettings> = {
@@ -35,4 +40,5 @@ export const METHOD_READERS: Readers<MethodSettings> = {
   },
   fallbackOn: readOneOf(['any', 'refusal']),
   key: readCallback,
+  retry: readRetry,
 };

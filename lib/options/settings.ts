@@ -1,5 +1,5 @@
 import { invalid } from './fields.js';
-import type { Backoff, Layer, WindowSize } from './layer.js';
+import type { Backoff, Layer, RetryBudget, WindowSize } from './layer.js';
 import { type CustomPolicy, Policy } from './policy.js';
 
 /** What a circuit runs on: its own options over the defaults over the built-in values. */
@@ -14,6 +14,9 @@ export interface Settings {
   readonly slowCallDuration: number | undefined;
   readonly timeout: number | undefined;
   readonly maxConcurrent: number | undefined;
+  readonly maxQueued: number;
+  readonly queueTimeout: number | undefined;
+  readonly retryBudget: RetryBudget;
   readonly openInterval: number;
   readonly openIntervalFor: Layer['openIntervalFor'];
   readonly backoff: Backoff | undefined;
@@ -67,6 +70,19 @@ function checkWindowFits(
   throw invalid({ owner, option }, needed, fix);
 }
 
+/** Refuses a queue option that would do nothing. One that `earlier` had may be left idle on purpose. */
+export function checkQueue(own: Layer, earlier: Layer, defaults: Layer, owner: string): void {
+  const { maxConcurrent, maxQueued } = { ...defaults, ...own };
+  if (own.maxQueued && own.maxQueued !== earlier.maxQueued && maxConcurrent === undefined) {
+    const fix = 'Calls queue for a slot of maxConcurrent, which is not set: set that too.';
+    throw invalid({ owner, option: 'maxQueued' }, own.maxQueued, fix);
+  }
+  if (own.queueTimeout && own.queueTimeout !== earlier.queueTimeout && maxQueued === undefined) {
+    const fix = 'No call queues unless maxQueued is set: set that too.';
+    throw invalid({ owner, option: 'queueTimeout' }, own.queueTimeout, fix);
+  }
+}
+
 export function resolveSettings(own: Layer, defaults: Layer, owner: string): Settings {
   const given = { ...defaults, ...own };
   const { policy = Policy.MaxFails, openInterval = 5000 } = given;
@@ -86,6 +102,9 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     slowCallDuration,
     timeout,
     maxConcurrent,
+    maxQueued: maxConcurrent === undefined ? 0 : (given.maxQueued ?? 0),
+    queueTimeout: given.queueTimeout,
+    retryBudget: { percent: 10, reserve: 20, ...defaults.retryBudget, ...own.retryBudget },
     openInterval,
     openIntervalFor: given.openIntervalFor,
     backoff: backoffOf(given.backoff, openInterval, owner),

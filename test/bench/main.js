@@ -63,6 +63,17 @@ const SECTIONS = {
         row('opossum', 'opossum', timeout),
       ],
     }),
+  retry: () =>
+    compare({
+      title: 'A first attempt that succeeds, and a call that need not queue',
+      rows: [
+        row('ours', 'ours', { retry: 3 }, { cockatiel: { atMost: 0.5 } }),
+        row('ours, execute', 'executeWithRetry', {}, { cockatiel: {} }),
+        row('cockatiel', 'cockatielRetry'),
+        row('maxConcurrent', 'ours', { maxConcurrent: 10 }),
+        row('with maxQueued', 'ours', { maxConcurrent: 10, maxQueued: 100 }, { maxConcurrent: {} }),
+      ],
+    }),
   memory: () =>
     compare({
       title: 'Memory of a closed circuit',

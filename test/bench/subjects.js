@@ -140,6 +140,19 @@ export const SUBJECTS = {
     return calling(await throughCockatiel(policy, work));
   },
 
+  async cockatielRetry() {
+    const cockatiel = await loadCockatiel();
+    const backoff = new cockatiel.ExponentialBackoff();
+    const retry = cockatiel.retry(cockatiel.handleAll, { maxAttempts: 2, backoff });
+    return calling(
+      await throughCockatiel(cockatiel.wrap(retry, cockatielBreaker(cockatiel)), work),
+    );
+  },
+  async executeWithRetry() {
+    const { circuit } = await guarded(work);
+    return calling(await plain((value) => circuit.execute(() => work(value), { retry: 3 })));
+  },
+
   oursRefusing: async () =>
     tripped((await guarded(async () => fail(), { openInterval: HOUR })).service),
   cockatielRefusing: async () =>

@@ -63,7 +63,7 @@ describe('timeout', () => {
     expect(clock.timers).toBe(0);
   });
 
-  it('makes no timer per call when busy, and lets the last one run out', async () => {
+  it('makes no timer per call when busy, and keeps none once idle', async () => {
     const { circuit, succeed, start, clock } = circuitWith({ timeout: 100 });
     const schedule = vi.spyOn(clock, 'schedule');
     await succeed(50);
@@ -74,7 +74,9 @@ describe('timeout', () => {
     expect(circuit.snapshot().calls.failed).toBe(0);
     clock.advance(1);
     expect([circuit.snapshot().calls.failed, clock.timers]).toEqual([1, 0]);
-    await succeed();
+    await settle();
+    await succeed(50);
+    await settle();
     expect(clock.timers).toBe(0);
   });
 

@@ -17,10 +17,14 @@ function iteratorMembers(
 ): Members {
   let iterable: unknown;
   const iterate = (call: Call): GuardedIterator =>
-    new GuardedIterator(() => {
-      if (call.admit()) iterable ??= getIterable(call);
-      return { call, iterable };
-    }, early);
+    new GuardedIterator(
+      () => {
+        call.admit();
+        return call;
+      },
+      () => (iterable ??= getIterable(call)),
+      early,
+    );
   const iterator = iterate(first);
   let isTaken = false;
   return {

@@ -1,5 +1,9 @@
 import type { Call } from '../call.js';
-import { liftToIterator } from './lift.js';
+import { watchTimeout } from '../call-timeout.js';
+import { recover, retryOf } from '../retry/retry.js';
+import { Later, type Reply } from '../waiting/later.js';
+import { queueUp } from '../waiting/queue-wait.js';
+import { answerAsIterator, liftToIterator } from './lift.js';
 
 type Step = IteratorResult<unknown>;
 type Source = AsyncIterator<unknown, unknown, unknown>;
@@ -24,10 +28,13 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
   private call: Call | undefined;
   /** The first step, until it settles. Later ones wait, as it decides which source they read. */
   private first: Promise<unknown> | undefined;
+  private isQueued = false;
 
   constructor(
-    /** Asks for admission. The iterable is read only if the call is then running. */
-    private readonly begin: () => { call: Call; iterable: unknown },
+    /** Gives a call that has asked for admission. */
+    private readonly takeCall: () => Call,
+    /** Used only once the call is admitted. */
+    private readonly getIterable: () => unknown,
     /** An iterator that exists before the first step, and may hold something already. */
     private readonly early?: Source,
   ) {}
@@ -62,6 +69,7 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
 
   private leave(): Source | undefined {
     const source = this.hasBegun ? this.source : this.early;
+    if (this.isQueued && this.early) void dismiss(this.early);
     this.hasBegun = true;
     this.call?.abandoned();
     this.call = this.source = undefined;
@@ -69,11 +77,9 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
   }
 
   private async start(value: unknown): Promise<Step> {
-    const { call, iterable } = this.begin();
-    if (!call.isRunning) {
-      if (this.early) void dismiss(this.early);
-      return this.recover(call);
-    }
+    const call = this.takeCall();
+    const iterable = call.isRunning ? this.getIterable() : undefined;
+    if (!call.isRunning) return this.queueOrRecover(call, value);
     try {
       this.source = call.inside(liftToIterator, iterable);
     } catch (error) {
@@ -85,10 +91,14 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
       (source) =>
         new Promise((resolve, reject) => {
           Promise.resolve(source.next(value)).then(resolve, reject);
-          call.watchTimeout(() => {
-            reject(call.error);
-            void dismiss(source);
-          }, true);
+          watchTimeout(
+            call,
+            () => {
+              reject(call.error);
+              void dismiss(source);
+            },
+            true,
+          );
         }),
     );
   }
@@ -97,6 +107,7 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
     const { source, call } = this;
     if (source === undefined) return { done: true, value: undefined };
     let step: Step;
+    call?.scope?.pause(false);
     try {
       step = await (call ? call.inside(read, source) : read(source));
     } catch (error) {
@@ -107,17 +118,38 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
     if (step.done) {
       this.call?.completed();
       this.call = undefined;
-    } else {
-      this.call?.emitted(step.value);
+    } else if (call && call === this.call) {
+      call.emitted(step.value);
+      if (call.attempt?.flagged && retryOf(call)) {
+        call.abandoned();
+        void dismiss(source);
+        return this.recover(call);
+      }
+      call.scope?.pause(true);
     }
     return step;
   }
 
-  private async recover(call: Call): Promise<Step> {
+  private queueOrRecover(call: Call, value: unknown): Promise<Step> {
+    const { getIterable, early } = this;
+    const later = queueUp(call, () => {
+      this.isQueued = false;
+      return new GuardedIterator(() => call, getIterable, early);
+    });
+    this.isQueued = later !== undefined;
+    if (later) return this.read(later, value);
+    if (early) void dismiss(early);
+    return this.recover(call);
+  }
+
+  private recover(call: Call): Promise<Step> {
+    return this.read(recover(call));
+  }
+
+  private async read(reply: Reply, value?: unknown): Promise<Step> {
     this.call = this.source = undefined;
-    const { isError, value } = call.fallBack();
-    if (isError) throw value;
-    this.source = liftToIterator(value);
-    return this.source.next();
+    if (!(reply instanceof Later) && reply.isError) throw reply.value;
+    this.source = answerAsIterator(reply);
+    return this.source.next(value);
   }
 }

@@ -1,7 +1,9 @@
 import { EMPTY, type Observable, type Subscriber, Subscription } from 'rxjs';
 import { afterTurn } from '../../circuit/turn.js';
 import type { Call } from '../call.js';
-import { fallBackUnheard } from '../fallback.js';
+import { watchTimeout } from '../call-timeout.js';
+import { recoverUnheard, retryOf } from '../retry/retry.js';
+import { Later, type Reply } from '../waiting/later.js';
 import type { Kind } from './kind.js';
 import { answerAsObservable } from './lift.js';
 import { HotObservable, type Origin, originOf } from './origin.js';
@@ -23,23 +25,28 @@ export class Watch {
   start(): void {
     const { call, stream, origin } = this;
     if (!call.isRunning) return;
-    call.watchTimeout(() => {
-      this.watching.unsubscribe();
-      if (this.readers === 0) fallBackUnheard(call);
-    }, true);
+    watchTimeout(
+      call,
+      () => {
+        this.watching.unsubscribe();
+        if (this.readers === 0) recoverUnheard(call);
+      },
+      true,
+    );
     const subscription = origin.source.subscribe({
       next: (value) => {
         if (this.readers > 0 || !call.isRunning) return;
         const isFirst = !call.hasAnswered;
         if (stream === origin.source) call.emitted(value);
         else call.flowed();
+        retryOf(call);
         // An endless source must not keep every call that nobody reads.
         if (isFirst) afterTurn(this.leaveIfUnread.bind(this));
       },
       error: (error: unknown) => {
         if (!this.endsUnread()) return;
         call.threw(error);
-        fallBackUnheard(call);
+        recoverUnheard(call);
       },
       complete: () => {
         if (this.endsUnread()) call.completed();
@@ -84,6 +91,16 @@ export class Watch {
   }
 }
 
+function asHot(reply: Reply): Observable<unknown> {
+  const source = answerAsObservable(reply);
+  const isAnswered = !(reply instanceof Later) && !reply.isError;
+  return new HotObservable(
+    (subscriber) => source.subscribe(subscriber),
+    'connectable',
+    isAnswered ? EMPTY : undefined,
+  );
+}
+
 /** A Subject or a connectable, such as `emit()`'s: one call, however many subscribe. */
 export const hotObservable: Kind<Observable<unknown>> = {
   serves: ['observable'],
@@ -93,13 +110,10 @@ export const hotObservable: Kind<Observable<unknown>> = {
     watch.start();
     return watch.expose(watch.read.bind(watch));
   },
-  fail(call) {
-    const answer = fallBackUnheard(call);
-    const source = answerAsObservable(answer);
-    return new HotObservable(
-      (subscriber) => source.subscribe(subscriber),
-      'connectable',
-      answer.isError ? undefined : EMPTY,
-    );
+  fail: (call) => asHot(recoverUnheard(call)),
+  standIn(later) {
+    // An event goes out in its turn even if its subscribers have left.
+    later.read(() => undefined);
+    return asHot(later);
   },
 };

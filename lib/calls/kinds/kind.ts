@@ -1,7 +1,8 @@
 import type { ResultKind } from '../../options/method-options.js';
 import type { Call } from '../call.js';
+import type { Later } from '../waiting/later.js';
 
-/** One way in which a method hands over its result. Both functions return what the caller gets. */
+/** One way in which a method hands over its result. Its functions return what the caller gets. */
 export interface Kind<Result = unknown> {
   /** The declarations that it fits, its own first. */
   readonly serves: readonly ResultKind[];
@@ -10,5 +11,7 @@ export interface Kind<Result = unknown> {
   /** Settles an admitted call by what becomes of its result. */
   follow(call: Call, result: Result): unknown;
   /** Answers a call that was refused, or whose method threw. */
-  fail(call: Call): unknown;
+  readonly fail: (call: Call) => unknown;
+  /** Answers a call that is queued. Without this, a call cannot wait, or waits when it is read. */
+  readonly standIn?: (later: Later, call: Call) => unknown;
 }

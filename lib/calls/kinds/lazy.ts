@@ -5,13 +5,17 @@ import type { Plan } from '../plan.js';
 import { GuardedIterator } from './guarded-iterator.js';
 import type { Kind } from './kind.js';
 import { overlay } from './overlay.js';
-import { promise } from './promise.js';
+import { promise, startOrQueue } from './promise.js';
+import { queuedChain } from './queued-chain.js';
 import { refusedChain } from './refused-chain.js';
 import { isAsyncIterable, isPlainPromise, isQueryBuilder, isThenable } from './shapes.js';
 import { awaitingMembers } from './thenable.js';
 
 /** Prisma's `$transaction` checks this before it would find the refusal. */
 const lastTags = new WeakMap<Plan, unknown>();
+
+const BUILT_ON =
+  'its caller built on its result, and running the method again would leave that out. Finish the chain inside the method.';
 
 /** A kind of promise is at work already. A builder waits to be awaited. */
 function hasStarted(result: object): boolean {
@@ -21,6 +25,7 @@ function hasStarted(result: object): boolean {
 /** Follows what the caller does with one result, and with the builders that come from it. */
 class Chain {
   private isUsed = false;
+  private isBuiltOn = false;
 
   constructor(private readonly call: Call) {}
 
@@ -41,21 +46,26 @@ class Chain {
       return (awaited = this.await(target as PromiseLike<unknown>, isStarted, onEnd));
     };
     const iterate = (): GuardedIterator =>
-      new GuardedIterator(() => ({ call: this.use(isStarted), iterable: target }));
+      new GuardedIterator(
+        () => this.use(isStarted),
+        () => target,
+      );
     const overrides = {
       ...(isThenable(target) && awaitingMembers(wait)),
       ...(isAsyncIterable(target) && { [Symbol.asyncIterator]: iterate }),
     };
-    return overlay(target, overrides, (result) => {
+    const onResult = (result: unknown): unknown => {
       if (!isStarted) awaited = undefined;
       return result === target ? result : this.followMethod(result);
-    });
+    };
+    return overlay(target, overrides, onResult, () => (this.isBuiltOn = true));
   }
 
   private use(isStarted: boolean): Call {
     const call = this.isUsed ? this.call.again() : this.call;
     this.isUsed = true;
-    call.admit(isStarted);
+    if (call.attempt) call.attempt.obstacle = () => (this.isBuiltOn ? BUILT_ON : undefined);
+    call.admit(isStarted ? 'started' : undefined);
     return call;
   }
 
@@ -66,14 +76,14 @@ class Chain {
   ): Promise<unknown> {
     // Another view of a request that is counted already, such as got's `json()`.
     if (isStarted && this.isUsed) return Promise.resolve(target);
-    const call = this.use(isStarted);
-    if (!call.isRunning) return promise.fail(call);
-    const work = call.inside(
-      (thenable) => new Promise((...handlers) => void thenable.then(...handlers)),
-      target,
-    );
-    work.then(onEnd, onEnd);
-    return promise.follow(call, work);
+    return startOrQueue(this.use(isStarted), (call) => {
+      const work = call.inside(
+        (thenable) => new Promise((...handlers) => void thenable.then(...handlers)),
+        target,
+      );
+      work.then(onEnd, onEnd);
+      return promise.follow(call, work);
+    });
   }
 
   /** A method that gives a promise, such as `exec()`, has started the work in place of `await`. */
@@ -92,9 +102,11 @@ export const lazy: Kind<object> = {
   follow(call, result) {
     const chain = new Chain(call);
     lastTags.set(call.plan, Reflect.get(result, Symbol.toStringTag));
+    call.plan.givesBuilders = !hasStarted(result);
     if (hasStarted(result)) afterTurn(chain.suspendUnlessUsed.bind(chain));
     else call.suspend();
     return chain.watch(result);
   },
   fail: (call) => refusedChain(fallBackUnheard(call), call.error, lastTags.get(call.plan)),
+  standIn: (later, call) => queuedChain(later, call.error, lastTags.get(call.plan)),
 };

@@ -1,5 +1,6 @@
 import type { Plan } from '../plan.js';
 import type { Kind } from './kind.js';
+import { answerAsPromise } from './lift.js';
 import { promise } from './promise.js';
 import { has } from './shapes.js';
 
@@ -23,4 +24,5 @@ export const libraryPromise: Kind<PromiseLike<unknown>> = {
     return library.resolve(promise.follow(call, Promise.resolve(result)));
   },
   fail: (call) => (libraries.get(call.plan) ?? Promise).resolve(promise.fail(call)),
+  standIn: (later, call) => (libraries.get(call.plan) ?? Promise).resolve(answerAsPromise(later)),
 };

@@ -1,14 +1,17 @@
 import {
+  EMPTY,
   from,
   isObservable,
   lastValueFrom,
-  type Observable,
+  mergeMap,
+  Observable,
   of,
   type Subscription,
   throwError,
 } from 'rxjs';
 import type { Answer } from '../fallback.js';
-import { isAsyncIterable, isThenable } from './shapes.js';
+import { Later, type Reply } from '../waiting/later.js';
+import { isAsyncIterable, isPlainPromise, isRxObservable, isThenable } from './shapes.js';
 
 // A fallback may answer in any kind; these turn its answer into the kind that the caller expects.
 
@@ -42,16 +45,68 @@ export function liftToIterator(result: unknown): AsyncIterator<unknown> {
   return iterateObservable(liftToObservable(result));
 }
 
-export function answerAsPromise({ isError, value }: Answer): Promise<unknown> {
-  return isError ? Promise.reject(value) : liftToPromise(value);
+export function answerAsPromise(reply: Reply): Promise<unknown> {
+  if (!(reply instanceof Later)) {
+    return reply.isError ? Promise.reject(reply.value) : liftToPromise(reply.value);
+  }
+  return new Promise((resolve) => {
+    reply.read((answer) => {
+      resolve(answerAsPromise(answer));
+    });
+  });
 }
 
-export function answerAsObservable({ isError, value }: Answer): Observable<unknown> {
-  return isError ? throwError(() => value) : liftToObservable(value);
+// What comes later is in the method's own kind, which may be a promise of the stream being read.
+
+export function answerAsObservable(reply: Reply): Observable<unknown> {
+  if (!(reply instanceof Later)) {
+    return reply.isError ? throwError(() => reply.value) : liftToObservable(reply.value);
+  }
+  return new Observable((subscriber) =>
+    reply.read((answer) => {
+      const stream = answerAsObservable(answer);
+      const isPromised = isPlainPromise(answer.value);
+      (isPromised ? stream.pipe(mergeMap(streamOf)) : stream).subscribe(subscriber);
+    }),
+  );
 }
 
-export function answerAsIterator(answer: Answer): AsyncIterator<unknown> {
-  return answer.isError
-    ? iterateObservable(answerAsObservable(answer))
-    : liftToIterator(answer.value);
+function streamOf(resolved: unknown): Observable<unknown> {
+  return isRxObservable(resolved) ? resolved : of(resolved);
+}
+
+async function iteratorOfLate(answer: Answer): Promise<AsyncIterator<unknown>> {
+  if (answer.isError || !isPlainPromise(answer.value)) return answerAsIterator(answer);
+  return liftToIterator(await answer.value);
+}
+
+function iterateLater(later: Later): AsyncIterator<unknown> {
+  let leave: () => void;
+  const source = new Promise<AsyncIterator<unknown>>((resolve) => {
+    const stopReading = later.read((answer) => {
+      resolve(iteratorOfLate(answer));
+    });
+    leave = (): void => {
+      stopReading();
+      resolve(liftToIterator(EMPTY));
+    };
+  });
+  return {
+    next: async (value?: unknown) => (await source).next(value),
+    async return(value?: unknown) {
+      leave();
+      return (await (await source).return?.(value)) ?? { done: true, value };
+    },
+    async throw(error: unknown) {
+      leave();
+      const iterator = await source;
+      if (!iterator.throw) throw error;
+      return iterator.throw(error);
+    },
+  };
+}
+
+export function answerAsIterator(reply: Reply): AsyncIterator<unknown> {
+  if (reply instanceof Later) return iterateLater(reply);
+  return reply.isError ? iterateObservable(answerAsObservable(reply)) : liftToIterator(reply.value);
 }

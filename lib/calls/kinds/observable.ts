@@ -2,22 +2,43 @@ import { AsyncResource } from 'node:async_hooks';
 import { Observable, type Subscriber } from 'rxjs';
 import { afterTurn } from '../../circuit/turn.js';
 import type { Call } from '../call.js';
-import { fallBackUnheard } from '../fallback.js';
+import type { Answer } from '../fallback.js';
+import { recoverUnheard } from '../retry/retry.js';
+import type { Later } from '../waiting/later.js';
+import { queueUp } from '../waiting/queue-wait.js';
 import { hotObservable, Watch } from './hot-observable.js';
 import type { Kind } from './kind.js';
-import { liftToObservable } from './lift.js';
+import { answerAsObservable, liftToObservable } from './lift.js';
 import { originOf } from './origin.js';
 import { relay, relayAnswer, withMethodsOf } from './relay.js';
 
 type Reader = (subscriber: Subscriber<unknown>) => void;
+
+/** Runs `read` once the call is admitted, which may be after a wait in the queue. */
+function whenAdmitted(call: Call, subscriber: Subscriber<unknown>, read: Reader): void {
+  if (call.admit()) {
+    read(subscriber);
+    return;
+  }
+  const later = queueUp(
+    call,
+    () =>
+      new Observable((inner) => {
+        whenAdmitted(call, inner, read);
+      }),
+  );
+  if (later) answerAsObservable(later).subscribe(subscriber);
+  else relayAnswer(call, subscriber);
+}
 
 function relayAsOneCall(
   call: Call,
   stream: Observable<unknown>,
   subscriber: Subscriber<unknown>,
 ): void {
-  if (call.admit()) relay(call, stream, subscriber, call.abandoned.bind(call));
-  else relayAnswer(call, subscriber);
+  whenAdmitted(call, subscriber, (admitted) => {
+    relay(call, stream, admitted, call.abandoned.bind(call));
+  });
 }
 
 /** The subscriptions to one method call's result. Each is a call, and all but the first run the method anew. */
@@ -42,13 +63,18 @@ class Subscriptions {
     if (hot) hot.subscribe(subscriber);
     else if (isFirst && readFirst) readFirst(subscriber);
     else if (kept) relayAsOneCall(this.call.again(), kept, subscriber);
-    else this.runMethod(isFirst ? this.call : this.call.again(), subscriber);
+    else if (!subscriber.closed) {
+      const call = isFirst ? this.call : this.call.again();
+      whenAdmitted(call, subscriber, this.runMethod.bind(this, call));
+    }
   };
 
   private runMethod(call: Call, subscriber: Subscriber<unknown>): void {
     const { context } = this;
-    if (subscriber.closed) return;
-    if (!call.admit() || !(context ? context.runInAsyncScope(() => call.run()) : call.run())) {
+    if (context === undefined && call.attempt?.number === 1) {
+      call.attempt.context = callersContext();
+    }
+    if (!(context ? context.runInAsyncScope(() => call.run()) : call.run())) {
       relayAnswer(call, subscriber);
       return;
     }
@@ -79,6 +105,22 @@ export function perSubscription(call: Call): Observable<unknown> {
   return new Observable(new Subscriptions(call, undefined).read);
 }
 
+/** The method runs in its turn, as it would have when called. Subscribers that all leave take it out of the queue. */
+function standIn(later: Later, call: Call): Observable<unknown> {
+  const anew = new Subscriptions(call.again(), callersContext());
+  return new Observable((subscriber) => {
+    if (later.isDeserted) {
+      anew.read(subscriber);
+      return undefined;
+    }
+    return later.read(
+      AsyncResource.bind((answer: Answer) => {
+        answerAsObservable(answer).subscribe(subscriber);
+      }),
+    );
+  });
+}
+
 /** Nothing happens until someone subscribes. */
 const coldObservable: Kind<Observable<unknown>> = {
   serves: ['observable'],
@@ -95,10 +137,11 @@ const coldObservable: Kind<Observable<unknown>> = {
     afterTurn(() => {
       call.countRefusal();
       // Called for its effects alone, as when it merges several `emit()`s.
-      if (!call.plan.isSubscribedTo) fallBackUnheard(call);
+      if (!call.plan.isSubscribedTo) recoverUnheard(call);
     });
     return new Observable(new Subscriptions(call, callersContext()).read);
   },
+  standIn,
 };
 
 /** `from(promise)`: the first call is under way already, and later subscriptions make their own. */
@@ -133,6 +176,7 @@ export const startedObservable: Kind = {
   },
   // With no fallback to run, a subscriber that comes at once may still be admitted.
   fail: (call) => (call.plan.fallback ? unseenObservable : coldObservable).fail(call),
+  standIn,
 };
 
 /** Until a result is seen, an Observable may be hot, so its refusal must not wait for a subscriber. */
@@ -140,7 +184,7 @@ export const unseenObservable: Kind = {
   ...startedObservable,
   rank: 0,
   fail(call) {
-    fallBackUnheard(call);
+    recoverUnheard(call);
     return new Observable(new Subscriptions(call, callersContext()).read);
   },
 };

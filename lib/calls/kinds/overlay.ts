@@ -2,15 +2,18 @@ export type Members = Readonly<Record<PropertyKey, unknown>>;
 
 /**
  * A stand-in for `original` in which `overrides` win. Every other method runs on the original, so
- * that private fields work; `onResult` may replace what one returns.
+ * that private fields work; `onResult` may replace what one returns. `onTouch` hears of each
+ * other use that could change the original.
  */
 export function overlay(
   original: object,
   overrides: Members,
   onResult: (result: unknown) => unknown = (result) => result,
+  onTouch?: () => void,
 ): object {
   const calling: ProxyHandler<(...args: unknown[]) => unknown> = {
     apply(method, self: unknown, args: unknown[]) {
+      onTouch?.();
       const result = onResult(Reflect.apply(method, self === proxy ? original : self, args));
       return result === original ? proxy : result;
     },
@@ -21,10 +24,17 @@ export function overlay(
       if (Object.hasOwn(overrides, key)) return overrides[key];
       const member: unknown = Reflect.get(original, key);
       const isMethod = typeof member === 'function' && key !== 'constructor';
+      if (typeof member === 'object' && member !== null && typeof key === 'string') onTouch?.();
       return isMethod ? new Proxy(member, calling) : member;
     },
-    set: (_, key, member) => Reflect.set(original, key, member),
-    deleteProperty: (_, key) => Reflect.deleteProperty(original, key),
+    set(_, key, member) {
+      onTouch?.();
+      return Reflect.set(original, key, member);
+    },
+    deleteProperty(_, key) {
+      onTouch?.();
+      return Reflect.deleteProperty(original, key);
+    },
     getPrototypeOf: () => Reflect.getPrototypeOf(original),
     ownKeys: () => Reflect.ownKeys(original),
     getOwnPropertyDescriptor(target, key) {

@@ -1,16 +1,20 @@
 import type { Call } from '../call.js';
+import { timeLimitOf, watchTimeout } from '../call-timeout.js';
+import { recover } from '../retry/retry.js';
+import { Later } from '../waiting/later.js';
+import { queueUp } from '../waiting/queue-wait.js';
 import type { Kind } from './kind.js';
-import { answerAsPromise, liftToPromise } from './lift.js';
+import { answerAsPromise } from './lift.js';
 import { followResolved } from './resolved.js';
 
 function followWithTimeout(call: Call, result: Promise<unknown>): Promise<unknown> {
   return new Promise((resolve, reject) => {
     const fail = (): void => {
-      const { isError, value } = call.fallBack();
-      if (isError) reject(value);
-      else resolve(liftToPromise(value));
+      const reply = recover(call);
+      if (reply instanceof Later || !reply.isError) resolve(answerAsPromise(reply));
+      else reject(reply.value);
     };
-    call.watchTimeout(fail, call.plan.fallback !== undefined);
+    watchTimeout(call, fail, (call.plan.fallback ?? call.attempt) !== undefined);
     result.then(
       (value) => {
         if (!call.timedOut) resolve(followResolved(call, value));
@@ -28,16 +32,37 @@ export const promise = {
   serves: ['promise'],
   rank: 0,
   follow(call, result): Promise<unknown> {
-    if (call.plan.breaker.settings.timeout !== undefined) return followWithTimeout(call, result);
+    if (call.timer && timeLimitOf(call) < Infinity) return followWithTimeout(call, result);
     return result.then(
       (value) => followResolved(call, value),
       (error: unknown) => {
         call.threw(error);
-        const { isError, value } = call.fallBack();
-        if (isError) throw value;
-        return liftToPromise(value);
+        const reply = recover(call);
+        if (reply instanceof Later || !reply.isError) return answerAsPromise(reply);
+        throw reply.value;
       },
     );
   },
-  fail: (call): Promise<unknown> => answerAsPromise(call.fallBack()),
+  fail: (call): Promise<unknown> => answerAsPromise(recover(call)),
+  standIn: answerAsPromise,
 } satisfies Kind<Promise<unknown>>;
+
+/** For a call that has asked for admission. `start` runs it once it is admitted. */
+export function startOrQueue(
+  call: Call,
+  start: (call: Call) => Promise<unknown>,
+): Promise<unknown> {
+  if (call.isRunning) return start(call);
+  const later = queueUp(call, startOrQueue.bind(undefined, call, start));
+  return later ? answerAsPromise(later) : promise.fail(call);
+}
+
+function runAsPromise(call: Call): Promise<unknown> {
+  return call.run() ? promise.follow(call, call.result as Promise<unknown>) : promise.fail(call);
+}
+
+/** For `execute`, whose work always gives a promise. */
+export function attemptAsPromise(call: Call): Promise<unknown> {
+  call.admit();
+  return startOrQueue(call, runAsPromise);
+}

@@ -20,7 +20,7 @@ class Follower implements StreamListener {
     const { breaker } = call.plan;
     // A probe that nobody reads, or whose chunks cannot be seen, succeeds by outlasting its lease.
     this.lease = call.permit.role === 'probe' ? new CallTimer(breaker) : undefined;
-    this.lease?.arm(breaker.settings.probeLease, call.flowed.bind(call), false);
+    this.lease?.armLease(breaker.settings.probeLease, call.flowed.bind(call));
     this.listenerLeft();
   }
 
@@ -59,7 +59,7 @@ class Follower implements StreamListener {
 function followWebStream(call: Call, stream: ReadableStream): void {
   const follower = new Follower(call, () => false);
   // Its reader hears of its end before we can, and must find the slot free by then.
-  call.scope?.slot.giveBack();
+  call.scope?.giveSlotBack();
   finished(stream as unknown as Readable, (error) => {
     if (!error) follower.flowed();
     follower.ended(error);

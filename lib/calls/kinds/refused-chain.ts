@@ -3,14 +3,28 @@ import { answerAsIterator, answerAsPromise } from './lift.js';
 import type { Members } from './overlay.js';
 import { awaitingMembers } from './thenable.js';
 
+/** The uses of a stand-in that need the real thing at once. */
+export function refusingMembers(error: unknown, tag: unknown): Members {
+  const refuse = (): never => {
+    throw error;
+  };
+  return {
+    [Symbol.toStringTag]: tag,
+    [Symbol.toPrimitive]: refuse,
+    [Symbol.iterator]: refuse,
+    toString: refuse,
+    toJSON: refuse,
+    pipe: refuse,
+    // Or RxJS and Nest would take it for an Observable.
+    lift: undefined,
+  };
+}
+
 /**
  * What a refused call gives in place of a builder. It takes any chain of methods, and answers when
  * it is awaited or iterated. Uses that would swallow the error throw it instead.
  */
 export function refusedChain(answer: Answer, error: unknown, tag: unknown): object {
-  const refuse = (): never => {
-    throw error;
-  };
   const listen = (event: unknown, listener: (error: unknown) => void): object => {
     if (event === 'error') process.nextTick(listener, error);
     return chain;
@@ -20,19 +34,12 @@ export function refusedChain(answer: Answer, error: unknown, tag: unknown): obje
   const members: Members = {
     ...awaitingMembers(() => answerAsPromise(answer)),
     [Symbol.asyncIterator]: () => answerAsIterator(answer),
-    [Symbol.toStringTag]: tag,
-    [Symbol.toPrimitive]: refuse,
-    [Symbol.iterator]: refuse,
-    toString: refuse,
-    toJSON: refuse,
-    pipe: refuse,
+    ...refusingMembers(error, tag),
     on: listen,
     once: listen,
     end: callBack,
     exec: callBack,
     asCallback: callBack,
-    // Or RxJS and Nest would take it for an Observable.
-    lift: undefined,
   };
   const chain: object = new Proxy(
     {},

@@ -1,10 +1,12 @@
 import { Observable, type Subscriber, Subscription } from 'rxjs';
 import type { Call } from '../call.js';
+import { watchTimeout } from '../call-timeout.js';
+import { recover, retryOf } from '../retry/retry.js';
 import { answerAsObservable } from './lift.js';
 import { overlay } from './overlay.js';
 
 export function relayAnswer(call: Call, subscriber: Subscriber<unknown>): void {
-  answerAsObservable(call.fallBack()).subscribe(subscriber);
+  answerAsObservable(recover(call)).subscribe(subscriber);
 }
 
 /** Passes an admitted call's stream to one subscriber, and settles the call by it. */
@@ -24,7 +26,7 @@ export function relay(
     relayAnswer(call, subscriber);
   };
   const deliver = subscriber.next.bind(subscriber);
-  call.watchTimeout(fail, true);
+  watchTimeout(call, fail, true);
   new Observable((inner) => {
     attempt.add(inner);
     call.inside((observer) => source.subscribe(observer), inner);
@@ -33,7 +35,8 @@ export function relay(
     next: (value) => {
       if (call.timedOut) return;
       call.emitted(value);
-      call.outside(deliver, value);
+      if (call.attempt?.flagged && retryOf(call)) fail();
+      else call.outside(deliver, value);
     },
     error: (error: unknown) => {
       if (call.timedOut) return;

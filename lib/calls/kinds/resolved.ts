@@ -1,6 +1,8 @@
 import type { Call } from '../call.js';
+import { retryOf } from '../retry/retry.js';
 import { asyncIterable } from './async-iterable.js';
 import type { Kind } from './kind.js';
+import { answerAsPromise } from './lift.js';
 import { observableKindOf } from './observable.js';
 import { readable } from './readable.js';
 import { isAsyncIterator, isReadable, isRxObservable, mayBeStream } from './shapes.js';
@@ -20,6 +22,10 @@ function kindOfResolved(resolved: unknown): Kind {
 
 /** A promise that gives a stream has not ended its call: the stream's outcome is the call's. */
 export function followResolved(call: Call, resolved: unknown): unknown {
-  call.stopTimeout();
-  return kindOfResolved(resolved).follow(call, resolved);
+  const kind = kindOfResolved(resolved);
+  call.timer?.disarm();
+  if (kind !== value) call.keepContext();
+  const answer = kind.follow(call, resolved);
+  const retried = call.attempt?.flagged && kind.fail === value.fail && retryOf(call);
+  return retried ? answerAsPromise(retried) : answer;
 }

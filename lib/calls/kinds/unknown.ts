@@ -1,32 +1,33 @@
 import { lastValueFrom, Observable } from 'rxjs';
 import { afterTurn } from '../../circuit/turn.js';
 import type { Call } from '../call.js';
-import { type Answer, fallBackUnheard } from '../fallback.js';
+import { fallBackUnheard } from '../fallback.js';
+import { Later, type Reply } from '../waiting/later.js';
 import type { Kind } from './kind.js';
-import { answerAsIterator, answerAsObservable } from './lift.js';
+import { answerAsIterator, answerAsObservable, answerAsPromise } from './lift.js';
 import { awaitingMembers } from './thenable.js';
 import { value } from './value.js';
 
 /**
- * The answer to a refused call whose kind nothing has told yet. It can be awaited, piped or
+ * The answer to a refused or queued call whose kind nothing has told yet. It can be awaited, piped or
  * iterated, and leaves no unhandled rejection for the ways in which it is not used.
  */
 export class UnknownAnswer extends Observable<unknown> {
-  readonly #answer: Answer;
+  readonly #answer: Reply;
   #isUsed = false;
 
-  constructor(call: Call) {
+  constructor(call: Call, later?: Later) {
     super((subscriber) => answerAsObservable(this.#use()).subscribe(subscriber));
     Object.assign(
       this,
-      awaitingMembers(() => lastValueFrom(this)),
+      awaitingMembers(() => (later ? answerAsPromise(this.#use()) : lastValueFrom(this))),
     );
-    this.#answer = fallBackUnheard(call);
+    this.#answer = later ?? fallBackUnheard(call);
     afterTurn(() => {
       if (this.#isUsed) return;
       const { breaker, label } = call.plan;
       breaker.reporter.mistake(
-        `${label} was refused before its kind of result was known, and nothing awaited or subscribed to the refusal, ` +
+        `${label} was ${later ? 'queued' : 'refused'} before its kind of result was known, and nothing awaited or subscribed to the ${later ? 'answer' : 'refusal'}, ` +
           "so its caller may have taken it for a result. Add returns: 'sync' (or 'promise', 'lazy', 'observable', 'async-iterable') to its @CircuitBreaker.",
       );
     });
@@ -38,19 +39,28 @@ export class UnknownAnswer extends Observable<unknown> {
 
   /** An outer method returned this. It tells nothing of that one's dependency, nor of its kind. */
   passThrough(outer: Call, kind: Kind): unknown {
-    if (!this.#answer.isError) {
+    const answer = this.#answer;
+    if (answer instanceof Later || !answer.isError) {
       outer.abandoned();
-      return kind === value ? this.#use().value : this;
+      if (kind !== value || answer instanceof Later) return this;
+      this.#use();
+      return answer.value;
     }
-    outer.threw(this.#use().value);
+    this.#use();
+    outer.threw(answer.value);
     return kind.fail(outer);
   }
 
-  #use(): Answer {
+  #use(): Reply {
     this.#isUsed = true;
     return this.#answer;
   }
 }
 
 /** A method that has yet to return anything, and whose type does not tell. */
-export const unknown: Kind = { ...value, serves: [], fail: (call) => new UnknownAnswer(call) };
+export const unknown: Kind = {
+  ...value,
+  serves: [],
+  fail: (call) => new UnknownAnswer(call),
+  standIn: (later, call) => new UnknownAnswer(call, later),
+};

@@ -3,6 +3,7 @@ import { Permit } from '../permit.js';
 import type { ClosedPhase, HalfOpenPhase, Phase } from '../phase.js';
 import type { StateMachine } from '../state-machine.js';
 import type { Gate, Refusal } from './gate.js';
+import type { Queue } from './queue.js';
 import { Ramp } from './ramp.js';
 import { Slots } from './slots.js';
 
@@ -21,7 +22,11 @@ export class Admission {
   }
 
   get slots(): Slots {
-    return (this.#slots ??= new Slots(this.machine.breaker));
+    return (this.#slots ??= new Slots(this.machine));
+  }
+
+  get queue(): Queue | undefined {
+    return this.#slots?.queue;
   }
 
   /** The ramp-up that is under way. */

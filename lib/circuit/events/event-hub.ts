@@ -28,6 +28,7 @@ export class EventHub {
   private readonly listeners: Record<EventType, Set<Listener>> = {
     'state-change': new Set(),
     'limit-change': new Set(),
+    retry: new Set(),
     call: new Set(),
     refusal: new Set(),
     timeout: new Set(),

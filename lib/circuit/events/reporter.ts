@@ -4,7 +4,7 @@ import type { Environment } from '../environment.js';
 import { formatDuration } from '../open-interval.js';
 import type { CircuitLimit, CircuitState } from '../state.js';
 import type { StateMachine } from '../state-machine.js';
-import type { CallEventDetail } from './events.js';
+import type { CallEventDetail, CircuitRetry } from './events.js';
 import { LogLimiter } from './log-limiter.js';
 
 const VERBS: Record<CircuitState, string> = {
@@ -31,7 +31,7 @@ export class Reporter {
   };
   private readonly keyLines: LogLimiter;
   private readonly errorLines: LogLimiter;
-  private hasAdvised = false;
+  private readonly advised = new Set<string>();
 
   constructor(
     private readonly name: string,
@@ -72,9 +72,16 @@ export class Reporter {
     });
   }
 
-  adviseOnce(advice: string): void {
-    if (this.hasAdvised) return;
-    this.hasAdvised = true;
+  retried(machine: StateMachine, retry: Omit<CircuitRetry, 'name' | 'key' | 'at'>): void {
+    const { events } = this.environment;
+    if (events.wants('retry')) {
+      events.publish({ type: 'retry', ...this.originOf(machine), ...retry });
+    }
+  }
+
+  adviseOnce(advice: string, topic = 'policy'): void {
+    if (this.advised.has(topic)) return;
+    this.advised.add(topic);
     this.environment.log.write('warn', `${circuitLabel(this.name)}: ${advice}`);
   }
 

@@ -1,11 +1,14 @@
 import type { Outcome } from '../events/events.js';
 import type { Permit } from '../permit.js';
+import { SparingStorage } from '../sparing-storage.js';
 import type { StateMachine } from '../state-machine.js';
-import { currentScope, holdContext, releaseContext, runInScope } from './context.js';
 import { Slot } from './slot.js';
 
 /** A long outer call must not keep its inner successes from a window that others' failures reach. */
 const MOST_HELD = 10;
+
+// One for all circuits, since each storage in use has its cost.
+const context = new SparingStorage<Scope>();
 
 /**
  * One call's place among nested calls: what it lends to those inside it, and what they have counted
@@ -48,9 +51,27 @@ export class Scope {
 
   /** The innermost running call of this machine in the present async context. */
   static current(machine: StateMachine): Scope | undefined {
-    let scope = currentScope();
+    return Scope.nearest(context.current, machine);
+  }
+
+  /** The running calls of any machine in the present async context. */
+  static allCurrent(): Scope[] {
+    const scopes: Scope[] = [];
+    for (let scope = context.current; scope; scope = scope.around) {
+      if (scope.isOpen) scopes.push(scope);
+    }
+    return scopes;
+  }
+
+  private static nearest(from: Scope | undefined, machine: StateMachine): Scope | undefined {
+    let scope = from;
     while (scope && !(scope.isOpen && scope.machine === machine)) scope = scope.around;
     return scope;
+  }
+
+  /** The nearest call around this one that is still running on the same machine. */
+  get enclosing(): Scope | undefined {
+    return Scope.nearest(this.around, this.machine);
   }
 
   /** What lets an inner call pass where an unrelated one would be refused. */
@@ -60,12 +81,12 @@ export class Scope {
   }
 
   open(permit: Permit, outer: Scope | undefined): this {
-    holdContext();
+    context.hold();
     this.machine.breaker.nesting.scopes.add(this);
     this.permit = permit;
     // A stream may be subscribed to by work that its own method started.
-    const isOwnWork = this.isSuspended && this.encloses(currentScope());
-    if (!isOwnWork) this.around = currentScope();
+    const isOwnWork = this.isSuspended && this.encloses(context.current);
+    if (!isOwnWork) this.around = context.current;
     this.outer = isOwnWork ? undefined : outer;
     this.host = permit.role === 'guest' && this.outer?.pass ? this.outer.host : this;
     this.isOpen = true;
@@ -78,13 +99,25 @@ export class Scope {
   close(): void {
     if (!this.isOpen) return;
     this.isOpen = false;
-    this.slot.giveBack();
+    this.giveSlotBack();
     // Calls that each start the next would otherwise keep all the earlier ones alive.
     while (this.around && !this.around.isOpen) this.around = this.around.around;
     while (this.outer && !this.outer.isOpen && !this.outer.timedOut) this.outer = this.outer.outer;
     this.host = this;
     this.machine.breaker.nesting.scopes.delete(this);
-    releaseContext();
+    context.release();
+  }
+
+  giveSlotBack(): void {
+    this.slot.giveBack();
+    this.machine.admission.queue?.wake(this);
+  }
+
+  /** An iterator has given a value and waits for its reader, or is being read again. */
+  pause(isPaused: boolean): void {
+    if (!this.isOpen || this.machine.breaker.settings.maxQueued === 0) return;
+    this.slot.pause(isPaused);
+    this.machine.admission.queue?.wake(this);
   }
 
   /** The call has no outcome for now, and may be opened again. */
@@ -96,11 +129,11 @@ export class Scope {
   }
 
   inside<A, T>(work: (argument: A) => T, argument: A): T {
-    return this.isOpen ? runInScope(this, work, argument) : work(argument);
+    return this.isOpen ? context.run(this, work, argument) : work(argument);
   }
 
   outside<A, T>(work: (argument: A) => T, argument: A): T {
-    return this.isOpen ? runInScope(this.around, work, argument) : work(argument);
+    return this.isOpen ? context.run(this.around, work, argument) : work(argument);
   }
 
   /** What its inner calls go on to do is part of that one failure. */

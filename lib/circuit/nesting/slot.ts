@@ -4,28 +4,36 @@ import type { StateMachine } from '../state-machine.js';
 export class Slot {
   private isWanted = false;
   private isInHand = false;
-  private isLent = false;
+  private isPaused = false;
+  private borrower: Slot | undefined = undefined;
   private lender: Slot | undefined = undefined;
 
   constructor(private readonly machine: StateMachine) {}
 
   get canLend(): boolean {
-    return this.isInHand;
+    return this.holder !== undefined;
   }
 
   /** An inner call still has the slot, so this one needs no other. */
   get isAway(): boolean {
-    return this.isLent;
+    return this.borrower !== undefined;
+  }
+
+  /** A paused iterator passes the slot on: the body of the loop over it would else wait for ever. */
+  private get holder(): Slot | undefined {
+    if (this.isInHand) return this;
+    return this.borrower?.isPaused ? this.borrower.holder : undefined;
   }
 
   take(outer: Slot | undefined): void {
     this.isWanted = true;
-    if (this.isLent) return;
-    this.isInHand = true;
-    if (outer?.isInHand) {
-      outer.isInHand = false;
-      outer.isLent = true;
-      this.lender = outer;
+    if (this.isAway) return;
+    this.hand(true);
+    const lender = outer?.holder;
+    if (lender) {
+      lender.hand(false);
+      lender.borrower = this;
+      this.lender = lender;
     } else {
       this.machine.admission.slots.occupy();
     }
@@ -35,21 +43,33 @@ export class Slot {
   giveBack(): void {
     this.isWanted = false;
     while (this.lender && !this.lender.isWanted) this.skipLender(this.lender);
+    this.pause(false);
     if (!this.isInHand) return;
-    this.isInHand = false;
+    this.hand(false);
     const { lender } = this;
     this.lender = undefined;
     if (lender === undefined) {
       this.machine.admission.slots.vacate();
       return;
     }
-    lender.isLent = false;
-    lender.isInHand = true;
+    lender.borrower = undefined;
+    lender.hand(true);
+  }
+
+  pause(isPaused: boolean): void {
+    if (isPaused === this.isPaused) return;
+    this.isPaused = isPaused;
+    if (this.isInHand) this.machine.admission.slots.notePause(isPaused);
+  }
+
+  private hand(isInHand: boolean): void {
+    this.isInHand = isInHand;
+    if (this.isPaused) this.machine.admission.slots.notePause(isInHand);
   }
 
   private skipLender(lender: Slot): void {
     this.lender = lender.lender;
-    lender.isLent = false;
-    lender.lender = undefined;
+    if (this.lender) this.lender.borrower = this;
+    lender.borrower = lender.lender = undefined;
   }
 }

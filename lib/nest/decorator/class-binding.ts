@@ -57,7 +57,10 @@ export class ClassBinding {
   /** Throws if a method refers to an unknown circuit, or cannot work with its circuit's options. */
   check(): void {
     for (const [method, use] of this.uses) {
-      if (use.name !== undefined) this.checkTimeout(method, this.breakerOf(use));
+      if (use.name === undefined) continue;
+      const breaker = this.breakerOf(use);
+      this.checkSynchronous(method, breaker);
+      if (use.usage.settings.retry) breaker.isRetried = true;
     }
   }
 
@@ -158,10 +161,16 @@ export class ClassBinding {
     return (use.name = name);
   }
 
-  private checkTimeout(method: DecoratedMethod, { name, own }: Breaker): void {
+  private checkSynchronous(method: DecoratedMethod, { name, own }: Breaker): void {
     const { label, usage } = this.useOf(method);
+    const { returns = method.kind, retry } = usage.settings;
+    if (returns !== 'sync') return;
+    if (retry) {
+      const fix = `${label} is synchronous, so it cannot wait to try again. Make it async, or remove retry.`;
+      throw invalid({ owner: circuitLabel(name), option: 'retry' }, retry.attempts, fix);
+    }
     // A timeout among the defaults is meant for the methods that can have one.
-    if (own.timeout === undefined || (usage.settings.returns ?? method.kind) !== 'sync') return;
+    if (own.timeout === undefined) return;
     const fix = `${label} is synchronous, and nothing can interrupt it. Make it async, or use slowCallDuration.`;
     throw invalid({ owner: circuitLabel(name), option: 'timeout' }, own.timeout, fix);
   }

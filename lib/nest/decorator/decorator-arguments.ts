@@ -21,10 +21,10 @@ function readDefinitionInPlace(options: unknown, method: string): Usage {
     typeof given === 'string' && given
       ? `${circuitLabel(given)} on ${method}`
       : circuitLabel(method);
-  const { name, returns, fallback, fallbackOn, key, ...own } = readOptions<
+  const { name, returns, fallback, fallbackOn, key, retry, ...own } = readOptions<
     Layer & MethodSettings & { name?: string }
   >(options, owner, READERS);
-  return { type: 'definition', name, own, settings: { returns, fallback, fallbackOn, key } };
+  return { type: 'definition', name, own, settings: { returns, fallback, fallbackOn, key, retry } };
 }
 
 function readReference(name: string, options: unknown, method: string): Usage {

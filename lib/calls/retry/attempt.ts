@@ -1,0 +1,79 @@
+import type { AsyncResource } from 'node:async_hooks';
+import { SparingStorage } from '../../circuit/sparing-storage.js';
+import type { Call } from '../call.js';
+import type { Later } from '../waiting/later.js';
+import { discard } from './bodies.js';
+
+/** Holds the retry that the present code is part of. First attempts pay for no async context. */
+const retries = new SparingStorage<Attempt>();
+let attemptsBegun = 0;
+
+/** One attempt of a call that has `retry`. */
+export class Attempt {
+  /** Its place among all the attempts of the process, by their start. */
+  readonly order = ++attemptsBegun;
+  /** The `order` of the call's first attempt. */
+  readonly firstOrder: number;
+  readonly number: number;
+  /** The call is inside another call's retry, so its own would multiply the attempts. */
+  readonly isInsideRetry: boolean;
+  /** The caller's async context, where it is not the one in which a failure will be heard. */
+  context: AsyncResource | undefined = undefined;
+  /** What `isFailureResult` flagged as its first answer. */
+  flagged: { readonly value: unknown } | undefined = undefined;
+  /** Says why running the method again would not repeat this call, if so. */
+  obstacle: (() => string | undefined) | undefined = undefined;
+  /** What follows its failure, decided once for all its readers. */
+  isDecided = false;
+  next: Later | undefined = undefined;
+  private isOpen = false;
+
+  constructor(
+    /** What is left of `within`. */
+    public timeLeft: number,
+    /** The attempt before, whose outcome the caller gets if this one comes to nothing. */
+    public previous?: Call,
+  ) {
+    const before = previous?.attempt;
+    this.firstOrder = before?.firstOrder ?? this.order;
+    this.number = (before?.number ?? 0) + 1;
+    this.isInsideRetry = before === undefined && retries.current?.isOpen === true;
+  }
+
+  /** The method is about to run again. Only now is it sure that the caller will not get the last answer. */
+  starting({ machine }: Call): void {
+    const { previous } = this;
+    if (previous === undefined) return;
+    machine.retries.count('made');
+    const flagged = previous.attempt?.flagged;
+    discard(flagged ? flagged.value : previous.error);
+    if (flagged) this.forgetPrevious();
+  }
+
+  flag(value: unknown): void {
+    this.flagged = { value };
+    this.forgetPrevious();
+  }
+
+  /** It has an outcome of its own. */
+  forgetPrevious(): void {
+    this.previous = undefined;
+  }
+
+  open(): void {
+    if (this.number === 1 || this.isOpen) return;
+    this.isOpen = true;
+    retries.hold();
+  }
+
+  close(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    retries.release();
+  }
+
+  /** `work`, made to run as part of this attempt. */
+  around<A, T>(work: (argument: A) => T): (argument: A) => T {
+    return this.isOpen ? (argument) => retries.run(this, work, argument) : work;
+  }
+}
