@@ -38,6 +38,7 @@ export type {
   CircuitBreakerOptionsFactory,
 } from './nest/module-options.js';
 export type { CircuitDefinition, CircuitOptions, Duration } from './options/circuit-options.js';
+export type { CircuitOptionsInForce } from './options/in-force.js';
 export type { MethodOptions } from './options/method-options.js';
 export { type CustomPolicy, Policy } from './options/policy.js';
 export type { RetryOptions } from './options/retry-options.js';

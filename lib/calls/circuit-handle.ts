@@ -8,6 +8,7 @@ import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
 import type { CircuitOptions } from '../options/circuit-options.js';
 import { isUnset } from '../options/fields.js';
+import { type CircuitOptionsInForce, optionsInForce } from '../options/in-force.js';
 import { RetryReader, type RetrySettings } from '../options/retry-options.js';
 import { Call } from './call.js';
 import { asSignal } from './call-signal.js';
@@ -51,6 +52,10 @@ export class CircuitHandle extends Circuit {
         });
       }),
     );
+  }
+
+  override get options(): CircuitOptionsInForce {
+    return optionsInForce(this.#breaker.settings);
   }
 
   snapshot(): CircuitSnapshot {
@@ -125,7 +130,7 @@ export class CircuitHandle extends Circuit {
     return new Call(plan, undefined, [signal]);
   }
 
-  #readRetry(given: unknown): RetrySettings {
+  #readRetry(given: unknown): RetrySettings | undefined {
     this.#retryReader ??= new RetryReader({ owner: circuitLabel(this.name), option: 'retry' });
     return this.#retryReader.read(given);
   }

@@ -1,7 +1,9 @@
 import type { Observable } from 'rxjs';
 import type { CircuitSnapshot, CircuitState } from '../circuit/state.js';
 import type { CircuitOptions, Setting } from '../options/circuit-options.js';
+import { type CircuitOptionsInForce, optionsInForce } from '../options/in-force.js';
 import type { RetryOptions } from '../options/retry-options.js';
+import { resolveSettings } from '../options/settings.js';
 
 export interface CallContext {
   /** Aborts on `timeout` and with the caller's signal. It is made only if you read it. */
@@ -12,7 +14,7 @@ export interface CallOptions {
   /** The caller's own signal. A call that it cancels is not held against the dependency. */
   signal?: AbortSignal | undefined;
   /** Tries failed work again: the most attempts, or options. Only for what is safe to repeat. */
-  retry?: Setting<number> | RetryOptions;
+  retry?: Setting<number> | RetryOptions | false;
 }
 
 /** A circuit, or one key of it. Get one from `@InjectCircuit`, the registry or `createCircuit`. */
@@ -21,6 +23,12 @@ export abstract class Circuit {
   abstract readonly state: CircuitState;
   /** The present state, then each change. Completes when the application closes. */
   abstract readonly state$: Observable<CircuitState>;
+
+  /** The options in force, read-only, with durations in milliseconds. */
+  get options(): CircuitOptionsInForce {
+    // Not abstract, so that users' own subclasses still compile.
+    return optionsInForce(resolveSettings({}, {}, ''));
+  }
 
   abstract snapshot(): CircuitSnapshot;
 

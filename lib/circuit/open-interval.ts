@@ -1,5 +1,5 @@
+import { toMilliseconds } from '../options/quantities.js';
 import type { Settings } from '../options/settings.js';
-import { toMilliseconds } from '../options/values.js';
 
 const LONGEST_CHOSEN_MS = 3_600_000;
 

@@ -9,7 +9,7 @@ export interface Place {
 }
 
 export type Reader<T> = (value: unknown, place: Place) => T;
-export type Readers<T> = { readonly [K in keyof T]-?: Reader<NonNullable<T[K]>> };
+export type Readers<T> = { readonly [K in keyof T]-?: Reader<T[K]> };
 
 export function invalid(place: Place, value: unknown, fix: string): CircuitConfigError {
   const subject = place.option === '' ? 'the options' : place.option;

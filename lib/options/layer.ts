@@ -1,6 +1,9 @@
 import { invalid, isUnset, type Place, readFields, type Readers } from './fields.js';
 import type { CustomPolicy, Policy } from './policy.js';
+import { measure } from './quantities.js';
 import {
+  flagOf,
+  orOff,
   readBoolean,
   readCallback,
   readCount,
@@ -41,25 +44,37 @@ export interface Layer {
   readonly minimumCalls?: number;
   readonly isFailure?: (error: unknown) => unknown;
   readonly isFailureResult?: (value: unknown) => unknown;
-  readonly slowCallDuration?: number;
-  readonly timeout?: number;
-  readonly maxConcurrent?: number;
+  readonly slowCallDuration?: number | false;
+  readonly timeout?: number | false;
+  readonly maxConcurrent?: number | false;
   readonly maxQueued?: number;
-  readonly queueTimeout?: number;
+  readonly queueTimeout?: number | false;
   readonly retryBudget?: Partial<RetryBudget>;
   readonly openInterval?: number;
   readonly openIntervalFor?: (error: unknown) => unknown;
-  readonly backoff?: Partial<Backoff>;
+  readonly backoff?: Partial<Backoff> | false;
   readonly halfOpenCalls?: number;
   readonly probeLease?: number;
-  readonly rampUp?: number;
+  readonly rampUp?: number | false;
   readonly observeOnly?: boolean;
   readonly maxKeys?: number;
   readonly shared?: boolean;
   readonly quorum?: number;
 }
 
+function readWindowText(value: unknown, place: Place): WindowSize {
+  const { amount, unit } = measure(value);
+  if (unit === '' && !Number.isNaN(amount)) {
+    const fix = `That may be calls or milliseconds: give { calls: ${amount} }, or a duration with its unit, such as "10s".`;
+    throw invalid(place, value, fix);
+  }
+  return /^calls?$/.test(unit)
+    ? readWindow({ calls: amount }, place)
+    : { duration: readDuration(value, place) };
+}
+
 function readWindow(value: unknown, place: Place): WindowSize {
+  if (typeof value === 'string' || typeof value === 'number') return readWindowText(value, place);
   const window = readFields<WindowSize>(value, place, { calls: readCount, duration: readDuration });
   const given = Object.keys(window).length;
   // `{ duration: process.env.UNSET }` is unset; a bare `{}` is a mistake.
@@ -72,15 +87,17 @@ function readWindow(value: unknown, place: Place): WindowSize {
   return window;
 }
 
+function readBackoff(value: unknown, place: Place): Partial<Backoff> | false {
+  const flag = flagOf(value);
+  if (flag !== undefined) return flag && {};
+  const readers = { factor: readFactor, max: readDuration, jitter: readFraction };
+  return readFields<Backoff>(value, place, readers);
+}
+
 function readMaxQueued(value: unknown, place: Place): number {
-  const isPlain = typeof value === 'number' || typeof value === 'string';
-  if (isPlain && Number(value) === 0) return 0;
-  try {
-    const count = readCount(value, place);
-    if (count <= MAX_QUEUED) return count;
-  } catch {
-    // Its advice leaves out 0.
-  }
+  if (flagOf(value) === false) return 0;
+  const { amount, unit } = measure(value);
+  if (unit === '' && Number.isInteger(amount) && amount >= 0 && amount <= MAX_QUEUED) return amount;
   throw invalid(place, value, 'Give a whole number from 0 to 100,000.');
 }
 
@@ -98,23 +115,18 @@ export const LAYER_READERS: Readers<Layer> = {
   minimumCalls: readCount,
   isFailure: readCallback,
   isFailureResult: readCallback,
-  slowCallDuration: readDuration,
-  timeout: readDuration,
-  maxConcurrent: readCount,
+  slowCallDuration: orOff(readDuration),
+  timeout: orOff(readDuration),
+  maxConcurrent: orOff(readCount),
   maxQueued: readMaxQueued,
-  queueTimeout: readDuration,
+  queueTimeout: orOff(readDuration),
   retryBudget: readRetryBudget,
   openInterval: readDuration,
   openIntervalFor: readCallback,
-  backoff: (value, place) =>
-    readFields<Backoff>(value, place, {
-      factor: readFactor,
-      max: readDuration,
-      jitter: readFraction,
-    }),
+  backoff: readBackoff,
   halfOpenCalls: readCount,
   probeLease: readDuration,
-  rampUp: readDuration,
+  rampUp: orOff(readDuration),
   observeOnly: readBoolean,
   maxKeys: readCount,
   shared: readBoolean,

@@ -18,7 +18,7 @@ export interface MethodOptions<Fallback extends string = string> {
   /** Gives each host or tenant a circuit of its own. */
   key?: ((this: any, ...args: any[]) => string | number) | undefined;
   /** Tries a failed call again: the most attempts, or options. Only for what is safe to repeat. */
-  retry?: Setting<number> | RetryOptions;
+  retry?: Setting<number> | RetryOptions | false;
 }
 /* eslint-enable @typescript-eslint/no-explicit-any */
 

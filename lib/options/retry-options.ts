@@ -1,6 +1,6 @@
 import type { Duration, Setting } from './circuit-options.js';
 import { invalid, type Place, readFields, type Readers } from './fields.js';
-import { readCallback, readCount, readDuration } from './values.js';
+import { flagOf, readCallback, readCount, readDuration } from './values.js';
 
 export interface RetryOptions {
   /** The most attempts, the first included. Default: 3. */
@@ -41,7 +41,9 @@ const READERS: Readers<RetrySettings> = {
   if: readCallback,
 };
 
-export function readRetry(value: unknown, place: Place): RetrySettings {
+export function readRetry(value: unknown, place: Place): RetrySettings | undefined {
+  // 0 is refused below: it shows that the first attempt was not counted.
+  if (flagOf(value) === false && Number(String(value)) !== 0) return undefined;
   const given: Partial<RetrySettings> =
     typeof value === 'object'
       ? readFields(value, place, READERS)
@@ -58,7 +60,7 @@ export class RetryReader {
 
   constructor(private readonly place: Place) {}
 
-  read(value: unknown): RetrySettings {
+  read(value: unknown): RetrySettings | undefined {
     if (this.last && this.isLast(value)) return this.last;
     this.last = readRetry(value, this.place);
     this.lastGiven = typeof value === 'object' ? { ...value } : value;

@@ -36,6 +36,14 @@ export interface Settings {
   readonly tracksCalls: boolean;
 }
 
+type Given = { [Option in keyof Layer]: Exclude<Layer[Option], false> };
+
+/** The circuit's own options over the defaults, less those that `false` switches off. */
+function merge(own: Layer, defaults: Layer): Given {
+  const entries = Object.entries({ ...defaults, ...own });
+  return Object.fromEntries(entries.filter(([, value]) => value !== false));
+}
+
 function thresholdOf(layer: Layer, policy: Settings['policy']): number | undefined {
   if (policy !== Policy.MaxConsecutiveFails) return layer.maxFails;
   return layer.maxConsecutiveFails ?? layer.maxFails;
@@ -48,7 +56,7 @@ function windowOf(layers: readonly Layer[], policy: Settings['policy']): WindowS
 }
 
 function backoffOf(
-  given: Layer['backoff'],
+  given: Given['backoff'],
   openInterval: number,
   owner: string,
 ): Backoff | undefined {
@@ -84,7 +92,7 @@ export function checkQueue(own: Layer, earlier: Layer, defaults: Layer, owner: s
 }
 
 export function resolveSettings(own: Layer, defaults: Layer, owner: string): Settings {
-  const given = { ...defaults, ...own };
+  const given = merge(own, defaults);
   const { policy = Policy.MaxFails, openInterval = 5000 } = given;
   const { isFailureResult, slowCallDuration, timeout, maxConcurrent } = given;
   const window = windowOf([own, defaults], policy);
@@ -113,7 +121,7 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     rampUp: given.rampUp,
     observeOnly: given.observeOnly ?? false,
     maxKeys: given.maxKeys ?? 10_000,
-    shared: given.shared ?? true,
+    shared: own.shared ?? defaults.shared ?? true,
     quorum: given.quorum ?? 1,
     picksIntervals: isAdaptive && (given.openInterval ?? given.backoff) === undefined,
     picksLease: isAdaptive && given.probeLease === undefined,

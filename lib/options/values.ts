@@ -1,42 +1,48 @@
 import { types } from 'node:util';
 import { invalid, type Place, type Reader } from './fields.js';
 import { type CustomPolicy, isReservedName, POLICIES, type Policy, policyNamed } from './policy.js';
+import { MAX_DURATION_MS, measure, toMilliseconds } from './quantities.js';
 
-const UNIT_MS: Record<string, number> = { ms: 1, s: 1e3, m: 6e4, h: 36e5, d: 864e5 };
-// Node's timers overflow just short of 25 days, and then fire at once.
-const MAX_DURATION_MS = 24 * UNIT_MS.d;
+const FLAGS = new Map<unknown, boolean>([
+  ...[true, 1, 'true', '1', 'yes', 'on'].map((word) => [word, true] as const),
+  ...[false, 0, 'false', '0', 'no', 'off'].map((word) => [word, false] as const),
+]);
 
-/** Splits `' 1.5 S'` into 1.5 and `'s'`. The amount is NaN when the value is no number. */
-function measure(value: unknown): { amount: number; unit: string } {
-  if (typeof value === 'number') return { amount: value, unit: '' };
-  const match =
-    typeof value === 'string' && /^(\d+(?:\.\d+)?|\.\d+)\s*([a-z%]*)$/i.exec(value.trim());
-  return match
-    ? { amount: Number(match[1]), unit: match[2].toLowerCase() }
-    : { amount: NaN, unit: '' };
+/** `undefined` for what is no flag. */
+export function flagOf(value: unknown): boolean | undefined {
+  return FLAGS.get(typeof value === 'string' ? value.trim().toLowerCase() : value);
 }
 
-export function toMilliseconds(value: unknown): number {
-  const { amount, unit } = measure(value);
-  // Rounded to microseconds, or '1.1s' would be 1100.0000000000002.
-  return Math.round(amount * UNIT_MS[unit || 'ms'] * 1000) / 1000;
+/** The error for a number that cannot be read. */
+function notANumber(place: Place, value: unknown, fix: string): Error {
+  const hasComma = typeof value === 'string' && /\d,\d/.test(value);
+  const comma = 'A comma may mark decimals or thousands: write 1.5, or 1500. ';
+  return invalid(place, value, (hasComma ? comma : '') + fix);
+}
+
+/** Lets `false` switch an option off. `0` does not, since it may as well mean "none allowed". */
+export function orOff<T>(read: Reader<T>): Reader<T | false> {
+  return (value, place) => {
+    if (measure(value).amount !== 0) return flagOf(value) === false ? false : read(value, place);
+    throw invalid(place, value, 'Give more than that, or false to switch it off.');
+  };
 }
 
 export function readDuration(value: unknown, place: Place): number {
   const milliseconds = toMilliseconds(value);
   if (milliseconds > MAX_DURATION_MS) throw invalid(place, value, 'Give at most 24 days.');
   if (milliseconds >= 1) return milliseconds;
-  throw invalid(
+  throw notANumber(
     place,
     value,
-    `Give 1 ms or more, as milliseconds or like "250ms", "1.5s", "2m", "1h".`,
+    `Give 1 ms or more, as milliseconds or like "250ms", "1.5s", "2 minutes", "1m30s".`,
   );
 }
 
 export function readCount(value: unknown, place: Place): number {
   const { amount, unit } = measure(value);
   if (unit === '' && Number.isSafeInteger(amount) && amount >= 1) return amount;
-  throw invalid(place, value, 'Give a whole number of 1 or more.');
+  throw notANumber(place, value, 'Give a whole number of 1 or more.');
 }
 
 export function readPercent(value: unknown, place: Place): number {
@@ -50,27 +56,26 @@ export function readPercent(value: unknown, place: Place): number {
     );
   }
   if ((unit === '' || unit === '%') && amount > 0 && amount <= 100) return amount;
-  throw invalid(place, value, 'Give a percentage above 0 and up to 100, such as 50 or "50%".');
+  throw notANumber(place, value, 'Give a percentage above 0 and up to 100, such as 50 or "50%".');
 }
 
 export function readFraction(value: unknown, place: Place): number {
   const { amount, unit } = measure(value);
   const fraction = unit === '%' ? amount / 100 : amount;
   if ((unit === '' || unit === '%') && fraction >= 0 && fraction <= 1) return fraction;
-  throw invalid(place, value, 'Give a fraction from 0 to 1, such as 0.2 or "20%".');
+  throw notANumber(place, value, 'Give a fraction from 0 to 1, such as 0.2 or "20%".');
 }
 
 export function readFactor(value: unknown, place: Place): number {
   const { amount, unit } = measure(value);
   if (unit === '' && Number.isFinite(amount) && amount >= 1) return amount;
-  throw invalid(place, value, 'Give a number of 1 or more.');
+  throw notANumber(place, value, 'Give a number of 1 or more.');
 }
 
 export function readBoolean(value: unknown, place: Place): boolean {
-  const word = typeof value === 'string' ? value.trim().toLowerCase() : value;
-  if (word === true || word === 'true') return true;
-  if (word === false || word === 'false') return false;
-  throw invalid(place, value, 'Give true or false.');
+  const flag = flagOf(value);
+  if (flag !== undefined) return flag;
+  throw invalid(place, value, 'Give true or false, 1 or 0, yes or no, on or off.');
 }
 
 export function readText(value: unknown, place: Place): string {

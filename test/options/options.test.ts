@@ -21,6 +21,13 @@ describe('values as environment variables spell them', () => {
     ['2m', 120_000],
     ['1h', 3_600_000],
     ['24d', 2_073_600_000],
+    ['30 seconds', 30_000],
+    ['2min', 120_000],
+    ['1 Hour', 3_600_000],
+    ['1m30s', 90_000],
+    ['1 day 2 hrs 3 mins 4 secs 5 milliseconds', 93_784_005],
+    ['1 week', 604_800_000],
+    ['20_000', 20_000],
     ['3s\r\n', 3000],
     ['\ufeff3s', 3000],
     [undefined, 5000],
@@ -44,7 +51,9 @@ describe('values as environment variables spell them', () => {
     ['TRUE', true],
     ['false', undefined],
     [false, undefined],
-  ])('reads the flag %j', (observeOnly, expected) => {
+    ...[1, '1', 'yes', ' On '].map((word) => [word, true]),
+    ...[0, '0', 'No', 'off'].map((word) => [word, undefined]),
+  ])('reads the flag %j', (observeOnly: any, expected) => {
     expect(circuitWith({ observeOnly }).circuit.snapshot().observeOnly).toBe(expected);
   });
 
@@ -70,8 +79,21 @@ describe('mistakes', () => {
     [{ halfOpenCalls: true }, 'halfOpenCalls cannot be true'],
     [
       { openInterval: '1,5s' },
-      'openInterval cannot be "1,5s". Give 1 ms or more, as milliseconds or like "250ms"',
+      'openInterval cannot be "1,5s". A comma may mark decimals or thousands: write 1.5, or 1500. Give 1 ms or more',
     ],
+    [{ maxConcurrent: '1,500' }, 'A comma may mark decimals or thousands'],
+    ...['1m30', '30s1m', '1s1s', '1 500', '1.5.2s', '_5', '5_', '1 month', '5%', 's'].map(
+      (timeout): [any, string] => [
+        { timeout },
+        `timeout cannot be "${timeout}". Give 1 ms or more`,
+      ],
+    ),
+    [{ openInterval: false }, 'openInterval cannot be false'],
+    [{ timeout: true }, 'timeout cannot be true'],
+    [{ maxConcurrent: '0' }, 'Give more than that, or false to switch it off.'],
+    [{ backoff: '5s' }, 'Give an object with any of: factor, max, jitter.'],
+    [{ window: '100' }, 'That may be calls or milliseconds'],
+    [{ window: 'long' }, 'window cannot be "long"'],
     [{ openInterval: '5 constructor' }, 'openInterval cannot be'],
     [{ timeout: 0 }, 'timeout cannot be 0'],
     [{ probeLease: '25d' }, 'probeLease cannot be "25d". Give at most 24 days.'],
@@ -87,7 +109,10 @@ describe('mistakes', () => {
     [{ policy: () => JSON.parse('') }, 'It threw: Unexpected end of JSON input'],
     [{ failureRateThreshold: 0.5 }, 'It looks like a fraction: give the percentage 50'],
     [{ failureRateThreshold: 101 }, 'failureRateThreshold cannot be 101'],
-    [{ window: 100 }, 'window cannot be 100. Give an object with any of: calls, duration.'],
+    [
+      { window: 100 },
+      'window cannot be 100. That may be calls or milliseconds: give { calls: 100 }',
+    ],
     [{ window: {} }, 'Give either { calls } or { duration }.'],
     [{ window: { calls: 5, duration: 5 } }, 'Give either { calls } or { duration }.'],
     [{ window: { calls: 1_000_001 } }, 'Give at most 1,000,000 calls'],
@@ -103,7 +128,7 @@ describe('mistakes', () => {
       { backoff: { max: '1s' } },
       'backoff.max cannot be 1000. Give at least the openInterval, 5000 ms.',
     ],
-    [{ observeOnly: 'yes' }, 'observeOnly cannot be "yes". Give true or false.'],
+    [{ observeOnly: 'maybe' }, 'observeOnly cannot be "maybe". Give true or false'],
     [{ isFailure: true }, 'isFailure cannot be true. Give a function.'],
     [{ isFailure: async () => true }, 'give a function that is not async'],
     [{ maxFail: 3 }, 'unknown option "maxFail" (set to 3). Did you mean "maxFails"?'],

@@ -39,7 +39,7 @@ describe('retry', () => {
     };
     expect([await attempts(4), await attempts(2), await attempts(reused)]).toEqual([4, 2, 2]);
     reused.attempts = 5;
-    expect([await attempts(reused), await attempts({}), await attempts('')]).toEqual([5, 3, 1]);
+    expect([await attempts(reused), await attempts({}), await attempts(false)]).toEqual([5, 3, 1]);
   });
 
   it("is never a circuit's option", async () => {
@@ -54,7 +54,7 @@ describe('retry', () => {
 it.each([
   [{ maxConcurrent: 1, maxQueued: 100_001 }, 'Give a whole number from 0 to 100,000'],
   [{ maxConcurrent: 1, maxQueued: -1 }, 'Give a whole number from 0 to 100,000'],
-  [{ maxConcurrent: 1, maxQueued: false }, 'maxQueued cannot be false'],
+  [{ maxConcurrent: 1, maxQueued: true }, 'maxQueued cannot be true'],
   [{ maxQueued: 5 }, 'maxQueued cannot be 5. Calls queue for a slot of maxConcurrent'],
   [{ maxConcurrent: 1, queueTimeout: '1s' }, 'No call queues unless maxQueued is set'],
   [{ retryBudget: 0.1 }, 'It looks like a fraction'],

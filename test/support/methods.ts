@@ -15,7 +15,7 @@ export async function methods(options: CircuitOptions = {}, own: MethodOptions<n
     @CircuitBreaker('shared', own) async inner(work) {
       return work();
     }
-    @CircuitBreaker('shared', { ...own, retry: undefined }) sync(work): number {
+    @CircuitBreaker('shared', { ...own, retry: false }) sync(work): number {
       return work();
     }
     @CircuitBreaker('shared', own) promise(work): Promise<any> {

@@ -170,7 +170,7 @@ export class ClassBinding {
       throw invalid({ owner: circuitLabel(name), option: 'retry' }, retry.attempts, fix);
     }
     // A timeout among the defaults is meant for the methods that can have one.
-    if (own.timeout === undefined) return;
+    if (!own.timeout) return;
     const fix = `${label} is synchronous, and nothing can interrupt it. Make it async, or use slowCallDuration.`;
     throw invalid({ owner: circuitLabel(name), option: 'timeout' }, own.timeout, fix);
   }
