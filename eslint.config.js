@@ -9,7 +9,7 @@ const LAYERS = [
   ['options'],
   ['circuit'],
   ['calls'],
-  ['nest'],
+  ['http', 'nest'],
   ['fleet'],
   ['dashboard', 'health', 'metrics', 'redis'],
 ];

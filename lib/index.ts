@@ -23,13 +23,18 @@ export {
   type CircuitHealthOptions,
   type CircuitHealthResult,
 } from './health/circuit-breaker.health.js';
+export { type AxiosClient, guardAxios } from './http/guard-axios.js';
+export { type FetchGuardOptions, guardFetch } from './http/guard-fetch.js';
+export type { GuardedRequest, HttpGuardOptions } from './http/http-options.js';
 export { CircuitRegistry } from './nest/circuit-registry.js';
 export {
   CircuitBreaker,
+  type CircuitBreakerClassDecorator,
   type CircuitBreakerDecorator,
   type CircuitBreakerOptions,
 } from './nest/decorator/circuit-breaker.decorator.js';
 export { CircuitSignal } from './nest/decorator/circuit-signal.decorator.js';
+export { SkipCircuitBreaker } from './nest/decorator/skip-circuit-breaker.decorator.js';
 export { getCircuitToken, InjectCircuit } from './nest/inject-circuit.decorator.js';
 export type {
   CircuitAsyncDefinition,

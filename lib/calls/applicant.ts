@@ -22,11 +22,15 @@ export abstract class Applicant {
   readonly attempt: Attempt | undefined;
   /** Set once the call has waited in the queue. */
   queuedMs: number | undefined = undefined;
+  /** In place of the circuit's timeout: its method's, or that of the call which it is part of. */
+  ownTimeout: number | false | undefined;
   readonly callerSignal: AbortSignal | undefined;
   /** `waiting` is for admission: at first, after a refusal, and while a lazy result has no reader. */
   protected stage: 'waiting' | 'running' | 'over' = 'waiting';
   protected key: string | undefined = undefined;
   protected ownSignal: CallSignal | undefined = undefined;
+  /** It is part of another call on the same circuit and key. */
+  protected isInner = false;
   private refused: Refused | undefined = undefined;
   private isSuspended = false;
 
@@ -39,6 +43,7 @@ export abstract class Applicant {
     const { signalIndex, breaker, retry } = plan;
     this.attempt = retry && (attempt ?? new Attempt(retry.within ?? Infinity));
     this.machine = breaker.root;
+    this.ownTimeout = plan.timeout;
     this.callerSignal = signalIndex === undefined ? undefined : asSignal(args[signalIndex]);
   }
 
@@ -60,6 +65,7 @@ export abstract class Applicant {
       return false;
     }
     const outer = machine.breaker.nesting.outerCall(machine);
+    this.isInner = outer !== undefined;
     const hasWaited = this.queuedMs !== undefined;
     const hasSlot =
       work === 'builds' ||
@@ -68,8 +74,9 @@ export abstract class Applicant {
     const asksAgain = this.isSuspended || this.refused !== undefined;
     const verdict = machine.admit(outer?.pass ?? this.earlierPass(), hasSlot, asksAgain);
     if (typeof verdict !== 'string') this.begin(verdict, outer);
-    else if (hasStarted) this.begin(new Permit(machine, undefined, 'observed'), outer);
-    else this.error = (this.refused = new Refused(machine, verdict, this.refused)).error;
+    else if (hasStarted || this.plan.classRules?.isExempt(this.self)) {
+      this.begin(new Permit(machine, undefined, 'observed'), outer);
+    } else this.error = (this.refused = new Refused(machine, verdict, this.refused)).error;
     return this.isRunning;
   }
 
@@ -160,11 +167,13 @@ export abstract class Applicant {
     this.stage = 'running';
     this.refused = undefined;
     breaker.nesting.noteStart(entrance);
+    const ownTimeout = (this.ownTimeout ??= outer?.ownTimeout);
+    if (ownTimeout !== undefined) permit.allow?.(ownTimeout || Infinity);
     if (this.scope || outer || breaker.nesting.wantsScope(permit)) {
-      (this.scope ??= new Scope(permit)).open(permit, outer);
+      (this.scope ??= new Scope(permit)).open(permit, outer).ownTimeout = ownTimeout;
     }
     if (this.timer) this.timer.resume();
-    else if (CallTimer.isNeeded(this.plan)) this.timer = new CallTimer(breaker);
+    else if (ownTimeout || CallTimer.isNeeded(this.plan)) this.timer = new CallTimer(breaker);
     this.ownSignal?.join();
     this.attempt?.open();
   }

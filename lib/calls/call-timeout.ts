@@ -1,9 +1,13 @@
 import { CircuitTimeoutError, withoutStack } from '../errors/call-errors.js';
 import type { Call } from './call.js';
 
-/** The circuit's `timeout`, or what is left of `within` if that is less. `Infinity` for neither. */
-export function timeLimitOf({ plan, attempt }: Call): number {
-  return Math.min(plan.breaker.settings.timeout ?? Infinity, attempt?.timeLeft ?? Infinity);
+function timeoutOf({ ownTimeout, plan }: Call): number {
+  return (ownTimeout ?? plan.breaker.settings.timeout ?? Infinity) || Infinity;
+}
+
+/** The call's `timeout`, or what is left of `within` if that is less. `Infinity` for neither. */
+export function timeLimitOf(call: Call): number {
+  return Math.min(timeoutOf(call), call.attempt?.timeLeft ?? Infinity);
 }
 
 function timeOut(call: Call, timeoutMs: number, isCutShort: boolean): void {
@@ -34,8 +38,8 @@ export function watchTimeout(call: Call, onTimeout: () => void, runsUserCode: bo
       }
     : onTimeout;
   if (timer.isArmed) return;
-  const { settings, environment } = plan.breaker;
-  const usual = limit === settings.timeout ? limit : (plan.retry?.within ?? limit);
+  const { environment } = plan.breaker;
+  const usual = limit === timeoutOf(call) ? limit : (plan.retry?.within ?? limit);
   const keepsContext =
     runsUserCode || call.hasSignal || timer.isReported || environment.events.wants('timeout');
   timer.arm(limit, usual, timeOut.bind(undefined, call, usual, limit < usual), keepsContext);

@@ -35,12 +35,16 @@ export class Call extends Applicant implements Starting {
   }
 
   get signal(): AbortSignal {
+    return this.takeSignal().signal;
+  }
+
+  takeSignal(): CallSignal {
     if (this.ownSignal === undefined) {
       this.ownSignal = new CallSignal(this.callerSignal);
       if (this.timedOut) this.ownSignal.abort(this.error);
       else if (this.isRunning) this.ownSignal.join();
     }
-    return this.ownSignal.signal;
+    return this.ownSignal;
   }
 
   /** Another call with the same arguments: a new one, or with `retry` this one's next attempt. */
@@ -107,7 +111,10 @@ export class Call extends Applicant implements Starting {
   }
 
   needScope(): Scope | undefined {
-    return this.isRunning ? (this.scope ??= Scope.late(this.permit)) : undefined;
+    if (!this.isRunning) return undefined;
+    this.scope ??= Scope.late(this.permit);
+    this.scope.ownTimeout = this.ownTimeout;
+    return this.scope;
   }
 
   // Settle
@@ -129,7 +136,8 @@ export class Call extends Applicant implements Starting {
 
   /** Counts a value that the options call a failure. The caller still gets it. */
   judge(value: unknown): void {
-    if (!this.plan.breaker.isFailureResult(value)) {
+    const { breaker, isFailureResult } = this.plan;
+    if (!isFailureResult?.(value) && !breaker.isFailureResult(value)) {
       this.judgeSpeed();
       return;
     }
@@ -163,7 +171,8 @@ export class Call extends Applicant implements Starting {
     this.attempt?.forgetPrevious();
     const isRescued =
       permit.role === 'probe' && !this.isCounted && rescueProbe(permit, error, plan.label);
-    this.isFailure = !isRescued && !this.isCancelled && plan.breaker.isFailure(error);
+    const isExcused = isRescued || this.isCancelled || plan.isMistake?.(error) === true;
+    this.isFailure = !isExcused && plan.breaker.isFailure(error);
     this.count(this.isFailure ? 'failed' : 'ignored', error);
   }
 
@@ -221,7 +230,9 @@ export class Call extends Applicant implements Starting {
     if (attempt?.next && attempt.flagged) {
       return { isError: false, value: of(attempt.flagged.value) };
     }
-    if (!hasFallbackFor(this)) return { isError: true, value: this.error };
+    // An inner call's fallback would hand the outer method a value in place of the real one.
+    const isOutersToAnswer = this.isInner && this.plan.classRules !== undefined;
+    if (isOutersToAnswer || !hasFallbackFor(this)) return { isError: true, value: this.error };
     this.stage = 'over';
     return (this.answer ??= runFallback(this, this.machine));
   }

@@ -32,6 +32,14 @@ export class CircuitHandle extends Circuit {
     this.#key = key;
   }
 
+  /** For the guards of HTTP clients. `user` names the function that was given the circuit. */
+  static insideOf(circuit: unknown, user: string): { breaker: Breaker; key: string | undefined } {
+    if (circuit instanceof CircuitHandle) return { breaker: circuit.#breaker, key: circuit.#key };
+    throw new CircuitConfigError(
+      `${user}: the circuit is ${show(circuit)}. Give one from @InjectCircuit(), registry.get() or createCircuit().`,
+    );
+  }
+
   get state(): CircuitState {
     return this.#machine().current().state;
   }

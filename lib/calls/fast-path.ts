@@ -6,13 +6,16 @@ import { Scope } from '../circuit/nesting/scope.js';
 import type { Permit } from '../circuit/permit.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import { Call } from './call.js';
+import { followRejection } from './kinds/promise.js';
 import { followResolved } from './kinds/resolved.js';
 import { mayBeStream } from './kinds/shapes.js';
 import type { Plan } from './plan.js';
+import { Attempt } from './retry/attempt.js';
 
 /**
  * The one short cut: a promise through a closed circuit, with no option that follows each call.
  * Such calls share a permit and its promise handlers, so a success allocates nothing of ours.
+ * With a fallback or a retry each has handlers of its own, which keep its arguments for a failure.
  * Anything else is handed over to a `Call`.
  */
 export class FastPath implements Starting {
@@ -23,6 +26,10 @@ export class FastPath implements Starting {
   private readonly nesting: Nesting;
   private readonly events: EventHub;
   private readonly entrance: Entrance;
+  /** A failure needs the call's `this` and arguments. */
+  readonly keepsArguments: boolean;
+  private readonly isRetried: boolean;
+  private order = 0;
   private permit: Permit | undefined = undefined;
   private scope: Scope | undefined = undefined;
   private onValue: ((value: unknown) => unknown) | undefined = undefined;
@@ -33,6 +40,13 @@ export class FastPath implements Starting {
     ({ root: this.root, nesting: this.nesting } = plan.breaker);
     this.admission = this.root.admission;
     this.events = plan.breaker.environment.events;
+    this.isRetried = plan.retry !== undefined;
+    this.keepsArguments = this.isRetried || plan.fallback !== undefined;
+  }
+
+  /** Nothing of the method's own needs to follow each call from its start. */
+  static suits({ key, signalIndex, timeout, retry }: Plan): boolean {
+    return (key ?? signalIndex ?? timeout ?? retry?.within) === undefined;
   }
 
   /** The method made an inner call. */
@@ -45,6 +59,10 @@ export class FastPath implements Starting {
     const { root, nesting } = this;
     if (root.starting !== undefined || nesting.wanted !== 0) return false;
     if (this.breaker.settings.tracksCalls || this.events.wantsCalls) return false;
+    if (this.isRetried) {
+      if (Attempt.isRetrying) return false;
+      this.order = Attempt.nextOrder();
+    }
     const { freePass } = this.admission;
     if (freePass === undefined) {
       this.permit = this.freeTicket();
@@ -65,8 +83,22 @@ export class FastPath implements Starting {
     return promise.then(this.onValue, this.onError);
   }
 
-  handOver(call: Call, result: unknown): Call {
+  followWith(promise: Promise<unknown>, self: unknown, args: unknown[]): Promise<unknown> {
+    const { order } = this;
+    const permit = this.permit as Permit;
+    this.root.noteStarting(undefined);
+    return promise.then(
+      (value) =>
+        this.succeed(permit, value)
+          ? value
+          : followResolved(this.takeOver(permit, self, args, order), value),
+      (error: unknown) => followRejection(this.takeOver(permit, self, args, order), error),
+    );
+  }
+
+  handOver(self: unknown, args: unknown[], result: unknown): Call {
     const { scope } = this;
+    const call = this.call(self, args, this.order);
     this.root.noteStarting(undefined);
     this.scope = undefined;
     return call.takeOver(this.permit as Permit, scope, result);
@@ -93,13 +125,16 @@ export class FastPath implements Starting {
   }
 
   private resolved(permit: Permit, value: unknown): unknown {
-    if (this.nesting.lastFailure !== undefined || mayBeStream(value)) {
-      return followResolved(this.takeOver(permit), value);
-    }
+    return this.succeed(permit, value) ? value : followResolved(this.takeOver(permit), value);
+  }
+
+  /** `false` for a value that needs a closer look. */
+  private succeed(permit: Permit, value: unknown): boolean {
+    if (this.nesting.lastFailure !== undefined || mayBeStream(value)) return false;
     this.entrance.running--;
     permit.stop?.('ended');
     this.root.succeed(permit);
-    return value;
+    return true;
   }
 
   private rejected(permit: Permit, error: unknown): never {
@@ -107,7 +142,12 @@ export class FastPath implements Starting {
     throw error;
   }
 
-  private takeOver(permit: Permit): Call {
-    return new Call(this.plan, undefined, []).takeOver(permit, undefined, undefined);
+  private takeOver(permit: Permit, self?: unknown, args: unknown[] = [], order = 0): Call {
+    return this.call(self, args, order).takeOver(permit, undefined, undefined);
+  }
+
+  private call(self: unknown, args: unknown[], order: number): Call {
+    const attempt = this.isRetried ? new Attempt(Infinity, undefined, order) : undefined;
+    return new Call(this.plan, self, args, attempt);
   }
 }

@@ -18,7 +18,7 @@ export class Guard {
   private readonly declared: ResultKind | undefined;
   /** How a refusal comes: as declared, or else as last seen. */
   private kind: Kind = unknown;
-  /** Only while the kind is a promise, and no key, fallback, retry or signal needs a `Call`. */
+  /** Only while the kind is a promise, and nothing of the method's own needs a `Call`. */
   private fastPath: FastPath | undefined = undefined;
 
   constructor(
@@ -33,24 +33,60 @@ export class Guard {
   /** The arguments are only ever spread, which spares V8 making an array of them on the fast path. */
   invoke(self: unknown, ...args: unknown[]): unknown {
     const { fastPath, guarded } = this;
-    if (fastPath === undefined || !fastPath.admit()) return this.attempt(this.call(self, ...args));
+    if (fastPath === undefined || !fastPath.admit()) return this.invokeSlowly(self, ...args);
 
     let result: unknown;
     try {
       result = guarded.method.call(self, ...args);
     } catch (error) {
-      const call = fastPath.handOver(this.call(self, ...args), undefined);
+      const call = this.takeOver(fastPath, undefined, self, ...args);
       call.threw(error);
       return this.answerThrow(call);
     }
     if (!fastPath.isNested && (guarded.isAsync || isPlainPromise(result))) {
-      return fastPath.follow(result as Promise<unknown>);
+      return fastPath.keepsArguments
+        ? this.followWith(fastPath, result as Promise<unknown>, self, ...args)
+        : fastPath.follow(result as Promise<unknown>);
     }
-    return this.follow(fastPath.handOver(this.call(self, ...args), result));
+    return this.follow(this.takeOver(fastPath, result, self, ...args));
   }
 
-  private call(self: unknown, ...args: unknown[]): Call {
-    return new Call(this.plan, self, args);
+  private followWith(
+    fastPath: FastPath,
+    result: Promise<unknown>,
+    self: unknown,
+    ...args: unknown[]
+  ): unknown {
+    return fastPath.followWith(result, self, args);
+  }
+
+  private takeOver(fastPath: FastPath, result: unknown, self: unknown, ...args: unknown[]): Call {
+    return fastPath.handOver(self, args, result);
+  }
+
+  private invokeSlowly(self: unknown, ...args: unknown[]): unknown {
+    const mayBeHelper = this.kind === unknown && this.plan.classRules !== undefined;
+    return mayBeHelper ? this.scout(self, args) : this.attempt(new Call(this.plan, self, args));
+  }
+
+  /** A method of a guarded class runs unasked until it has once given a promise or a stream. */
+  private scout(self: unknown, args: unknown[]): unknown {
+    const { plan, guarded } = this;
+    const early =
+      (plan.signalIndex ?? plan.retry) === undefined ? undefined : new Call(plan, self, args);
+    const result = early ? plan.start(early) : guarded.method.apply(self, args);
+    if (this.isHelpersResult(result, self)) return result;
+    const call = early ?? new Call(plan, self, args);
+    call.result = result;
+    if (call.admit('started')) return this.follow(call);
+    // Its key function threw, which the next caller is told before anything starts.
+    this.learn(kindOf(result, undefined));
+    return result;
+  }
+
+  private isHelpersResult(result: unknown, self: unknown): boolean {
+    if (typeof result !== 'object' || result === null || result === self) return true;
+    return kindOf(result, undefined) === value;
   }
 
   private attempt(call: Call): unknown {
@@ -77,6 +113,11 @@ export class Guard {
       return promise.follow(call, result as Promise<unknown>);
     }
     if (result instanceof UnknownAnswer) return result.passThrough(call, this.kind);
+    if (this.plan.classRules && this.isHelpersResult(result, call.self)) {
+      // An answer from a cache, say, which tells nothing of the dependency.
+      call.abandoned();
+      return result;
+    }
     const kind = kindOf(result, this.guarded.returns);
     if (kind !== this.kind) this.learn(kind);
     if (kind !== promise) call.keepContext();
@@ -102,10 +143,9 @@ export class Guard {
     // An early `return EMPTY` does not make an emitting method cold.
     const isPlainer = this.kind.serves.includes(kind.serves[0]) && kind.rank < this.kind.rank;
     if (isPlainer) return;
-    const { key, fallback, retry, signalIndex } = this.plan;
-    const isPlain = kind === promise && (key ?? fallback ?? retry ?? signalIndex) === undefined;
     this.kind = kind;
     this.plan.givesBuilders = false;
-    this.fastPath = isPlain ? new FastPath(this.plan) : undefined;
+    this.fastPath =
+      kind === promise && FastPath.suits(this.plan) ? new FastPath(this.plan) : undefined;
   }
 }

@@ -5,27 +5,57 @@ import type { RetrySettings } from '../options/retry-options.js';
 import type { Call } from './call.js';
 import type { CallContext } from './circuit.js';
 
-/** What a plan needs of the call that it starts. */
-interface Arguments extends CallContext {
-  readonly self: unknown;
-  readonly args: readonly unknown[];
+/** What a class's decorator adds to each method that it guards. */
+export interface ClassRules {
+  /** Whether this instance's calls must pass whatever the circuit's state. */
+  isExempt(self: unknown): boolean;
 }
 
-/** What is the same for every call of one method. */
-export interface Plan extends Pick<MethodSettings, 'fallback' | 'fallbackOn' | 'key' | 'retry'> {
-  readonly breaker: Breaker;
+interface PlanParts extends Omit<MethodSettings, 'returns'> {
   /** For messages. */
   readonly label: string;
   readonly entrance: Entrance;
   /** The position of the caller's signal among the arguments. */
-  readonly signalIndex: number | undefined;
+  readonly signalIndex?: number | undefined;
+  readonly classRules?: ClassRules | undefined;
+  /** A client's own knowledge, on top of the circuit's options. */
+  readonly isFailureResult?: ((value: unknown) => boolean) | undefined;
+  readonly isMistake?: ((error: unknown) => boolean) | undefined;
+  readonly start: (call: Call) => unknown;
+  /** Takes a call from its admission on, and returns what its caller gets. */
+  readonly attempt: (call: Call) => unknown;
+}
+
+/** What is the same for every call of one method. */
+export interface Plan extends PlanParts {
+  readonly breaker: Breaker;
   /** Some result of the method has had a subscriber. */
   isSubscribedTo: boolean;
   /** Its latest lazy result does nothing until it is read. */
   givesBuilders: boolean;
-  readonly start: (call: Arguments) => unknown;
-  /** Takes a call from its admission on, and returns what its caller gets. */
-  readonly attempt: (call: Call) => unknown;
+}
+
+/** Every field is always present, so that all plans share one hidden class. */
+export function createPlan(breaker: Breaker, parts: PlanParts): Plan {
+  if (parts.retry) breaker.isRetried = true;
+  return {
+    breaker,
+    label: parts.label,
+    entrance: parts.entrance,
+    signalIndex: parts.signalIndex,
+    fallback: parts.fallback,
+    fallbackOn: parts.fallbackOn,
+    key: parts.key,
+    retry: parts.retry,
+    timeout: parts.timeout,
+    classRules: parts.classRules,
+    isFailureResult: parts.isFailureResult,
+    isMistake: parts.isMistake,
+    start: parts.start,
+    attempt: parts.attempt,
+    isSubscribedTo: false,
+    givesBuilders: false,
+  };
 }
 
 /** A method with its decorator's options. */
@@ -38,6 +68,8 @@ export interface GuardedMethod extends MethodSettings {
   readonly kind: ResultKind | undefined;
   /** The position of the parameter marked `@CircuitSignal()`. */
   readonly signalIndex: number | undefined;
+  /** Only where the decorator is its class's, and so it may be a synchronous helper. */
+  readonly classRules: ClassRules | undefined;
 }
 
 export function methodPlan(
@@ -45,29 +77,14 @@ export function methodPlan(
   guarded: GuardedMethod,
   attempt: Plan['attempt'],
 ): Plan {
-  const { label, method, signalIndex, fallback, fallbackOn, key, retry } = guarded;
-  if (retry) breaker.isRetried = true;
-  const start = (call: Arguments): unknown => {
+  const { method, signalIndex } = guarded;
+  const start = (call: Call): unknown => {
     if (signalIndex === undefined) return Reflect.apply(method, call.self, call.args);
     const args = [...call.args];
     args[signalIndex] = call.signal;
     return method.apply(call.self, args);
   };
-  const entrance = { running: 0 };
-  return {
-    breaker,
-    label,
-    entrance,
-    signalIndex,
-    fallback,
-    fallbackOn,
-    key,
-    retry,
-    isSubscribedTo: false,
-    givesBuilders: false,
-    start,
-    attempt,
-  };
+  return createPlan(breaker, { ...guarded, entrance: { running: 0 }, start, attempt });
 }
 
 /** Shows the work its signal and nothing else of the call. */
@@ -91,19 +108,13 @@ export function workPlan(
   retry: RetrySettings | undefined,
   attempt: Plan['attempt'],
 ): Plan {
-  if (retry) breaker.isRetried = true;
-  return {
-    breaker,
+  return createPlan(breaker, {
     label: 'the work',
     entrance: breaker.nesting.work,
     signalIndex: 0,
-    fallback: undefined,
-    fallbackOn: undefined,
     key: key === undefined ? undefined : (): string => key,
     retry,
-    isSubscribedTo: false,
-    givesBuilders: false,
     start: (call) => work(new WorkContext(call)),
     attempt,
-  };
+  });
 }

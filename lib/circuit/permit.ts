@@ -19,4 +19,7 @@ export class Permit {
    * `suspended` before asking anything. Only a permit that times its call has this.
    */
   stop?(how: 'ended' | 'flowed' | 'suspended'): void;
+
+  /** The call may take this long, whatever the circuit's own timeout. */
+  allow?(milliseconds: number): void;
 }

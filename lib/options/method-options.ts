@@ -1,7 +1,7 @@
-import type { Setting } from './circuit-options.js';
+import type { Duration, Setting } from './circuit-options.js';
 import { invalid, type Readers } from './fields.js';
 import { readRetry, type RetryOptions, type RetrySettings } from './retry-options.js';
-import { readCallback, readOneOf } from './values.js';
+import { orOff, readCallback, readDuration, readOneOf } from './values.js';
 
 /** How a method hands over its result, and so how a refusal must come. */
 export type ResultKind = 'sync' | 'promise' | 'lazy' | 'observable' | 'async-iterable';
@@ -19,6 +19,8 @@ export interface MethodOptions<Fallback extends string = string> {
   key?: ((this: any, ...args: any[]) => string | number) | undefined;
   /** Tries a failed call again: the most attempts, or options. Only for what is safe to repeat. */
   retry?: Setting<number> | RetryOptions | false;
+  /** With the name of a circuit: this method's own timeout, or `false` for none. */
+  timeout?: Duration | false;
 }
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
@@ -30,6 +32,8 @@ export interface MethodSettings {
   readonly fallbackOn?: 'any' | 'refusal';
   readonly key?: Method;
   readonly retry?: RetrySettings;
+  /** In place of the circuit's. */
+  readonly timeout?: number | false;
 }
 
 export const METHOD_READERS: Readers<MethodSettings> = {
@@ -41,4 +45,5 @@ export const METHOD_READERS: Readers<MethodSettings> = {
   fallbackOn: readOneOf(['any', 'refusal']),
   key: readCallback,
   retry: readRetry,
+  timeout: orOff(readDuration),
 };

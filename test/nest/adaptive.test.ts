@@ -165,9 +165,19 @@ describe("the word 'adaptive' in the decorator", () => {
     expect(registry.has('adaptive')).toBe(false);
   });
 
+  it("makes a timeout that follows it the circuit's", async () => {
+    class Short {
+      @CircuitBreaker(Policy.Adaptive, { timeout: '1s' }) async get() {
+        return 1;
+      }
+    }
+    const { options } = (await provide(Short)).registry.get('Short.get');
+    expect(options).toMatchObject({ policy: 'adaptive', timeout: 1000 });
+  });
+
   it('names the right form when circuit options follow it', async () => {
     class Mistaken {
-      @CircuitBreaker(Policy.Adaptive, { timeout: '1s' } as object) async get() {
+      @CircuitBreaker(Policy.Adaptive, { rampUp: '1s' } as object) async get() {
         return 1;
       }
     }

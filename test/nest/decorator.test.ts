@@ -100,7 +100,7 @@ describe('the forms', () => {
     }
     const decorate = CircuitBreaker() as any;
     expect(() => decorate(Target)).toThrow(
-      '@CircuitBreaker() on Target: put it on an instance method',
+      '@CircuitBreaker() on Target: the class has no method to guard',
     );
     expect(() => decorate(Target.prototype, 'field')).toThrow('on Target.field');
     expect(() => decorate(Target, 'make', { value: vi.fn() })).toThrow('on Target.make');

@@ -28,6 +28,13 @@ function followWithTimeout(call: Call, result: Promise<unknown>): Promise<unknow
   });
 }
 
+export function followRejection(call: Call, error: unknown): Promise<unknown> {
+  call.threw(error);
+  const reply = recover(call);
+  if (reply instanceof Later || !reply.isError) return answerAsPromise(reply);
+  throw reply.value;
+}
+
 export const promise = {
   serves: ['promise'],
   rank: 0,
@@ -35,12 +42,7 @@ export const promise = {
     if (call.timer && timeLimitOf(call) < Infinity) return followWithTimeout(call, result);
     return result.then(
       (value) => followResolved(call, value),
-      (error: unknown) => {
-        call.threw(error);
-        const reply = recover(call);
-        if (reply instanceof Later || !reply.isError) return answerAsPromise(reply);
-        throw reply.value;
-      },
+      (error: unknown) => followRejection(call, error),
     );
   },
   fail: (call): Promise<unknown> => answerAsPromise(recover(call)),

@@ -10,8 +10,6 @@ let attemptsBegun = 0;
 
 /** One attempt of a call that has `retry`. */
 export class Attempt {
-  /** Its place among all the attempts of the process, by their start. */
-  readonly order = ++attemptsBegun;
   /** The `order` of the call's first attempt. */
   readonly firstOrder: number;
   readonly number: number;
@@ -33,11 +31,22 @@ export class Attempt {
     public timeLeft: number,
     /** The attempt before, whose outcome the caller gets if this one comes to nothing. */
     public previous?: Call,
+    /** Its place among all the attempts of the process, by their start. */
+    readonly order = Attempt.nextOrder(),
   ) {
     const before = previous?.attempt;
     this.firstOrder = before?.firstOrder ?? this.order;
     this.number = (before?.number ?? 0) + 1;
-    this.isInsideRetry = before === undefined && retries.current?.isOpen === true;
+    this.isInsideRetry = before === undefined && Attempt.isRetrying;
+  }
+
+  /** Whether the present code is part of a retry. */
+  static get isRetrying(): boolean {
+    return retries.current?.isOpen === true;
+  }
+
+  static nextOrder(): number {
+    return ++attemptsBegun;
   }
 
   /** The method is about to run again. Only now is it sure that the caller will not get the last answer. */

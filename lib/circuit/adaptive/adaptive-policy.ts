@@ -53,6 +53,10 @@ export class AdaptivePolicy implements TripPolicy, Gate {
     return this.limits?.report;
   }
 
+  get patience(): number {
+    return this.latency.patience;
+  }
+
   /** The time by a clock that stands still while our own event loop does. */
   private get awake(): number {
     return this.pulse.latest - ORIGIN - this.pulse.lost;

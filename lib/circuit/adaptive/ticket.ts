@@ -32,6 +32,13 @@ export class Ticket extends Permit implements Linked<Ticket> {
     super(policy.machine, phase, role);
   }
 
+  /** A call that is meant to be slow says nothing of a queue or a hang. Its outcome still counts. */
+  override allow(milliseconds: number): void {
+    if (milliseconds <= this.policy.patience) return;
+    this.stop('suspended');
+    this.isTimed = true;
+  }
+
   override stop(how: 'ended' | 'flowed' | 'suspended'): void {
     if (this.took === undefined) this.policy.stopped(this, how);
   }

@@ -17,6 +17,8 @@ const context = new SparingStorage<Scope>();
 export class Scope {
   isOpen = false;
   isSuspended = false;
+  /** The timeout that its call has in place of the circuit's, and passes on to inner calls. */
+  ownTimeout: number | false | undefined = undefined;
   readonly machine: StateMachine;
   readonly slot: Slot;
   /** The call around this one, on any circuit. */

@@ -4,8 +4,9 @@ import type { Breaker } from '../../circuit/breaker.js';
 import { Log } from '../../circuit/log.js';
 import { Catalog } from '../catalog.js';
 import { isApplication, runningApplications } from '../running-applications.js';
-import { ClassBinding, className, type Home } from './class-binding.js';
+import { ClassBinding, type Home } from './class-binding.js';
 import type { DecoratedMethod } from './decorated-method.js';
+import { className } from './start-up-checks.js';
 
 /** The injection token of the application, and the property through which instances receive it. */
 export const APPLICATION = Symbol.for('nestjs-circuit-breaker.application');

@@ -2,9 +2,9 @@ import { kindOfMethod } from '../../calls/kinds/declared-kind.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
 import type { CircuitOptions, Duration, Setting } from '../../options/circuit-options.js';
 import type { Method, MethodOptions } from '../../options/method-options.js';
-import { BINDING, type Bound, findGuard, requestApplication } from './binding.js';
 import { signalIndexOf } from './circuit-signal.decorator.js';
-import { type DecoratedMethod, registerMethod } from './decorated-method.js';
+import { guardClass } from './whole-class.js';
+import { wrap } from './wrap.js';
 
 export interface CircuitBreakerOptions<Fallback extends string = string>
   extends CircuitOptions, MethodOptions<Fallback> {
@@ -21,67 +21,53 @@ export type CircuitBreakerDecorator<Fallback extends string = never> = <T>(
   descriptor: TypedPropertyDescriptor<T>,
 ) => void;
 
-function wrap(decorated: DecoratedMethod): Method {
-  const { method } = decorated;
-  const wrapper = function (this: unknown, ...args: unknown[]): unknown {
-    const { recent } = decorated;
-    const binding = (this as Bound | undefined)?.[BINDING];
-    const guard =
-      recent !== undefined && recent.binding === binding
-        ? recent.guard
-        : findGuard(this, decorated);
-    return guard.invoke(this, ...args);
-  };
-  Object.defineProperty(wrapper, 'name', { value: method.name });
-  Object.defineProperty(wrapper, 'length', { value: method.length });
-  // Decorators applied before this one left their metadata on the function itself.
-  for (const key of Reflect.getOwnMetadataKeys(method)) {
-    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, method), wrapper);
-  }
-  return Object.assign(wrapper, method);
-}
+/** The same, for a whole class. */
+export type CircuitBreakerClassDecorator<Fallback extends string = never> = (target: {
+  prototype: string extends Fallback
+    ? object
+    : object & Record<Fallback, (...args: never[]) => unknown>;
+}) => void;
 
-/** Guards the method with a circuit of its own, or with a named one defined in place. */
+/** Guards the method or class with a circuit of its own, or with a named one defined in place. */
 export function CircuitBreaker<const Fallback extends string = never>(
   options?: CircuitBreakerOptions<Fallback>,
-): CircuitBreakerDecorator<NoInfer<Fallback>>;
-/** Guards the method with a circuit defined elsewhere. */
+): CircuitBreakerClassDecorator<NoInfer<Fallback>> & CircuitBreakerDecorator<NoInfer<Fallback>>;
+/** Guards the method or class with a circuit defined elsewhere. */
 export function CircuitBreaker<const Fallback extends string = never>(
   name: string,
   options?: MethodOptions<Fallback>,
-): CircuitBreakerDecorator<NoInfer<Fallback>>;
-/** Guards the method with a circuit of its own. */
+): CircuitBreakerClassDecorator<NoInfer<Fallback>> & CircuitBreakerDecorator<NoInfer<Fallback>>;
+/** Guards the method or class with a circuit of its own. */
 export function CircuitBreaker(
   policy: CircuitOptions['policy'],
   maxFails?: Setting<number>,
   openInterval?: Duration,
-): CircuitBreakerDecorator;
-export function CircuitBreaker(...decoratorArguments: unknown[]): MethodDecorator {
-  return (prototype, property, descriptor: PropertyDescriptor | undefined) => {
+): CircuitBreakerClassDecorator & CircuitBreakerDecorator;
+export function CircuitBreaker(...decoratorArguments: unknown[]): unknown {
+  return (prototype: object, property?: string | symbol, descriptor?: PropertyDescriptor) => {
+    if (typeof prototype === 'function' && property === undefined && descriptor === undefined) {
+      guardClass(prototype.prototype as object, decoratorArguments);
+      return undefined;
+    }
     const method: unknown = descriptor?.value;
-    if (
-      descriptor === undefined ||
-      typeof method !== 'function' ||
-      typeof prototype === 'function'
-    ) {
+    const isMethod = typeof method === 'function' && typeof prototype !== 'function';
+    if (!isMethod || descriptor === undefined || property === undefined) {
       const owner = typeof prototype === 'function' ? prototype : prototype.constructor;
       const place = [owner.name, property].filter(Boolean).map(String).join('.');
       throw new CircuitConfigError(
-        `@CircuitBreaker() on ${place}: put it on an instance method, not on a class, property, accessor or static method.`,
+        `@CircuitBreaker() on ${place}: put it on an instance method or a class, not on a property, accessor or static method.`,
       );
     }
-    const decorated: DecoratedMethod = {
+    descriptor.value = wrap({
       prototype,
       property,
       method: method as Method,
       decoratorArguments,
       kind: kindOfMethod(method, Reflect.getOwnMetadata('design:returntype', prototype, property)),
       signalIndex: signalIndexOf(prototype, property),
+      classRules: undefined,
       recent: undefined,
-    };
-    registerMethod(decorated);
-    requestApplication(prototype);
-    descriptor.value = wrap(decorated);
+    });
     return descriptor;
   };
 }

@@ -4,10 +4,16 @@ import type { Breaker } from '../../circuit/breaker.js';
 import { circuitLabel, show } from '../../errors/text.js';
 import { invalid } from '../../options/fields.js';
 import { Policy } from '../../options/policy.js';
-import { suggest } from '../../options/spelling.js';
 import type { Catalog } from '../catalog.js';
 import { type DecoratedMethod, decoratedMethodsOf, prototypeChain } from './decorated-method.js';
 import { readUsage, type Usage } from './decorator-arguments.js';
+import {
+  checkFallback,
+  checkSynchronous,
+  className,
+  warningOfArrows,
+  warningOfUndefined,
+} from './start-up-checks.js';
 
 /** Where a class's circuits live: an application, or one instance that has none. */
 export interface Home {
@@ -18,22 +24,25 @@ export interface Home {
   lacks(name: string): boolean;
 }
 
+/** One decorator. That of a class serves all its methods. */
 interface Use {
+  /** `Class.method` or `Class`. */
   readonly label: string;
   usage: Usage;
   /** The circuit's name, once it has one. */
   name: string | undefined;
-  guard?: Guard;
-}
-
-export function className(prototype: object): string {
-  return prototype.constructor.name || 'Anonymous';
 }
 
 /** The circuits of one class in one application, which all its instances there share. */
 export class ClassBinding {
   private readonly uses = new Map<DecoratedMethod, Use>();
+  private readonly guards = new Map<DecoratedMethod, Guard>();
+  /** The nearest class decorator's, which also serves what `super` reaches. */
+  private classUse: Use | undefined = undefined;
+  /** Kept until the application's logger is known. */
+  private readonly warnings: (string | undefined)[] = [];
   private fallbacksChecked = false;
+  private isChecked = false;
 
   constructor(
     readonly home: Home,
@@ -59,43 +68,48 @@ export class ClassBinding {
     for (const [method, use] of this.uses) {
       if (use.name === undefined) continue;
       const breaker = this.breakerOf(use);
-      this.checkSynchronous(method, breaker);
+      checkSynchronous(method, use.usage.settings, use.label, breaker);
       if (use.usage.settings.retry) breaker.isRetried = true;
     }
+    this.isChecked = true;
+    this.logWarnings();
   }
 
   /** Looks at an instance where there is one, since a fallback may be an arrow function. */
   checkFallbacks(holder: object = this.prototype): void {
     if (this.fallbacksChecked) return;
-    for (const { label, usage } of this.uses.values()) {
-      const { fallback } = usage.settings;
-      if (typeof fallback !== 'string' || typeof Reflect.get(holder, fallback) === 'function') {
-        continue;
-      }
-      const methods = prototypeChain(this.prototype)
-        .slice(0, -1)
-        .flatMap((link) => Object.getOwnPropertyNames(link))
-        .filter((name) => name !== 'constructor');
-      const fix = `${className(this.prototype)} has no such method. ${suggest(fallback, methods)}`;
-      throw invalid({ owner: `@CircuitBreaker on ${label}`, option: 'fallback' }, fallback, fix);
+    const uses = [...new Set(this.uses.values())];
+    for (const { label, usage } of uses) {
+      checkFallback(holder, this.prototype, usage.settings, label);
     }
     this.fallbacksChecked = true;
+    if (this.classUse === undefined || holder === this.prototype) return;
+    this.warnings.push(
+      warningOfArrows(
+        holder,
+        uses.map(({ usage }) => usage.settings.fallback),
+      ),
+    );
+    if (this.isChecked) this.logWarnings();
   }
 
   guardFor(method: DecoratedMethod): Guard {
+    let guard = this.guards.get(method);
+    if (guard) return guard;
     const use = this.useOf(method);
-    if (use.guard) return use.guard;
-    const { settings } = use.usage;
     const breaker = this.breakerOf(use);
     if (this.namesItsOwnCircuit(method)) breaker.nesting.suspect();
-    return (use.guard = new Guard(breaker, {
-      ...settings,
-      label: use.label,
+    guard = new Guard(breaker, {
+      ...use.usage.settings,
+      label: this.labelOf(method),
       method: method.method,
       kind: method.kind,
       isAsync: types.isAsyncFunction(method.method) && !types.isGeneratorFunction(method.method),
       signalIndex: method.signalIndex,
-    }));
+      classRules: method.classRules,
+    });
+    this.guards.set(method, guard);
+    return guard;
   }
 
   /** Keeps the methods, which outlive the application, from holding on to it. */
@@ -116,16 +130,40 @@ export class ClassBinding {
     );
   }
 
+  private logWarnings(): void {
+    for (const warning of this.warnings.splice(0)) {
+      if (warning) this.home.catalog.environment.log.write('warn', warning);
+    }
+  }
+
+  private labelOf({ property }: DecoratedMethod): string {
+    return `${className(this.prototype)}.${String(property)}`;
+  }
+
   private useOf(method: DecoratedMethod): Use {
     return this.uses.get(method) ?? this.add(method);
   }
 
   private add(method: DecoratedMethod): Use {
-    const label = `${className(this.prototype)}.${String(method.property)}`;
-    const usage = readUsage(method.decoratorArguments, label);
-    const use = { label, usage, name: usage.name };
+    const use = method.classRules
+      ? (this.classUse ??= this.read(method, className(this.prototype)))
+      : this.read(method, this.labelOf(method));
     this.uses.set(method, use);
     return use;
+  }
+
+  private read({ decoratorArguments, classRules }: DecoratedMethod, label: string): Use {
+    const usage = readUsage(decoratorArguments, label);
+    if (classRules && usage.settings.returns) {
+      const fix = "It describes one method: put it in that method's own @CircuitBreaker.";
+      throw invalid(
+        { owner: `@CircuitBreaker on ${label}`, option: 'returns' },
+        usage.settings.returns,
+        fix,
+      );
+    }
+    this.warnings.push(warningOfUndefined(decoratorArguments, label));
+    return { label, usage, name: usage.name };
   }
 
   private isOverridden({ prototype, property }: DecoratedMethod): boolean {
@@ -138,7 +176,9 @@ export class ClassBinding {
     const { type, name, settings } = use.usage;
     // `@CircuitBreaker(Policy.Adaptive)` and a reference to a circuit of that name look the same.
     if (type === 'reference' && name === Policy.Adaptive && this.home.lacks(name)) {
-      use.usage = { type: 'definition', name: undefined, own: { policy: name }, settings };
+      const { timeout, ...rest } = settings;
+      const own = { policy: name, ...(timeout !== undefined && { timeout }) };
+      use.usage = { type: 'definition', name: undefined, own, settings: rest };
       use.name = undefined;
     }
     return this.home.resolve(this.nameOf(use), use.label);
@@ -159,19 +199,5 @@ export class ClassBinding {
     }
     catalog.define({ name, own: usage.own });
     return (use.name = name);
-  }
-
-  private checkSynchronous(method: DecoratedMethod, { name, own }: Breaker): void {
-    const { label, usage } = this.useOf(method);
-    const { returns = method.kind, retry } = usage.settings;
-    if (returns !== 'sync') return;
-    if (retry) {
-      const fix = `${label} is synchronous, so it cannot wait to try again. Make it async, or remove retry.`;
-      throw invalid({ owner: circuitLabel(name), option: 'retry' }, retry.attempts, fix);
-    }
-    // A timeout among the defaults is meant for the methods that can have one.
-    if (!own.timeout) return;
-    const fix = `${label} is synchronous, and nothing can interrupt it. Make it async, or use slowCallDuration.`;
-    throw invalid({ owner: circuitLabel(name), option: 'timeout' }, own.timeout, fix);
   }
 }

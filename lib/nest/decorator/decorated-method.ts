@@ -1,4 +1,5 @@
 import type { Guard } from '../../calls/guard.js';
+import type { ClassRules } from '../../calls/plan.js';
 import type { Method, ResultKind } from '../../options/method-options.js';
 
 /** One use of `@CircuitBreaker`, as written. It is parsed when an application starts. */
@@ -10,6 +11,8 @@ export interface DecoratedMethod {
   /** The kind of result that the method's type tells. */
   readonly kind: ResultKind | undefined;
   readonly signalIndex: number | undefined;
+  /** Set where the decorator is on the class, and not on the method. */
+  readonly classRules: ClassRules | undefined;
   /** The last caller's binding and its guard, which spares the hot path a look-up. */
   recent: { readonly binding: object; readonly guard: Guard } | undefined;
 }

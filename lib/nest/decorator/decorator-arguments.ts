@@ -29,8 +29,8 @@ function readDefinitionInPlace(options: unknown, method: string): Usage {
 
 function readReference(name: string, options: unknown, method: string): Usage {
   const owner = `${circuitLabel(name)} on ${method}`;
-  const misplaced = Object.entries(options ?? {}).find(([option]) =>
-    Object.hasOwn(LAYER_READERS, option),
+  const misplaced = Object.entries(options ?? {}).find(
+    ([option]) => Object.hasOwn(LAYER_READERS, option) && !Object.hasOwn(METHOD_READERS, option),
   );
   if (misplaced) {
     const inPlace = name === Policy.Adaptive ? 'policy: Policy.Adaptive' : `name: ${show(name)}`;

@@ -1,0 +1,128 @@
+import { types } from 'node:util';
+import { Call } from '../calls/call.js';
+import type { CallSignal } from '../calls/call-signal.js';
+import { timeLimitOf } from '../calls/call-timeout.js';
+import { attemptAsPromise } from '../calls/kinds/promise.js';
+import { createPlan, type Plan } from '../calls/plan.js';
+import type { Breaker } from '../circuit/breaker.js';
+import { field } from '../circuit/failures/shapes.js';
+import { isBadRequest } from './bad-request.js';
+import { afterBody } from './body-end.js';
+import type { GuardedRequest, HttpSettings } from './http-options.js';
+
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PUT', 'DELETE']);
+
+/** The key of requests to `data:` URLs, and of those whose URL cannot be read. */
+const NO_HOST = '(no host)';
+
+/** One request, whichever client makes it. */
+export interface Exchange {
+  /** Unset for a URL that cannot be read, which is the client's to refuse. */
+  readonly request: GuardedRequest | undefined;
+  readonly body: unknown;
+  readonly callerSignal: AbortSignal | undefined;
+  /** With no `signal`, the request keeps the caller's own. */
+  send(signal: AbortSignal | undefined): Promise<unknown>;
+  /** Runs once nothing is left that the caller's signal could abort. */
+  readonly onEnd?: (() => void) | undefined;
+}
+
+interface Flight {
+  readonly exchange: Exchange;
+  /** Of the latest attempt. */
+  signal: CallSignal | undefined;
+}
+
+function isFailureResponse(response: unknown): boolean {
+  const status = Number(field(response, 'status'));
+  return status >= 500 || status === 408 || status === 429;
+}
+
+/** By shape, for the sake of Jest's realms and of `undici`'s own classes. */
+function canBeSentAgain(body: unknown): boolean {
+  if (typeof body !== 'object' || body === null) return true;
+  if (ArrayBuffer.isView(body) || types.isAnyArrayBuffer(body)) return true;
+  const tag: unknown = Reflect.get(body, Symbol.toStringTag);
+  // The form-data package has the tag too, and is a stream.
+  return !('pipe' in body) && ['Blob', 'File', 'FormData', 'URLSearchParams'].includes(String(tag));
+}
+
+function start(call: Call): Promise<unknown> {
+  const flight = call.self as Flight;
+  flight.signal = timeLimitOf(call) < Infinity ? call.takeSignal() : undefined;
+  return Promise.resolve(flight.exchange.send(flight.signal?.signal));
+}
+
+/** The call ends with the headers, but its caller must still be able to abort the body. */
+function outlast({ exchange, signal }: Flight, response: unknown): void {
+  const isJoined = signal !== undefined && exchange.callerSignal !== undefined;
+  if (!isJoined && exchange.onEnd === undefined) return;
+  const { onEnd } = exchange;
+  const leave = (): void => {
+    signal?.leave();
+    onEnd?.();
+  };
+  if (afterBody(response, leave)) signal?.join();
+  else leave();
+}
+
+/** Takes one client's requests through a circuit. */
+export class HttpGuard {
+  private readonly once: Plan;
+  private readonly retried: Plan;
+
+  constructor(
+    readonly breaker: Breaker,
+    handleKey: string | undefined,
+    private readonly settings: HttpSettings,
+    label: string,
+  ) {
+    const { key = handleKey === undefined ? undefined : false, timeout, retry } = settings;
+    const keyOf = function (this: unknown): unknown {
+      const { request } = (this as Flight).exchange;
+      if (key === false) return handleKey;
+      if (request === undefined) return NO_HOST;
+      return key ? key(request) : request.url.host || NO_HOST;
+    };
+    const common = {
+      label,
+      entrance: { running: 0 },
+      signalIndex: 0,
+      key: key === false && handleKey === undefined ? undefined : keyOf,
+      timeout,
+      isFailureResult: isFailureResponse,
+      isMistake: isBadRequest,
+      start,
+      attempt: attemptAsPromise,
+    };
+    this.once = createPlan(breaker, common);
+    this.retried = createPlan(breaker, { ...common, retry });
+  }
+
+  async send(exchange: Exchange): Promise<unknown> {
+    const flight: Flight = { exchange, signal: undefined };
+    let response: unknown;
+    try {
+      const plan = this.isRepeatable(exchange) ? this.retried : this.once;
+      return (response = await attemptAsPromise(new Call(plan, flight, [exchange.callerSignal])));
+    } catch (error) {
+      response = field(error, 'response');
+      throw error;
+    } finally {
+      outlast(flight, response);
+    }
+  }
+
+  private isRepeatable({ request, body }: Exchange): boolean {
+    const { retry, idempotent } = this.settings;
+    if (retry === undefined || request === undefined || !canBeSentAgain(body)) return false;
+    if (typeof idempotent !== 'function') return idempotent ?? IDEMPOTENT.has(request.method);
+    try {
+      const answer = idempotent(request);
+      return !this.breaker.gavePromise('idempotent', answer) && Boolean(answer);
+    } catch (error) {
+      this.breaker.callbackThrew('idempotent', error);
+      return false;
+    }
+  }
+}

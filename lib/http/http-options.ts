@@ -1,0 +1,42 @@
+import type { Duration, Setting } from '../options/circuit-options.js';
+import { invalid, type Readers } from '../options/fields.js';
+import { METHOD_READERS } from '../options/method-options.js';
+import type { RetryOptions, RetrySettings } from '../options/retry-options.js';
+import { readCallback } from '../options/values.js';
+
+/** An outgoing request, as `key` and `idempotent` see it. */
+export interface GuardedRequest {
+  readonly url: URL;
+  /** In capitals. */
+  readonly method: string;
+  header(name: string): string | undefined;
+}
+
+export interface HttpGuardOptions {
+  /** Chooses a request's key. `false` puts all on the circuit itself. Default: the host and port. */
+  key?: ((request: GuardedRequest) => string | number) | false | undefined;
+  /** For these requests, in place of the circuit's. */
+  timeout?: Duration | false;
+  /** For requests that are idempotent, and whose body can be sent again. */
+  retry?: Setting<number> | RetryOptions | false;
+  /** Which requests are safe to repeat. Default: GET, HEAD, OPTIONS, TRACE, QUERY, PUT and DELETE. */
+  idempotent?: boolean | ((request: GuardedRequest) => boolean) | undefined;
+}
+
+export interface HttpSettings {
+  readonly key?: false | ((request: GuardedRequest) => unknown);
+  readonly timeout?: number | false;
+  readonly retry?: RetrySettings;
+  readonly idempotent?: boolean | ((request: GuardedRequest) => unknown);
+}
+
+export const HTTP_READERS: Readers<HttpSettings> = {
+  key: (value, place) => {
+    if (value === false) return false;
+    if (typeof value === 'function') return readCallback(value, place);
+    throw invalid(place, value, 'Give a function of the request, or false for one circuit.');
+  },
+  timeout: METHOD_READERS.timeout,
+  retry: METHOD_READERS.retry,
+  idempotent: (value, place) => (typeof value === 'boolean' ? value : readCallback(value, place)),
+};

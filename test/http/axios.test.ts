@@ -1,0 +1,151 @@
+import { HttpModule, HttpService } from '@nestjs/axios';
+import { Controller, Get } from '@nestjs/common';
+import axios from 'axios';
+import { Circuit, guardAxios, InjectCircuit } from 'nestjs-circuit-breaker';
+import { map } from 'rxjs';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { circuitWith, collect, outcomeOf } from '../support/circuit.js';
+import { none, OPEN } from '../support/methods.js';
+import { serve } from '../support/nest.js';
+import { server } from './server.js';
+
+const create = (config = {}) => axios.create({ proxy: false, ...config });
+
+describe('a guarded instance', () => {
+  it('sends and answers as an unguarded one does', async () => {
+    const { url, requests } = await server(500, 500);
+    async function use(guard) {
+      const instance = create({
+        baseURL: url,
+        params: { v: 1 },
+        headers: { 'x-a': 'a', 'x-b': 'b' },
+      });
+      instance.interceptors.request.use((config) => (config.headers.delete('x-b'), config));
+      guard(instance);
+      const transformRequest = [(data) => `<${data}>`];
+      const error = await outcomeOf(
+        instance.post('a', 'body', { params: { q: 2 }, transformRequest }),
+      );
+      const { request, body } = requests.at(-1)!;
+      const { config, response, message, code } = error;
+      expect([axios.isAxiosError(error), response.config === config]).toEqual([true, true]);
+      return [
+        request.url,
+        request.headers,
+        body,
+        message,
+        code,
+        response.data,
+        config.adapter,
+        config.transformResponse,
+      ];
+    }
+    const { circuit } = circuitWith({ timeout: '1m' });
+    expect(await use((instance) => guardAxios(instance, circuit))).toEqual(await use(vi.fn()));
+    expect(circuit.snapshot().calls).toEqual({ ...none, failed: 1 });
+  });
+
+  it("counts a 500 that an interceptor recovers from, and that interceptor's second try once", async () => {
+    const [{ url }, { circuit }] = [await server(500), circuitWith()];
+    const instance = guardAxios(create(), circuit);
+    instance.interceptors.response.use(null, (error) => instance(error.config));
+    expect((await instance.get(url)).data).toEqual({ status: 200 });
+    expect(circuit.snapshot().calls).toEqual({ ...none, failed: 1, succeeded: 1 });
+  });
+
+  it('guards an adapter that is given later', async () => {
+    const { circuit } = circuitWith({ maxFails: 1 });
+    const instance = guardAxios(create({ baseURL: 'http://crm.test' }), circuit);
+    const adapter = vi.fn(
+      async (config) => ({ status: 502, data: '1', headers: {}, config }) as any,
+    );
+    expect((await instance.get('/a', { adapter })).data).toBe(1);
+    instance.defaults.adapter = adapter;
+    await expect(instance.get('/a')).rejects.toMatchObject(OPEN);
+  });
+
+  it('keeps a refusal from transformResponse', async () => {
+    const [{ url }, { circuit }] = [await server(), circuitWith()];
+    circuit.forceOpen();
+    const instance = guardAxios(create({ transformResponse: JSON.parse }), circuit);
+    await expect(instance.get(url)).rejects.toMatchObject(OPEN);
+  });
+
+  it('is guarded once, by the latest circuit, and the log says so', async () => {
+    const [{ url }, first, second] = [
+      await server(),
+      circuitWith(),
+      circuitWith({ name: 'other' }),
+    ];
+    const instance = guardAxios(guardAxios(create(), first.circuit), first.circuit);
+    await instance.get(url);
+    await guardAxios(instance, second.circuit).get(url);
+    expect([first, second].map(({ circuit }) => circuit.snapshot().calls.succeeded)).toEqual([
+      1, 1,
+    ]);
+    expect([first.lines, second.lines]).toEqual([[], [expect.stringContaining('took over')]]);
+  });
+
+  it('must be axios', () => {
+    expect(() => guardAxios({} as any, circuitWith().circuit)).toThrow('Give an axios instance');
+  });
+});
+
+describe('HttpService', () => {
+  it('gives its controller a clean 503 with Retry-After', async () => {
+    const dependency = await server(500);
+    @Controller()
+    class Rates {
+      constructor(
+        private readonly http: HttpService,
+        @InjectCircuit('rates') circuit: Circuit,
+      ) {
+        guardAxios(http, circuit);
+      }
+      @Get() get() {
+        return this.http.get(dependency.url).pipe(map(({ data }) => data));
+      }
+    }
+    const { url, lines } = await serve(
+      'express',
+      { imports: [HttpModule.register({ proxy: false })], controllers: [Rates] },
+      { circuits: [{ name: 'rates', maxFails: 1 }] },
+    );
+    expect((await fetch(url)).status).toBe(500);
+    const refusal = await fetch(url);
+    expect([refusal.headers.get('retry-after'), await refusal.json()]).toEqual([
+      '5',
+      { statusCode: 503, message: 'Service temporarily unavailable', ...OPEN },
+    ]);
+    expect(lines).toEqual([expect.stringContaining('opened')]);
+  });
+
+  it('is cancelled by unsubscribing, in a request or in a wait, and that is no failure', async () => {
+    const [{ url, requests }, { circuit, clock }] = [await server('hang', 500), circuitWith()];
+    const http = guardAxios(new HttpService(create()), circuit, { retry: 3 });
+    const hung = collect(http.get(url));
+    await vi.waitFor(() => expect(requests).toHaveLength(1));
+    hung.subscription.unsubscribe();
+    await vi.waitFor(() => expect(circuit.snapshot().calls).toEqual({ ...none, ignored: 1 }));
+    const waiting = collect(http.get(url));
+    await vi.waitFor(() => expect(clock.timers).toBe(1));
+    waiting.subscription.unsubscribe();
+    expect(clock.timers).toBe(0);
+  });
+
+  it('of older versions cancels by a token alone', async () => {
+    const [{ url, requests }, { circuit }] = [await server('hang'), circuitWith({ timeout: '1m' })];
+    const source = axios.CancelToken.source();
+    const result = outcomeOf(guardAxios(create(), circuit).get(url, { cancelToken: source.token }));
+    await vi.waitFor(() => expect(requests).toHaveLength(1));
+    source.cancel();
+    expect([axios.isCancel(await result), circuit.snapshot().calls.ignored]).toEqual([true, 1]);
+  });
+
+  it('is warned of when it uses the global axios', () => {
+    const { circuit, lines } = circuitWith();
+    onTestFinished(() => axios.interceptors.request.clear());
+    guardAxios(new HttpService(), circuit);
+    expect(lines).toEqual([expect.stringContaining('HttpModule.register({})')]);
+  });
+});
