@@ -34,6 +34,20 @@ groups:
         annotations:
           summary: 'Circuit {{ $labels.name }} has been limiting calls to an overloaded dependency for 5 minutes'
 
+      # The dependency fails more often than retries can hide, yet the circuit stays closed. A circuit
+      # that opens or limits denies retries too, and is left to the rules above.
+      - alert: CircuitRetriesDenied
+        expr: >-
+          sum without (outcome) (rate(circuit_breaker_retries_total{outcome="denied"}[5m]))
+          > 0.1 * sum without (outcome) (rate(circuit_breaker_retries_total[5m]))
+          unless sum without (from, to) (increase(circuit_breaker_transitions_total[5m])) > 0
+          unless sum without (cause) (circuit_breaker_limiting) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'Circuit {{ $labels.name }} has been denying over a tenth of its retries for 10 minutes'
+
       - alert: CircuitStoreUnreachable
         expr: >-
           min without (name) (

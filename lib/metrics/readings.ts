@@ -67,6 +67,25 @@ export const MEASURES = {
     labels: [],
     read: limitFigure('rate'),
   },
+  retries: {
+    help: "Retries made, and those denied by the budget or the circuit's state, those of all keys included.",
+    labels: ['outcome'],
+    read: ({ root, isRetried }) =>
+      isRetried
+        ? Object.entries(root.retries.totals).map(([outcome, count]) => [count, { outcome }])
+        : [],
+  },
+  retryBudget: {
+    help: "The retries that the circuit's budget would pay for now. Keys have budgets of their own.",
+    labels: [],
+    read: ({ root, isRetried }) => (isRetried ? [[root.retries.left, {}]] : []),
+  },
+  queued: {
+    help: 'Calls that are waiting for a slot, those of all keys included.',
+    labels: [],
+    // Calls may still be waiting in a queue that has just been turned off.
+    read: ({ settings, queued }) => (settings.maxQueued > 0 || queued > 0 ? [[queued, {}]] : []),
+  },
   store: {
     help: '1 while a shared circuit reaches its store, else 0.',
     labels: [],

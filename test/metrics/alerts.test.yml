@@ -83,3 +83,55 @@ tests:
           - exp_labels: { name: slow, severity: warning }
             exp_annotations:
               summary: Circuit slow has been limiting calls to an overloaded dependency for 5 minutes
+
+  - name: denied retries, where no other rule tells of the trouble
+    interval: 1m
+    input_series:
+      - { series: 'circuit_breaker_retries_total{name="spent",outcome="made"}', values: '0+60x20' }
+      - {
+          series: 'circuit_breaker_retries_total{name="spent",outcome="denied"}',
+          values: '0+30x20',
+        }
+      - { series: 'circuit_breaker_retries_total{name="rare",outcome="made"}', values: '0+60x20' }
+      - { series: 'circuit_breaker_retries_total{name="rare",outcome="denied"}', values: '0+1x20' }
+      - { series: 'circuit_breaker_retries_total{name="burst",outcome="made"}', values: '0+60x20' }
+      - {
+          series: 'circuit_breaker_retries_total{name="burst",outcome="denied"}',
+          values: '0 500x20',
+        }
+      - { series: 'circuit_breaker_retries_total{name="idle",outcome="made"}', values: '0x20' }
+      - { series: 'circuit_breaker_retries_total{name="idle",outcome="denied"}', values: '0x20' }
+      - {
+          series: 'circuit_breaker_retries_total{name="opening",outcome="made"}',
+          values: '0+60x20',
+        }
+      - {
+          series: 'circuit_breaker_retries_total{name="opening",outcome="denied"}',
+          values: '0+30x20',
+        }
+      - {
+          series: 'circuit_breaker_retries_total{name="limited",outcome="made"}',
+          values: '0+60x20',
+        }
+      - {
+          series: 'circuit_breaker_retries_total{name="limited",outcome="denied"}',
+          values: '0+30x20',
+        }
+      - {
+          series: 'circuit_breaker_transitions_total{name="spent",from="closed",to="open"}',
+          values: '2x20',
+        }
+      - {
+          series: 'circuit_breaker_transitions_total{name="opening",from="closed",to="open"}',
+          values: '0+1x20',
+        }
+      - { series: 'circuit_breaker_limiting{name="spent",cause="errors"}', values: '0x20' }
+      - { series: 'circuit_breaker_limiting{name="limited",cause="errors"}', values: '1x20' }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: CircuitRetriesDenied }
+      - eval_time: 12m
+        alertname: CircuitRetriesDenied
+        exp_alerts:
+          - exp_labels: { name: spent, severity: warning }
+            exp_annotations:
+              summary: Circuit spent has been denying over a tenth of its retries for 10 minutes

@@ -11,6 +11,7 @@ import { CircuitBreakerOpenTelemetryModule } from 'nestjs-circuit-breaker/opente
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { drive, outcomeOf } from '../support/circuit.js';
 import { application } from '../support/nest.js';
+import { failing, fixJitter, hang, runOut } from '../support/retrying.js';
 import { deferred } from '../support/time.js';
 import { overload } from '../support/traffic.js';
 
@@ -44,6 +45,25 @@ const watched = (options?, own = {}) =>
     { imports: [CircuitBreakerOpenTelemetryModule.register(options)], providers: [Api] },
     { circuits: [{ name: 'pay', maxFails: 1, ...own }] },
   );
+
+function tracing() {
+  context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+  onTestFinished(() => context.disable());
+  const exporter = new InMemorySpanExporter();
+  const tracer = new BasicTracerProvider({
+    spanProcessors: [new SimpleSpanProcessor(exporter)],
+  }).getTracer('test');
+  const inSpan = (name, call) =>
+    tracer.startActiveSpan(name, (span) => outcomeOf(call()).then(() => span.end()));
+  /** Each span's events, with the namespace taken off. */
+  const marks = () => {
+    const spans = exporter
+      .getFinishedSpans()
+      .map(({ name, events }) => [name, events.map((event) => [event.name, event.attributes])]);
+    return JSON.parse(JSON.stringify(Object.fromEntries(spans)).replaceAll('circuit_breaker.', ''));
+  };
+  return { exporter, inSpan, marks };
+}
 
 describe('OpenTelemetry', () => {
   it("reports an adaptive circuit's limit and its cause, and their end", async () => {
@@ -129,17 +149,9 @@ describe('OpenTelemetry', () => {
   });
 
   it("marks each caller's own span, though one timer serves all timeouts", async () => {
-    context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
-    onTestFinished(() => context.disable());
-    const exporter = new InMemorySpanExporter();
-    const tracer = new BasicTracerProvider({
-      spanProcessors: [new SimpleSpanProcessor(exporter)],
-    }).getTracer('test');
+    const { inSpan, exporter } = tracing();
     const { module, clock } = await watched({}, { timeout: 100 });
-    const traced = (method) =>
-      tracer.startActiveSpan(method, (span) =>
-        outcomeOf(module.get(Api)[method]()).then(() => span.end()),
-      );
+    const traced = (method) => inSpan(method, () => module.get(Api)[method]());
     const hanging = [traced('bare'), traced('spared')];
     clock.advance(100);
     await Promise.all(hanging);
@@ -156,4 +168,69 @@ describe('OpenTelemetry', () => {
       'circuit_breaker.retry_after_ms': 5000,
     });
   });
+
+  it('reports retries, their budget and the queue, once the circuit uses them', async () => {
+    const reader = new Reader();
+    const { registry, clock } = await watched(
+      { meterProvider: new MeterProvider({ readers: [reader] }) },
+      { maxFails: 100, retryBudget: { reserve: 3 } },
+    );
+    const pay = registry.get('pay');
+    expect(Object.keys(await reader.read()).join()).not.toMatch(/retr|queue/);
+    void outcomeOf(pay.execute(failing(), { retry: 3 }));
+    await runOut(clock);
+    pay.configure({ maxConcurrent: 1, maxQueued: 5 });
+    for (let call = 0; call < 4; call++) void outcomeOf(pay.execute(hang));
+    expect(await reader.read()).toMatchObject({
+      'circuit_breaker.retries': [
+        { 'circuit_breaker.outcome': 'made', value: 2 },
+        { 'circuit_breaker.outcome': 'denied', value: 0 },
+      ],
+      'circuit_breaker.retry.budget': [{ value: 1 }],
+      'circuit_breaker.queued.calls': [{ 'circuit_breaker.name': 'pay', value: 3 }],
+    });
+  });
+
+  it("marks each retry, and the one that is denied, on the caller's span", async () => {
+    const { inSpan, marks } = tracing();
+    fixJitter();
+    const { registry, clock } = await watched({}, { maxFails: 100, retryBudget: { reserve: 2 } });
+    void inSpan('read', () => registry.get('pay').for('eu').execute(failing(), { retry: 5 }));
+    await runOut(clock);
+    const origin = { name: 'pay', key: 'eu' };
+    expect(marks().read).toEqual([
+      ['retry', { ...origin, attempt: 1, delay_ms: 100 }],
+      ['retry', { ...origin, attempt: 2, delay_ms: 200 }],
+      ['retry', { ...origin, attempt: 3, denied: 'budget' }],
+    ]);
+  });
+
+  it.each([
+    [false, []],
+    [true, [['queued', { name: 'pay', queued_ms: 30 }]]],
+  ])(
+    'marks the time in the queue, with durationHistogram %s',
+    async (durationHistogram, second) => {
+      const { inSpan, marks } = tracing();
+      const { registry, clock } = await watched(
+        { durationHistogram },
+        { maxConcurrent: 1, maxQueued: 2, queueTimeout: 50 },
+      );
+      const work = [deferred(), deferred(), deferred()];
+      const calls = ['first', 'second', 'third'].map((name, index) =>
+        inSpan(name, () => registry.get('pay').execute(() => work[index].promise)),
+      );
+      clock.advance(30);
+      work[0].resolve('done');
+      await calls[0];
+      clock.advance(20);
+      work[1].resolve('done');
+      await Promise.all(calls);
+      expect(marks()).toEqual({
+        first: [],
+        second,
+        third: [['refusal', expect.objectContaining({ code: 'CIRCUIT_BUSY', queued_ms: 50 })]],
+      });
+    },
+  );
 });

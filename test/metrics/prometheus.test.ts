@@ -1,11 +1,14 @@
 import { spawnSync } from 'node:child_process';
 import { Controller, Get } from '@nestjs/common';
+import { CircuitBreaker } from 'nestjs-circuit-breaker';
 import { CircuitBreakerPrometheusModule } from 'nestjs-circuit-breaker/prometheus';
-import { register, Registry } from 'prom-client';
+import { AggregatorRegistry, register, Registry } from 'prom-client';
 import { describe, expect, it, vi } from 'vitest';
-import { drive } from '../support/circuit.js';
+import { drive, outcomeOf } from '../support/circuit.js';
 import { application, serve } from '../support/nest.js';
 import { findProgram } from '../support/programs.js';
+import { failing, runOut } from '../support/retrying.js';
+import { deferred } from '../support/time.js';
 import { overload } from '../support/traffic.js';
 
 const AWKWARD = 'a"b\\c\nd';
@@ -88,6 +91,56 @@ describe('Prometheus', () => {
   });
 });
 
+describe('Prometheus, on retries and queues', () => {
+  class Api {
+    @CircuitBreaker('pay', { retry: 3 }) read() {
+      return Promise.resolve();
+    }
+  }
+  async function worker() {
+    const metrics = new Registry();
+    const imports = [CircuitBreakerPrometheusModule.register({ registry: metrics })];
+    const circuits = [
+      { name: 'pay', maxFails: 100, retryBudget: { reserve: 3 } },
+      { name: 'mail', maxConcurrent: 1, maxQueued: 5 },
+      { name: 'plain', maxConcurrent: 1 },
+    ];
+    return { metrics, ...(await application({ imports, providers: [Api] }, { circuits })) };
+  }
+  const seriesOf = async (metrics) =>
+    (await metrics.metrics()).match(/^circuit_breaker_(retr|queue).*/gm);
+  const expected = (made, denied, budget, queued) => [
+    `circuit_breaker_retries_total{name="pay",outcome="made"} ${made}`,
+    `circuit_breaker_retries_total{name="pay",outcome="denied"} ${denied}`,
+    `circuit_breaker_retry_budget{name="pay"} ${budget}`,
+    `circuit_breaker_queued_calls{name="mail"} ${queued}`,
+  ];
+
+  it('has the series before the first call, and only for circuits that use them', async () => {
+    expect(await seriesOf((await worker()).metrics)).toEqual(expected(0, 0, 3, 0));
+  });
+
+  it("sums keys under the circuit's name, and adds up across workers", async () => {
+    const [busy, idle] = [await worker(), await worker()];
+    const [pay, mail] = [busy.registry.get('pay'), busy.registry.get('mail')];
+    void outcomeOf(pay.execute(failing(), { retry: 3 }));
+    void outcomeOf(pay.for('eu').execute(failing(), { retry: 9 }));
+    await runOut(busy.clock);
+    const sent = deferred();
+    const calls = [mail, mail.for('eu')]
+      .flatMap((circuit) => [circuit, circuit])
+      .map((circuit) => circuit.execute(() => sent.promise));
+    expect(await seriesOf(busy.metrics)).toEqual(expected(5, 1, 1, 2));
+    const cluster = AggregatorRegistry.aggregate(
+      await Promise.all([busy, idle].map(({ metrics }) => metrics.getMetricsAsJSON())),
+    );
+    expect(await seriesOf(cluster)).toEqual(expected(5, 1, 4, 2));
+    sent.resolve('sent');
+    await Promise.all(calls);
+    expect(await seriesOf(busy.metrics)).toEqual(expected(5, 1, 1, 0));
+  });
+});
+
 describe.runIf(findProgram('promtool'))('promtool', () => {
   function promtool(args, input?) {
     const { status, stdout, stderr } = spawnSync('promtool', args, { input, encoding: 'utf8' });
@@ -104,8 +157,10 @@ describe.runIf(findProgram('promtool'))('promtool', () => {
     const imports = [CircuitBreakerPrometheusModule.register({ durationHistogram: true })];
     const { url, registry } = await serve('express', { imports, controllers: [Metrics] }, root);
     await drive(registry.get(AWKWARD).for('key')).fail(2);
+    registry.get('pay').configure({ maxConcurrent: 1, maxQueued: 1 });
+    await registry.get('pay').execute(() => Promise.resolve(), { retry: 2 });
     const scrape = await (await fetch(`${url}/metrics`)).text();
-    expect(scrape).toContain('call_duration_seconds_count');
+    expect(scrape).toMatch(/retries_total{[^]*queued_calls{[^]*call_duration_seconds_count/);
     promtool(['check', 'metrics'], scrape);
   });
 

@@ -10,7 +10,7 @@ export interface CircuitBreakerOpenTelemetryOptions {
   durationHistogram?: DurationHistogramOption;
 }
 
-/** Reports the circuits' metrics, and marks refusals, timeouts and fallbacks on the active span. */
+/** Reports the circuits' metrics, and marks refusals, timeouts, retries and fallbacks on the active span. */
 @Module({})
 export class CircuitBreakerOpenTelemetryModule {
   static register(options?: CircuitBreakerOpenTelemetryOptions): DynamicModule {

@@ -1,20 +1,12 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
-import {
-  type Attributes,
-  type Meter,
-  type MeterProvider,
-  metrics,
-  type ObservableResult,
-  trace,
-} from '@opentelemetry/api';
-import type { EventOf } from '../../circuit/events/event-hub.js';
+import { type Meter, type MeterProvider, metrics, type ObservableResult } from '@opentelemetry/api';
 import type { Catalog } from '../../nest/catalog.js';
 import { type Readers, readOptions } from '../../options/fields.js';
 import { readImplementation } from '../../options/values.js';
 import { DURATION_HELP, readHistogram, recordDurations } from '../durations.js';
 import { type Measure, MEASURES, readAll } from '../readings.js';
-
-const NAMESPACE = 'circuit_breaker';
+import { NAMESPACE, namespaced } from './names.js';
+import { markQueueTimes, markSpans } from './span-events.js';
 
 const READERS: Readers<{ meterProvider: MeterProvider; durationHistogram: number[] | false }> = {
   meterProvider: readImplementation<MeterProvider>(
@@ -29,26 +21,6 @@ const READERS: Readers<{ meterProvider: MeterProvider; durationHistogram: number
  * down after them and must still find those, so they stay until another application takes over.
  */
 const closedCounters = new WeakMap<Meter, (() => void)[]>();
-
-function namespaced(attributes: Attributes): Attributes {
-  const given = Object.entries(attributes).filter(([, value]) => value !== undefined);
-  return Object.fromEntries(given.map(([name, value]) => [`${NAMESPACE}.${name}`, value]));
-}
-
-function markSpan(event: EventOf<'refusal' | 'timeout' | 'fallback'>): void {
-  const span = trace.getActiveSpan();
-  if (!span?.isRecording()) return;
-  const attributes: Attributes = { name: event.name, key: event.key };
-  if (event.type === 'refusal') {
-    Object.assign(attributes, {
-      code: event.code,
-      retry_after_ms: event.retryAfterMs,
-      limit_cause: event.limit?.cause,
-    });
-  }
-  if (event.type === 'timeout') attributes.timeout_ms = event.timeoutMs;
-  span.addEvent(`${NAMESPACE}.${event.type}`, namespaced(attributes));
-}
 
 export class Telemetry implements OnApplicationShutdown {
   private readonly meter: Meter;
@@ -80,9 +52,15 @@ export class Telemetry implements OnApplicationShutdown {
       MEASURES.limitConcurrency,
     );
     this.observe('createObservableUpDownCounter', 'limit.rate', '{call}/s', MEASURES.limitRate);
+    this.observe('createObservableCounter', 'retries', '{retry}', MEASURES.retries);
+    this.observe('createObservableUpDownCounter', 'retry.budget', '{retry}', MEASURES.retryBudget);
+    this.observe('createObservableUpDownCounter', 'queued.calls', '{call}', MEASURES.queued);
     this.observe('createObservableUpDownCounter', 'store.connected', '{circuit}', MEASURES.store);
-    if (durationHistogram) this.addHistogram(durationHistogram);
-    catalog.environment.events.stream(['refusal', 'timeout', 'fallback']).subscribe(markSpan);
+    markSpans(catalog.environment.events);
+    if (durationHistogram) {
+      this.addHistogram(durationHistogram);
+      markQueueTimes(catalog.environment.events);
+    }
   }
 
   onApplicationShutdown(): void {

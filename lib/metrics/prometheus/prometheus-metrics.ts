@@ -53,6 +53,9 @@ export class PrometheusMetrics implements OnApplicationShutdown {
     this.addMeasure(Gauge, 'limiting', MEASURES.limiting);
     this.addMeasure(Gauge, 'limit_concurrency', MEASURES.limitConcurrency);
     this.addMeasure(Gauge, 'limit_rate', MEASURES.limitRate);
+    this.addMeasure(Counter, 'retries_total', MEASURES.retries);
+    this.addMeasure(Gauge, 'retry_budget', MEASURES.retryBudget);
+    this.addMeasure(Gauge, 'queued_calls', MEASURES.queued);
     this.addMeasure(Gauge, 'store_connected', MEASURES.store);
     if (durationHistogram) this.addHistogram(durationHistogram);
   }

@@ -1,0 +1,8 @@
+import type { Attributes } from '@opentelemetry/api';
+
+export const NAMESPACE = 'circuit_breaker';
+
+export function namespaced(attributes: Attributes): Attributes {
+  const given = Object.entries(attributes).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(given.map(([name, value]) => [`${NAMESPACE}.${name}`, value]));
+}
