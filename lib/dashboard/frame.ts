@@ -10,11 +10,16 @@ export interface KeyView extends Pick<
   reason: string;
 }
 
+/** Options by name, each in words. */
+export type OptionTexts = Readonly<Record<string, string>>;
+
 export interface CircuitView extends CircuitSnapshot {
   /** Why the circuit last opened or closed. */
   reason: string;
   /** Some of the keys that are open, half-open or limited; `keys` and `limitedKeys` count them all. */
   openKeys: KeyView[];
+  /** Where its options differ from `commonOptions`. An empty text is an option that it lacks. */
+  options?: OptionTexts;
 }
 
 /** The seconds since a client's last frame. Its first frame has all five minutes. */
@@ -29,6 +34,8 @@ export interface View {
   at: number;
   control: boolean;
   circuits: CircuitView[];
+  /** The options that most circuits have, sent once for all of them. */
+  commonOptions: OptionTexts;
   /** Newest first. */
   transitions: CircuitStateChange[];
 }

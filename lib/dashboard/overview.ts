@@ -2,19 +2,21 @@ import type { Breaker } from '../circuit/breaker.js';
 import type { CircuitStateChange } from '../circuit/events/events.js';
 import { takeSnapshot } from '../circuit/snapshot.js';
 import type { Catalog } from '../nest/catalog.js';
-import type { CircuitView, View } from './frame.js';
+import type { CircuitView, OptionTexts, View } from './frame.js';
+import { commonTo, differences, optionTexts } from './option-texts.js';
 
 const KEYS_SHOWN = 10;
 const CIRCUIT_CHANGES = 40;
 const KEY_CHANGES = 20;
 
-function viewOf({ root, keys }: Breaker): CircuitView {
+function viewOf({ root, keys, settings }: Breaker, commonOptions: OptionTexts): CircuitView {
   const snapshot = takeSnapshot(root);
   const openKeys = (root.phase.forced ? [] : (keys?.troubled(KEYS_SHOWN) ?? [])).map((machine) => {
     const { key = '', state, forced, retryAfterMs, limit } = takeSnapshot(machine);
     return { key, state, forced, retryAfterMs, limit, reason: machine.reason };
   });
-  return { ...snapshot, reason: root.reason, openKeys };
+  const options = differences(optionTexts(settings), commonOptions);
+  return { ...snapshot, reason: root.reason, openKeys, options };
 }
 
 /** What the page shows. */
@@ -39,7 +41,9 @@ export class Overview {
 
   view(): View {
     const { catalog, control, transitions } = this;
-    const circuits = catalog.breakers().map(viewOf);
-    return { at: catalog.environment.timestamp(), control, circuits, transitions };
+    const breakers = catalog.breakers();
+    const commonOptions = commonTo(breakers.map(({ settings }) => optionTexts(settings)));
+    const circuits = breakers.map((breaker) => viewOf(breaker, commonOptions));
+    return { at: catalog.environment.timestamp(), control, circuits, commonOptions, transitions };
   }
 }

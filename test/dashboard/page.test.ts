@@ -1,9 +1,10 @@
 import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
 import { type Browser, chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { drive } from '../support/circuit.js';
+import { drive, outcomeOf } from '../support/circuit.js';
 import { serve } from '../support/nest.js';
 import { findProgram } from '../support/programs.js';
+import { failing, hang, runOut } from '../support/retrying.js';
 import { overload } from '../support/traffic.js';
 import { fakeIntervals, passSeconds } from './seconds.js';
 
@@ -91,6 +92,40 @@ describe.runIf(executablePath)('the page', () => {
     clock.advance(30_000);
     await eventually(() => card('beta').locator('.state').innerText()).toBe('Half-open');
     expect(await page.locator('img, b').count()).toBe(0);
+    expect(complaints).toEqual([]);
+  });
+
+  it('shows retries and queued calls on the circuits that have them', async () => {
+    const { registry, clock, card, complaints } = await visit();
+    const [alpha, beta] = [registry.get('alpha'), registry.get('beta')];
+    alpha.configure({ maxFails: 100, retryBudget: { reserve: 5 } });
+    beta.configure({ maxConcurrent: 1, maxQueued: 5 });
+    void outcomeOf(alpha.execute(failing(), { retry: 3 }));
+    await runOut(clock);
+    for (let call = 0; call < 3; call++) void outcomeOf(beta.execute(hang));
+    const text = (name) => () => card(name).innerText();
+    await eventually(text('beta')).toContain('Calls pass · 2 calls queued');
+    expect(await text('alpha')()).toContain('Retries: 2 made · 0 denied · 3 left in the budget');
+    expect(await text(TAG)()).not.toMatch(/Retries|queued/);
+    void outcomeOf(alpha.for('eu').execute(failing(), { retry: 9 }));
+    await runOut(clock);
+    await eventually(text('alpha')).toContain('Retries: 7 made · 1 denied · a budget for each key');
+    expect(complaints).toEqual([]);
+  });
+
+  it('unfolds the options in force, and keeps them open and up to date as the card moves', async () => {
+    const { page, registry, card, order, complaints } = await visit();
+    const beta = registry.get('beta');
+    const options = async () =>
+      (await card('beta').locator('.options li:visible').allTextContents()).join('\n');
+    expect(await page.locator('.options li').count()).toBe(0);
+    await card('beta').getByLabel('Options of beta').press('Enter');
+    await eventually(options).toMatch(/^maxFails 1$[^]*^openInterval 30s$/m);
+    beta.configure({ policy: 'failure-rate', timeout: 1250, isFailure: () => TAG.length > 0 });
+    beta.forceOpen();
+    await eventually(async () => (await order())[0]).toBe('beta');
+    expect(await options()).toMatch(/^isFailure custom$[^]*^timeout 1250ms\nwindow.calls 100$/m);
+    expect(await options()).not.toContain('maxFails');
     expect(complaints).toEqual([]);
   });
 

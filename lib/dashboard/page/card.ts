@@ -1,10 +1,19 @@
-import type { CircuitView, KeyView } from '../frame.js';
+import type { CircuitView, KeyView, View } from '../frame.js';
 import { isLimiting } from '../limiting.js';
 import type { Stretch } from '../timeline.js';
 import { offerAction } from './actions.js';
 import { Chart } from './chart.js';
 import { arrange, find, fromTemplate, setHidden, setState, setText } from './dom.js';
-import { keyLine, limitVerb, limitWord, stateWord, statusLine, totalsLine } from './words.js';
+import { OptionList } from './option-list.js';
+import {
+  keyLine,
+  limitVerb,
+  limitWord,
+  retriesLine,
+  stateWord,
+  statusLine,
+  totalsLine,
+} from './words.js';
 
 /** Also the words half typed, so that the list does not blink on the way. */
 const LIMIT_FILTER = /^limit(s|ed?|i|ing?)?$/;
@@ -18,6 +27,8 @@ export class Card {
   private readonly status = find('.status', this.element);
   private readonly reason = find('.reason', this.element);
   private readonly totals = find('.totals', this.element);
+  private readonly retries = find('.retries', this.element);
+  private readonly options = new OptionList(find('.options', this.element) as HTMLDetailsElement);
   private readonly keys = find('.keys', this.element);
   private readonly actions = find('.actions', this.element);
   private readonly chart = new Chart(find('canvas', this.element) as HTMLCanvasElement);
@@ -26,6 +37,7 @@ export class Card {
 
   constructor(public view: CircuitView) {
     setText(find('.name', this.element), view.name);
+    find('summary', this.element).setAttribute('aria-label', `Options of ${view.name}`);
     this.wire(this.actions, undefined);
   }
 
@@ -50,7 +62,7 @@ export class Card {
     this.chart.timeline.append(seconds, stretch);
   }
 
-  update(view: CircuitView, control: boolean): void {
+  update(view: CircuitView, { control, commonOptions }: View): void {
     this.view = view;
     this.control = control;
     setState(this.element, view.state);
@@ -60,6 +72,9 @@ export class Card {
     setHidden(this.limit, !isLimiting(view));
     setText(this.reason, view.state === 'closed' || view.forced ? '' : `Opened: ${view.reason}`);
     setText(this.totals, totalsLine(view));
+    setText(this.retries, retriesLine(view));
+    setHidden(this.retries, view.retries === undefined);
+    this.options.update(commonOptions, view.options);
     setHidden(this.actions, !control);
     this.keyRows = new Map(view.openKeys.map((key) => [key.key, this.keyRow(key)]));
     arrange(this.keys, [...this.keyRows.values()]);

@@ -26,13 +26,14 @@ export class CircuitList {
     });
   }
 
-  update({ circuits, control, history }: Frame): void {
+  update(frame: Frame): void {
+    const { circuits, history } = frame;
     const stretches = new Map(history.circuits.map((stretch) => [stretch.name, stretch]));
     this.cards = new Map(
       circuits.map((view) => {
         const card = this.cards.get(view.name) ?? this.watch(new Card(view));
         card.record(history.seconds, stretches.get(view.name) ?? {});
-        card.update(view, control);
+        card.update(view, frame);
         return [view.name, card];
       }),
     );

@@ -84,6 +84,7 @@ export function statusLine(view: CircuitView, elapsed: number): string {
   if (state === 'closed' && fails > 0) {
     parts.push(`${fails} ${fails === 1 ? 'failure' : 'failures'} counted`);
   }
+  if (view.queued !== undefined) parts.push(`${counted(view.queued, 'call')} queued`);
   if (keys) {
     const closed = `${keys.closed} closed${limitedKeys ? ` (${limitedKeys} limited)` : ''}`;
     parts.push(`keys: ${keys.open} open, ${keys['half-open']} half-open, ${closed}`);
@@ -99,6 +100,14 @@ export function totalsLine({ calls }: CircuitView): string {
   return Object.entries({ ...calls })
     .map(([outcome, count]) => `${numbers.format(count)} ${outcome}`)
     .join(' · ');
+}
+
+export function retriesLine({ retries, keys }: CircuitView): string {
+  if (retries === undefined) return '';
+  const { made, denied, budget } = retries;
+  // The circuit's own budget would look full while its keys' are spent.
+  const left = keys ? 'a budget for each key' : `${numbers.format(budget)} left in the budget`;
+  return `Retries: ${numbers.format(made)} made · ${numbers.format(denied)} denied · ${left}`;
 }
 
 export function chartLabel(
