@@ -42,6 +42,7 @@ Let it recover:
 
 Or watch an outage on the dashboard:
   curl -X POST ${shop}/traffic/on
+  curl -X POST ${dependency.url}/mode/flaky     # one call in 20 fails, and rates are retried
   curl -X POST ${dependency.url}/mode/hanging   # calls time out, and the circuits open
   curl -X POST ${dependency.url}/mode/healthy   # a probe succeeds, and payments ramp up
 

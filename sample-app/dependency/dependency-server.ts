@@ -3,7 +3,9 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { WorkQueue } from './work-queue.js';
 
-const MODES = ['healthy', 'failing', 'hanging', 'overloaded'] as const;
+const MODES = ['healthy', 'flaky', 'failing', 'hanging', 'overloaded'] as const;
+/** Rare enough for the retry budget to pay for every one. */
+const FLAKY_ONE_IN = 20;
 const RATES_LOOKUP_MS = 50;
 /** 40 look-ups a second, against the 100 of the generated traffic. */
 const OVERLOADED_WORKERS = 2;
@@ -50,10 +52,15 @@ export class DependencyServer {
     }
     this.received++;
     if (this.mode === 'hanging') return;
-    if (this.mode === 'failing' || this.failsAnyway()) reply(response, 500, { error: 'broken' });
+    if (this.fails()) reply(response, 500, { error: 'broken' });
     else if (url === '/rates') this.lookUpRates(response);
     else if (url === '/tokens') reply(response, 201, { token: `t-${this.received}` });
     else reply(response, 201, { receipt: `r-${this.received}` });
+  }
+
+  private fails(): boolean {
+    if (this.mode === 'flaky') return this.received % FLAKY_ONE_IN === 0;
+    return this.mode === 'failing' || this.failsAnyway();
   }
 
   private lookUpRates(response: ServerResponse): void {

@@ -10,6 +10,10 @@ import { PaymentsService } from './payments.service.js';
       policy: Policy.MaxConsecutiveFails,
       maxFails: 3,
       rampUp: '10s',
+      // In a rush, a customer would rather wait a moment than be turned away.
+      maxConcurrent: 5,
+      maxQueued: 50,
+      queueTimeout: '2s',
     }),
   ],
   controllers: [PaymentsController],

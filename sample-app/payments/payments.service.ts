@@ -10,7 +10,10 @@ export interface Receipt {
 export class PaymentsService {
   constructor(private readonly config: Config) {}
 
-  /** No fallback: a payment cannot be made up, so a refusal reaches the client as a 503. */
+  /**
+   * No fallback: a payment cannot be made up, so a refusal reaches the client as a 503.
+   * No retry: a charge that timed out may have gone through.
+   */
   @CircuitBreaker('payments')
   async charge(cents: number, @CircuitSignal() signal?: AbortSignal): Promise<Receipt> {
     const token = await this.token(signal);

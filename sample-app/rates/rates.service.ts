@@ -18,8 +18,11 @@ export class RatesService {
     private readonly config: Config,
   ) {}
 
-  /** No thresholds: the policy finds how much the provider can take, and the rest get stale rates. */
-  @CircuitBreaker({ policy: 'adaptive', timeout: '1s', fallback: 'lastKnown' })
+  /**
+   * No thresholds: the policy finds how much the provider can take, and the rest get stale rates.
+   * A read is safe to repeat, so a stray failure gets a second attempt.
+   */
+  @CircuitBreaker({ policy: 'adaptive', timeout: '1s', retry: 2, fallback: 'lastKnown' })
   latest(): Observable<Rates> {
     return this.http
       .get<Rates['rates']>(`${this.config.dependencyUrl}/rates`, { proxy: false })

@@ -59,6 +59,20 @@ describe('the sample application', () => {
     );
   });
 
+  it('hides a stray failure of rates behind a retry, and queues a rush of checkouts', async () => {
+    const { shop, dependency } = await startSample();
+    const metrics = async () => (await fetch(`${shop}/metrics`)).text();
+    await post(`${dependency}/mode/flaky`);
+    for (let call = 0; call < 20; call++) {
+      expect(await (await fetch(`${shop}/rates`)).json()).toMatchObject({ stale: false });
+    }
+    expect(await metrics()).toContain('retries_total{name="RatesService.latest",outcome="made"} 1');
+    await post(`${dependency}/mode/hanging`);
+    const rush = Promise.all(Array.from({ length: 8 }, () => post(`${shop}/checkout`)));
+    await eventually(metrics).toContain('queued_calls{name="payments"} 3');
+    await rush;
+  });
+
   it('limits rates while the dependency is overloaded, and stays healthy', async () => {
     const { shop, dependency } = await startSample();
     const rates = async () => {
