@@ -16,7 +16,7 @@ const IMPORTS = `
 import { Controller, Get, Injectable, Module } from '@nestjs/common';
 import {
   Circuit, CircuitBreaker, CircuitBreakerHealthIndicator, CircuitBreakerModule, CircuitRegistry, CircuitSignal,
-  createCircuit, InjectCircuit, isDependencyFailure, Policy, retryAfterHeader,
+  createCircuit, guardFetch, InjectCircuit, isDependencyFailure, Policy, retryAfterHeader, SkipCircuitBreaker,
 } from 'nestjs-circuit-breaker';
 import { Observable } from 'rxjs';
 `;
@@ -33,12 +33,15 @@ declare class ConfigService { get(name: string): string | undefined }
 declare class PaymentsService { charge(cents: number): Promise<unknown> }
 `;
 
-it('the code samples of the README and docs compile against the built package', () => {
+/** Installed by `npm run clients:setup`. */
+const CLIENTS = { pg: '@types/pg', bullmq: 'bullmq' };
+
+it("the code samples compile against the built package, and the guide's test passes", () => {
   rmSync(FOLDER, { recursive: true, force: true });
   mkdirSync(FOLDER, { recursive: true });
   const samples = pages.flatMap((page) =>
     [...readFileSync(page, 'utf8').matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], index) => [
-      `${basename(page, '.md')}-${index + 1}.ts`,
+      /^\/\/ ([\w.]+\.ts)\n/.exec(code)?.[1] ?? `${basename(page, '.md')}-${index + 1}.ts`,
       code,
     ]),
   );
@@ -46,9 +49,12 @@ it('the code samples of the README and docs compile against the built package', 
     writeFileSync(join(FOLDER, name), /^import /m.test(code) ? code : IMPORTS + code);
   }
   writeFileSync(join(FOLDER, 'application.d.ts'), APPLICATION);
+  const paths = Object.fromEntries(
+    Object.entries(CLIENTS).map(([name, folder]) => [name, [`../../test/clients/node_modules/${folder}`]]),
+  );
   const tsconfig = {
     extends: '../../tsconfig.json',
-    compilerOptions: { paths: {} },
+    compilerOptions: { paths, noEmit: false, rootDir: '.', outDir: 'out' },
     include: ['.'],
     exclude: [],
   };
@@ -56,6 +62,8 @@ it('the code samples of the README and docs compile against the built package', 
   const { status, stdout } = spawnSync('npx', ['tsc', '-p', FOLDER], { encoding: 'utf8' });
   expect(samples.length).toBeGreaterThan(10);
   expect(status, stdout).toBe(0);
+  const guide = spawnSync('node', ['--test-reporter=tap', `${FOLDER}/out/rates.test.js`], { encoding: 'utf8' });
+  expect(guide.stdout, guide.stderr).toContain('# pass 1');
 });
 
 it.each(pages)('the links of %s lead somewhere', (page) => {
