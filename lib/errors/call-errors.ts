@@ -1,7 +1,9 @@
 import { HttpException, HttpStatus } from '@nestjs/common';
+import { keepNames } from './names.js';
 
-// Registered, so that the ES module and CommonJS builds recognise each other's refusals.
+// Registered, so that the ES module and CommonJS builds recognise each other's errors.
 const REFUSAL = Symbol.for('nestjs-circuit-breaker.refusal');
+const TIMEOUT = Symbol.for('nestjs-circuit-breaker.timeout');
 
 // The messages reach clients, so they never name the circuit.
 const UNAVAILABLE = 'Service temporarily unavailable';
@@ -44,14 +46,23 @@ export class CircuitTimeoutError extends HttpException {
 }
 
 export type RefusalError = CircuitOpenError | CircuitBusyError;
-export type CallError = RefusalError | CircuitTimeoutError;
+/** What a circuit throws in place of a call's own result. `code` tells them apart. */
+export type CircuitError = CircuitOpenError | CircuitBusyError | CircuitTimeoutError;
+
+keepNames({ CircuitOpenError, CircuitBusyError, CircuitTimeoutError });
 
 for (const { prototype } of [CircuitOpenError, CircuitBusyError]) {
   Object.defineProperty(prototype, REFUSAL, { value: true });
 }
+Object.defineProperty(CircuitTimeoutError.prototype, TIMEOUT, { value: true });
 
 export function isRefusal(error: unknown): error is RefusalError {
   return typeof error === 'object' && error !== null && REFUSAL in error;
+}
+
+/** Whether a circuit refused the call or timed it out. `false` for a `CircuitConfigError`. */
+export function isCircuitError(error: unknown): error is CircuitError {
+  return typeof error === 'object' && error !== null && (REFUSAL in error || TIMEOUT in error);
 }
 
 /** Capturing a stack is most of a refusal's cost, and an outage makes refusals by the million. */

@@ -9,7 +9,7 @@ if (process.argv[4] === 'side') await other('nestjs-circuit-breaker/prometheus')
 const main = await one('nestjs-circuit-breaker');
 const { CircuitBreakerPrometheusModule } = await other('nestjs-circuit-breaker/prometheus');
 const { CircuitBreakerDashboardModule } = await other('nestjs-circuit-breaker/dashboard');
-const { CircuitBreaker, CircuitConfigError, CircuitOpenError, CircuitRegistry } =
+const { CircuitBreaker, CircuitConfigError, CircuitOpenError, CircuitRegistry, isCircuitError } =
   await other('nestjs-circuit-breaker');
 
 class Payments {}
@@ -38,6 +38,7 @@ const answers = [
     .get(Payments)
     .charge()
     .catch((error) => error)) instanceof CircuitOpenError,
+  isCircuitError(new main.CircuitTimeoutError('payments', 1)),
   (await thrownBy(() => CircuitBreakerDashboardModule.register({})).catch(
     (error) => error,
   )) instanceof CircuitConfigError,
