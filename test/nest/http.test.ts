@@ -4,10 +4,19 @@ import {
   Get,
   type MiddlewareConsumer,
   Module,
+  Res,
+  ServiceUnavailableException,
   UseFilters,
 } from '@nestjs/common';
-import { APP_FILTER, HttpAdapterHost } from '@nestjs/core';
-import { CircuitBreaker, CircuitOpenError } from 'nestjs-circuit-breaker';
+import { APP_FILTER, BaseExceptionFilter, HttpAdapterHost } from '@nestjs/core';
+import {
+  CircuitBreaker,
+  CircuitBusyError,
+  CircuitOpenError,
+  CircuitTimeoutError,
+  isCircuitError,
+  setRetryAfter,
+} from 'nestjs-circuit-breaker';
 import { Observable, of } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { drive } from '../support/circuit.js';
@@ -119,4 +128,97 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       expect([response.status, await response.json()]).toEqual([418, { mine: 'CIRCUIT_OPEN' }]);
     },
   );
+});
+
+/** Leaves the reply to Nest, as Sentry's filter does. */
+@Catch()
+class Reporting extends BaseExceptionFilter {
+  override catch(error, host) {
+    setRetryAfter(error, host);
+    super.catch(error, host);
+  }
+}
+
+@Catch()
+class Enveloping {
+  constructor(private readonly host: HttpAdapterHost) {}
+
+  catch(error, host) {
+    setRetryAfter(error, host);
+    const response = host.switchToHttp().getResponse();
+    const body = { code: isCircuitError(error) ? error.code : 'OTHER' };
+    this.host.httpAdapter.reply(response, body, error.getStatus());
+  }
+}
+
+@Controller()
+class Thrower {
+  @Get('open') open() {
+    throw new CircuitOpenError('pay', 2100);
+  }
+  @Get('busy') busy() {
+    throw new CircuitBusyError('pay');
+  }
+  @Get('timeout') timeout() {
+    throw new CircuitTimeoutError('pay', 100);
+  }
+  @Get('other') other() {
+    throw Object.assign(new ServiceUnavailableException(), { retryAfterMs: 1000 });
+  }
+  @Get('started') started(@Res() response) {
+    (response.raw ?? response).write('started');
+    throw new CircuitBusyError('pay');
+  }
+  @Get('gated') gated() {
+    return 'ok';
+  }
+}
+
+@Module({ controllers: [Thrower] })
+class Throwing {
+  configure(consumer: MiddlewareConsumer) {
+    consumer
+      .apply(() => {
+        throw new CircuitOpenError('pay', 1500);
+      })
+      .forRoutes('gated');
+  }
+}
+
+describe.each(PLATFORMS)('a catch-all filter on %s', (platform) => {
+  const start = (useClass) =>
+    serve(platform, { imports: [Throwing], providers: [{ provide: APP_FILTER, useClass }] });
+
+  it.each([Reporting, Enveloping])('sets Retry-After for refusals alone: %o', async (filter) => {
+    const { url } = await start(filter);
+    const answers: unknown[] = [];
+    for (const route of ['open', 'busy', 'gated', 'timeout', 'other']) {
+      const response = await fetch(`${url}/${route}`);
+      const { code = 'OTHER' }: any = await response.json();
+      answers.push([response.status, response.headers.get('retry-after'), code]);
+    }
+    expect(answers).toEqual([
+      [503, '3', 'CIRCUIT_OPEN'],
+      [503, '1', 'CIRCUIT_BUSY'],
+      [503, '2', 'CIRCUIT_OPEN'],
+      [504, null, 'CIRCUIT_TIMEOUT'],
+      [503, null, 'OTHER'],
+    ]);
+  });
+
+  it('can finish a response whose headers are sent', async () => {
+    @Catch()
+    class Finishing {
+      catch(error, host) {
+        const response = host.switchToHttp().getResponse();
+        try {
+          setRetryAfter(error, host);
+        } finally {
+          (response.raw ?? response).end(`, wait ${response.getHeader('retry-after')}`);
+        }
+      }
+    }
+    const { url } = await start(Finishing);
+    expect(await (await fetch(`${url}/started`)).text()).toBe('started, wait undefined');
+  });
 });

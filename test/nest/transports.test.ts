@@ -1,13 +1,13 @@
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { ApolloDriver } from '@nestjs/apollo';
-import { Catch, Controller, UseFilters } from '@nestjs/common';
+import { Catch, Controller, UseFilters, UseGuards } from '@nestjs/common';
 import { APP_FILTER } from '@nestjs/core';
 import { GraphQLModule, Query, Resolver } from '@nestjs/graphql';
 import { ClientProxyFactory, GrpcMethod, MessagePattern, Transport } from '@nestjs/microservices';
 import { WsAdapter } from '@nestjs/platform-ws';
-import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
-import { CircuitBreaker } from 'nestjs-circuit-breaker';
+import { SubscribeMessage, WebSocketGateway, WsException } from '@nestjs/websockets';
+import { CircuitBreaker, setRetryAfter } from 'nestjs-circuit-breaker';
 import { firstValueFrom, throwError } from 'rxjs';
 import { io } from 'socket.io-client';
 import { describe, expect, it, onTestFinished } from 'vitest';
@@ -22,7 +22,8 @@ const payload = { status: 'error', message: 'Service temporarily unavailable', .
 
 @Catch()
 class Mine {
-  catch(_error, host) {
+  catch(error, host) {
+    setRetryAfter(error, host);
     if (host.getType() === 'ws') host.switchToWs().getClient().emit('exception', 'mine');
     return throwError(() => 'mine');
   }
@@ -125,30 +126,67 @@ it('a gRPC client gets UNAVAILABLE', async () => {
 });
 
 describe('a WebSocket client', () => {
+  const entangling = {
+    canActivate(context) {
+      const data = context.switchToWs().getData();
+      data.self = data;
+      return true;
+    },
+  };
+
   @WebSocketGateway()
   class Gateway {
     @SubscribeMessage('buy') @CircuitBreaker('shop') async buy() {
       return 1;
+    }
+    @SubscribeMessage('circular') @UseGuards(entangling) @CircuitBreaker('shop') async circular() {
+      return 1;
+    }
+    @SubscribeMessage('own') own() {
+      throw new WsException('no');
     }
     @SubscribeMessage('filtered') @UseFilters(Mine) @CircuitBreaker('shop') async filtered() {
       return 1;
     }
   }
 
-  it.each([
-    ['buy', payload],
-    ['filtered', 'mine'],
-  ])('on Socket.IO is answered for %s', async (event, expected) => {
+  async function overSocketIo() {
     const { url, registry } = await serve('express', { providers: [Gateway] }, root);
     registry.get('shop').forceOpen();
     const socket = io(url, { transports: ['websocket'], reconnection: false });
     onTestFinished(() => void socket.close());
-    expect(await new Promise((resolve) => socket.emit(event).on('exception', resolve))).toEqual(
-      expected,
-    );
+    return (event, ...data) =>
+      new Promise<any>((resolve) => socket.emit(event, ...data).once('exception', resolve));
+  }
+
+  it.each([
+    ['an object', { id: 7 }],
+    ['null', null],
+    ['an upload', { files: [{ content: Buffer.from('abc') }] }],
+  ])("on Socket.IO gets the code, the wait and Nest's own cause for %s", async (_, data) => {
+    const ask = await overSocketIo();
+    const { cause } = await ask('own', data);
+    expect(await ask('buy', data)).toEqual({
+      ...payload,
+      cause: cause && { ...cause, pattern: 'buy' },
+    });
   });
 
-  it('on ws gets the code and the wait', async () => {
+  it('on Socket.IO is answered when a guard has made its message circular', async () => {
+    const ask = await overSocketIo();
+    expect(await ask('circular', {})).toEqual(payload);
+  });
+
+  // The message stands where HTTP has its response.
+  it("on Socket.IO gets the answer of the handler's own filter, whatever it sent", async () => {
+    const ask = await overSocketIo();
+    expect(await ask('filtered', { header: 'text' })).toBe('mine');
+  });
+
+  it.each([
+    ['with the cause', '{"id":7}', { ...payload, cause: { pattern: 'buy', data: { id: 7 } } }],
+    ['alone if its message is too deep', '['.repeat(20_000) + ']'.repeat(20_000), payload],
+  ])('on ws gets the code and the wait, %s', async (_, json, data) => {
     const { url, registry } = await serve('express', { providers: [Gateway] }, root, (app) =>
       app.useWebSocketAdapter(new WsAdapter(app)),
     );
@@ -156,10 +194,10 @@ describe('a WebSocket client', () => {
     const socket = new WebSocket(url.replace('http', 'ws'));
     onTestFinished(() => socket.terminate());
     await once(socket, 'open');
-    socket.send(JSON.stringify({ event: 'buy' }));
+    socket.send(`{"event":"buy","data":${json}}`);
     expect(JSON.parse(String((await once(socket, 'message'))[0]))).toEqual({
       event: 'exception',
-      data: payload,
+      data,
     });
   });
 });

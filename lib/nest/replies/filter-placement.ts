@@ -1,5 +1,5 @@
 import { Catch } from '@nestjs/common';
-import { CircuitOpenError, CircuitTimeoutError, isRefusal } from '../../errors/call-errors.js';
+import { CircuitOpenError, isCircuitError } from '../../errors/call-errors.js';
 import { prototypeChain } from '../decorator/decorated-method.js';
 import { runningApplications } from '../running-applications.js';
 import { CircuitExceptionFilter } from './circuit-exception.filter.js';
@@ -31,7 +31,7 @@ export function catchesOtherwise(filters: readonly object[], error: unknown): bo
 function lastResortFor(controller: object): CircuitExceptionFilter {
   const unclaimed = {
     [Symbol.hasInstance]: (error: unknown): boolean =>
-      (isRefusal(error) || error instanceof CircuitTimeoutError) &&
+      isCircuitError(error) &&
       !catchesOtherwise(filtersOn(controller), error) &&
       !runningApplications().some((application) => application.filtersCatch(error)),
   };
