@@ -16,7 +16,13 @@ export {
   CircuitState,
 } from './circuit/state.js';
 export type { CircuitStore } from './circuit/store.js';
-export { CircuitBusyError, CircuitOpenError, CircuitTimeoutError } from './errors/call-errors.js';
+export {
+  CircuitBusyError,
+  type CircuitError,
+  CircuitOpenError,
+  CircuitTimeoutError,
+  isCircuitError,
+} from './errors/call-errors.js';
 export { CircuitConfigError } from './errors/config-error.js';
 export {
   CircuitBreakerHealthIndicator,
@@ -37,6 +43,7 @@ export type {
   CircuitBreakerModuleOptions,
   CircuitBreakerOptionsFactory,
 } from './nest/module-options.js';
+export { setRetryAfter } from './nest/replies/retry-after.js';
 export type { CircuitDefinition, CircuitOptions, Duration } from './options/circuit-options.js';
 export type { MethodOptions } from './options/method-options.js';
 export { type CustomPolicy, Policy } from './options/policy.js';
