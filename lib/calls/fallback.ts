@@ -3,6 +3,7 @@ import { blameFor } from '../circuit/failures/blame.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import type { Method } from '../options/method-options.js';
 import type { Call } from './call.js';
+import { logFallback } from './fallback-log.js';
 
 /** What the caller gets from a call that went wrong. Returned, since throwing is slow. */
 export interface Answer {
@@ -17,8 +18,10 @@ export function hasFallbackFor(call: Call): boolean {
   return (call.isFailure && fallbackOn !== 'refusal') || blameFor(call.error) === 'circuit';
 }
 
-export function runFallback({ plan, self, args, error }: Call, machine: StateMachine): Answer {
+export function runFallback(call: Call, machine: StateMachine): Answer {
+  const { plan, self, args, error } = call;
   const { breaker, fallback } = plan;
+  if (call.isFailure) logFallback(machine, plan.label, error);
   if (breaker.environment.events.wants('fallback')) {
     breaker.reporter.publish(machine, { type: 'fallback', error });
   }
