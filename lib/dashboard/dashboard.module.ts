@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import {
   type CanActivate,
   Controller,
@@ -17,6 +18,7 @@ import { invalid, type Readers, readOptions } from '../options/fields.js';
 import { readBoolean, readText } from '../options/values.js';
 import { ControllingDashboardController, DashboardController } from './dashboard.controller.js';
 import { Dashboard } from './dashboard.js';
+import { decorate } from './decorate.js';
 
 type Guard = Type<CanActivate> | CanActivate;
 
@@ -25,6 +27,8 @@ export interface CircuitBreakerDashboardOptions {
   path?: string | undefined;
   /** Applied to every route. Required, unless `public` is set. */
   guards?: readonly Guard[] | undefined;
+  /** Applied to the controller and to every route, such as the `Public()` that a global guard reads. */
+  decorators?: readonly (ClassDecorator | MethodDecorator)[] | undefined;
   /** The modules that provide what the guards inject. */
   imports?: ModuleMetadata['imports'];
   /** Serves the dashboard with no guard of its own. */
@@ -40,6 +44,9 @@ interface DashboardSettings extends CircuitBreakerDashboardOptions {
 
 const OWNER = 'CircuitBreakerDashboardModule';
 
+// What @ApiExcludeController() sets. Its package is optional, and must not be imported.
+const SWAGGER_EXCLUDE = 'swagger/apiExcludeController';
+
 function isGuard(guard: unknown): boolean {
   // A class's `canActivate` may be an arrow function, which only its instances have.
   if (typeof guard === 'function') return guard.prototype !== undefined;
@@ -52,6 +59,15 @@ const READERS: Readers<DashboardSettings> = {
     if (Array.isArray(value) && value.every(isGuard)) return value as Guard[];
     throw invalid(place, value, 'Give an array of guard classes or instances.');
   },
+  decorators: (value, place) => {
+    if (
+      Array.isArray(value) &&
+      [...(value as unknown[])].every((each) => typeof each === 'function')
+    ) {
+      return value as ClassDecorator[];
+    }
+    throw invalid(place, value, 'Give an array of decorators, such as [Public()].');
+  },
   imports: (value, place) => {
     if (Array.isArray(value)) return value as Type[];
     throw invalid(place, value, 'Give an array of modules.');
@@ -62,7 +78,13 @@ const READERS: Readers<DashboardSettings> = {
 
 function assemble(options: unknown): Omit<DynamicModule, 'module'> {
   const settings = readOptions(options, OWNER, READERS);
-  const { path = 'circuits', guards = [], imports = [], control = false } = settings;
+  const {
+    path = 'circuits',
+    guards = [],
+    decorators = [],
+    imports = [],
+    control = false,
+  } = settings;
   if (guards.length === 0 && !settings.public) {
     throw new CircuitConfigError(
       `${OWNER}: no guards were given. Give guards: [YourGuard], or public: true to let anyone who reaches the port in.`,
@@ -74,12 +96,17 @@ function assemble(options: unknown): Omit<DynamicModule, 'module'> {
     ? ControllingDashboardController
     : DashboardController) {}
   UseGuards(...guards)(CircuitsController);
+  Reflect.defineMetadata(SWAGGER_EXCLUDE, [true], CircuitsController);
 
   const useFactory = (catalog: Catalog): Dashboard => new Dashboard(catalog, control);
   return {
     imports: [CircuitBreakerCoreModule, ...imports],
-    controllers: [CircuitsController],
-    providers: [{ provide: Dashboard, inject: [CATALOG], useFactory }],
+    controllers: [decorate(CircuitsController, decorators, { owner: OWNER, option: 'decorators' })],
+    providers: [
+      { provide: Dashboard, inject: [CATALOG], useFactory },
+      // Nest 10 merges dynamic modules that serialise alike, and serialises a class as its name.
+      { provide: 'CircuitBreakerDashboardId', useValue: randomUUID() },
+    ],
   };
 }
 
