@@ -9,7 +9,11 @@ const scratch = mkdtempSync(join(tmpdir(), 'consumers-'));
 let tarball;
 
 function run(cwd, command, ...args) {
-  const { status, stdout, stderr } = spawnSync(command, args, { cwd, encoding: 'utf8' });
+  const { status, stdout, stderr } = spawnSync(command, args, {
+    cwd,
+    encoding: 'utf8',
+    timeout: 500_000,
+  });
   expect(status, stdout + stderr).toBe(0);
   return stdout.trim();
 }
@@ -45,7 +49,7 @@ function consumer(type, nest, ...packages) {
     'rxjs',
     'reflect-metadata',
     '@types/node@20',
-    nest === 11 ? 'typescript@5' : 'typescript@6.0',
+    nest < 12 ? 'typescript@5' : 'typescript@6.0',
     ...packages,
   );
   return { folder, write, install, compile };
@@ -115,7 +119,7 @@ describe.each([
     ['import', 'require', 'side'],
   ])('acts as one with the main entry by %s and the rest by %s, %s first', (...order) => {
     expect(run(app.folder, process.execPath, 'both-builds.mjs', ...order)).toBe(
-      'true true true true',
+      'true true true true true',
     );
   });
 
@@ -137,6 +141,13 @@ describe.each([
       numPassedTests: 1,
     });
   });
+});
+
+// The main suite does not run on Nest 10, so one application goes through all that leans on Nest.
+it('runs on Nest 10, with Express and with Fastify', () => {
+  const app = consumer('commonjs', 10, tarball, '@nestjs/platform-fastify@10');
+  const life = '500 503 wait 200 403 true closed';
+  expect(app.compile('platforms.ts', 'commonjs')).toBe(`${life}\n${life}`);
 });
 
 it('installs from a git URL', () => {
