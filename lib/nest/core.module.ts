@@ -10,6 +10,10 @@ import { CircuitExceptionFilter } from './replies/circuit-exception.filter.js';
 /** The token of the registry's inside, which stays put when a test overrides `CircuitRegistry`. */
 export const CATALOG = Symbol('CircuitCatalog');
 
+// Nest 10 makes this module's providers again for each lazy module that imports it.
+const applications = new WeakMap<ModulesContainer, Application>();
+const started = new WeakSet<Application>();
+
 /** Static, so that Nest makes it once however many dynamic modules import it. */
 @Global()
 @Module({
@@ -22,16 +26,21 @@ export const CATALOG = Symbol('CircuitCatalog');
         config: ApplicationConfig,
         adapterHost: HttpAdapterHost,
       ): Application => {
+        const existing = applications.get(modules);
+        if (existing) return existing;
         // Added before any of the user's, so it ranks below them; an APP_FILTER would not.
         config.addGlobalFilter(new CircuitExceptionFilter(adapterHost));
-        return new Application(modules, config);
+        const application = new Application(modules, config);
+        applications.set(modules, application);
+        return application;
       },
     },
     {
       provide: CATALOG,
       inject: [APPLICATION, { token: ROOT_OPTIONS, optional: true }],
       useFactory: (application: Application, options: unknown): Catalog => {
-        application.start(options);
+        if (!started.has(application)) application.start(options);
+        started.add(application);
         return application.catalog;
       },
     },

@@ -146,7 +146,7 @@ describe.each([
 // The main suite does not run on Nest 10, so one application goes through all that leans on Nest.
 it('runs on Nest 10, with Express and with Fastify', () => {
   const app = consumer('commonjs', 10, tarball, '@nestjs/platform-fastify@10', '@types/express@4');
-  const life = '500 503 wait 200 403 true closed';
+  const life = '500 503 wait 200 403 true closed ended';
   expect(app.compile('platforms.ts', 'commonjs')).toBe(`${life}\n${life}`);
 });
 

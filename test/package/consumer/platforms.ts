@@ -2,7 +2,13 @@
 import { get } from 'node:http';
 import { Controller, Get, Injectable, Module, SetMetadata } from '@nestjs/common';
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
-import { type AbstractHttpAdapter, APP_GUARD, NestFactory, Reflector } from '@nestjs/core';
+import {
+  type AbstractHttpAdapter,
+  APP_GUARD,
+  LazyModuleLoader,
+  NestFactory,
+  Reflector,
+} from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { CircuitBreaker, CircuitBreakerModule, CircuitRegistry } from 'nestjs-circuit-breaker';
@@ -43,6 +49,9 @@ class Shop {
 })
 class AppModule {}
 
+@Module({ imports: [CircuitBreakerModule.forFeature({ name: 'reports' })] })
+class LazyModule {}
+
 async function live(adapter: AbstractHttpAdapter): Promise<string> {
   const app = await NestFactory.create(AppModule, adapter, { logger: false, abortOnError: false });
   await app.listen(0, '127.0.0.1');
@@ -56,12 +65,16 @@ async function live(adapter: AbstractHttpAdapter): Promise<string> {
   }
   seen.push((await (await fetch(`${url}/circuits/api/circuits`)).text()).includes('"open"'));
 
+  const registry = app.get(CircuitRegistry);
+  await app.get(LazyModuleLoader).load(() => LazyModule);
+  seen.push(registry.get('reports').state);
+
   // Shutdown would wait for ever for an event stream that it did not end.
   await new Promise((resolve) => {
     get(`${url}/circuits/api/events`, { agent: false }, (stream) => resolve(stream.resume()));
   });
-  const { state$ } = app.get(CircuitRegistry).get('payments');
-  state$.subscribe({ complete: () => seen.push('closed') });
+  const { state$ } = registry.get('payments');
+  state$.subscribe({ complete: () => seen.push('ended') });
   await app.close();
   return seen.join(' ');
 }
