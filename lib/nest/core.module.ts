@@ -1,4 +1,4 @@
-import { Global, Module } from '@nestjs/common';
+import { Global, Inject, Module, type NestModule } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { Application } from './application.js';
 import type { Catalog } from './catalog.js';
@@ -6,6 +6,7 @@ import { CircuitRegistry } from './circuit-registry.js';
 import { ROOT_OPTIONS } from './declarations.js';
 import { APPLICATION } from './decorator/binding.js';
 import { CircuitExceptionFilter } from './replies/circuit-exception.filter.js';
+import { watchFilters } from './replies/dropped-header.js';
 
 /** The token of the registry's inside, which stays put when a test overrides `CircuitRegistry`. */
 export const CATALOG = Symbol('CircuitCatalog');
@@ -48,4 +49,14 @@ const started = new WeakSet<Application>();
   ],
   exports: [APPLICATION, CATALOG, CircuitRegistry],
 })
-export class CircuitBreakerCoreModule {}
+export class CircuitBreakerCoreModule implements NestModule {
+  constructor(
+    @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
+    @Inject(CATALOG) private readonly catalog: Catalog,
+  ) {}
+
+  /** The one hook that runs after `useGlobalFilters` and before the routes take their filters. */
+  configure(): void {
+    watchFilters(this.config.getGlobalFilters(), this.catalog.environment);
+  }
+}

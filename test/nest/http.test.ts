@@ -190,7 +190,7 @@ describe.each(PLATFORMS)('a catch-all filter on %s', (platform) => {
     serve(platform, { imports: [Throwing], providers: [{ provide: APP_FILTER, useClass }] });
 
   it.each([Reporting, Enveloping])('sets Retry-After for refusals alone: %o', async (filter) => {
-    const { url } = await start(filter);
+    const { url, lines } = await start(filter);
     const answers: unknown[] = [];
     for (const route of ['open', 'busy', 'gated', 'timeout', 'other']) {
       const response = await fetch(`${url}/${route}`);
@@ -203,6 +203,49 @@ describe.each(PLATFORMS)('a catch-all filter on %s', (platform) => {
       [503, '2', 'CIRCUIT_OPEN'],
       [504, null, 'CIRCUIT_TIMEOUT'],
       [503, null, 'OTHER'],
+    ]);
+    expect(lines).toEqual([]);
+  });
+
+  it.each(['APP_FILTER', 'useGlobalFilters'])(
+    'is named once if it drops the header, as %s',
+    async (way) => {
+      @Catch()
+      class Forgetful extends BaseExceptionFilter {}
+      const { url, lines } = await (way === 'APP_FILTER'
+        ? start(Forgetful)
+        : serve(platform, { imports: [Throwing] }, {}, (app) =>
+            app.useGlobalFilters(new Forgetful(app.getHttpAdapter())),
+          ));
+      for (const route of ['other', 'timeout']) await fetch(`${url}/${route}`);
+      expect(lines).toEqual([]);
+      for (const route of ['open', 'busy', 'open']) await fetch(`${url}/${route}`);
+      expect(lines).toEqual([expect.stringMatching(/^warn: Forgetful .* Call setRetryAfter/)]);
+    },
+  );
+
+  it.each([
+    [503, { 'Retry-After': '9' }],
+    [200, {}],
+  ])('is left in peace if it later answers %d with %o', async (status, headers) => {
+    @Catch()
+    class ByHand {
+      catch(_error, host) {
+        const response = host.switchToHttp().getResponse();
+        setImmediate(() => (response.raw ?? response).writeHead(status, headers).end());
+      }
+    }
+    const { url, lines } = await start(ByHand);
+    expect((await fetch(`${url}/open`)).status).toBe(status);
+    expect(lines).toEqual([]);
+  });
+
+  it('gets no error that it did not ask for', async () => {
+    @Catch(CircuitBusyError)
+    class OnlyBusy extends Teapot {}
+    const { url } = await start(OnlyBusy);
+    expect([(await fetch(`${url}/busy`)).status, (await fetch(`${url}/open`)).status]).toEqual([
+      418, 503,
     ]);
   });
 
