@@ -1,8 +1,11 @@
-import { Inject, Injectable } from '@nestjs/common';
+import { Inject, Injectable, Optional } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
 import type { CircuitSnapshot } from '../circuit/state.js';
+import { Catalog } from '../nest/catalog.js';
 import { CircuitRegistry } from '../nest/circuit-registry.js';
 import { invalid, type Readers, readOptions } from '../options/fields.js';
 import { readOneOf, readText } from '../options/values.js';
+import { hasOldTerminus, OLD_TERMINUS } from './old-terminus.js';
 
 export interface CircuitHealthOptions<
   WhenOpen extends 'down' | 'up' | 'degraded' = 'down' | 'up' | 'degraded',
@@ -29,6 +32,9 @@ const READERS: Readers<CircuitHealthOptions> = {
 /** Reports circuits in the shape that Terminus takes. Keep it out of liveness probes. */
 @Injectable()
 export class CircuitBreakerHealthIndicator {
+  /** Kept until the first check has looked at it. */
+  @Optional() @Inject(ModulesContainer) private modules: ModulesContainer | undefined;
+
   constructor(@Inject(CircuitRegistry) private readonly registry: CircuitRegistry) {}
 
   check<
@@ -41,6 +47,7 @@ export class CircuitBreakerHealthIndicator {
     const owner = 'CircuitBreakerHealthIndicator.check';
     readText(key, { owner, option: 'key' });
     const { names, whenOpen = 'down' } = readOptions(options, owner, READERS);
+    this.warnOfOldTerminus();
     const circuits = names?.map((name) => this.registry.get(name)) ?? this.registry.all();
     const snapshots = circuits.map((circuit) => circuit.snapshot());
     // Half-open is up: an instance taken out of rotation would never get its probe.
@@ -50,5 +57,17 @@ export class CircuitBreakerHealthIndicator {
       circuits: Object.fromEntries(snapshots.map((snapshot) => [snapshot.name, snapshot])),
     };
     return { [key]: result } as CircuitHealthResult<Key, 'up' | WhenOpen>;
+  }
+
+  private warnOfOldTerminus(): void {
+    const { modules, registry } = this;
+    this.modules = undefined;
+    if (
+      modules instanceof ModulesContainer &&
+      registry instanceof Catalog &&
+      hasOldTerminus(modules)
+    ) {
+      registry.environment.log.write('warn', OLD_TERMINUS);
+    }
   }
 }

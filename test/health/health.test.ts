@@ -82,3 +82,22 @@ describe('the indicator', () => {
     },
   );
 });
+
+it('warns once of Terminus 10, and not of a later one', async () => {
+  class Old {
+    readonly version = 10;
+  }
+  const old = Object.defineProperty(class extends Old {}, 'name', { value: 'TerminusModule' });
+  const modules = [
+    { module: old, providers: [{ provide: 'HealthCheckService', useClass: Old }] },
+    TerminusModule,
+  ];
+  const warnings: unknown[] = [];
+  for (const terminus of modules) {
+    const { module, lines } = await application({ imports: [terminus] });
+    module.get(CircuitBreakerHealthIndicator).check();
+    module.get(CircuitBreakerHealthIndicator).check();
+    warnings.push(lines);
+  }
+  expect(warnings).toEqual([[expect.stringContaining('Use @nestjs/terminus 11')], []]);
+});

@@ -34,7 +34,7 @@ declare class PaymentsService { charge(cents: number): Promise<unknown> }
 `;
 
 /** Installed by `npm run clients:setup`. */
-const CLIENTS = { pg: '@types/pg', bullmq: 'bullmq' };
+const CLIENTS = { pg: '@types/pg/index.d.ts', bullmq: 'bullmq/dist/esm/index.d.ts' };
 
 it("the code samples compile against the built package, and the guide's test passes", () => {
   rmSync(FOLDER, { recursive: true, force: true });
@@ -50,7 +50,7 @@ it("the code samples compile against the built package, and the guide's test pas
   }
   writeFileSync(join(FOLDER, 'application.d.ts'), APPLICATION);
   const paths = Object.fromEntries(
-    Object.entries(CLIENTS).map(([name, folder]) => [name, [`../../test/clients/node_modules/${folder}`]]),
+    Object.entries(CLIENTS).map(([name, file]) => [name, [`../../test/clients/node_modules/${file}`]]),
   );
   const tsconfig = {
     extends: '../../tsconfig.json',
