@@ -27,10 +27,10 @@ export function sendWithTimeout(call, timeout, done) {
 }
 
 export const ours =
-  (options) =>
+  (options, callOptions) =>
   ({ timeout }) => {
     const circuit = createCircuit({ timeout, logger: false, ...options });
-    return promising((call) => circuit.execute(() => request(call)));
+    return promising((call) => circuit.execute(() => request(call), callOptions));
   };
 
 /** The measure of useful work: it sees into the dependency, and sends only what has room. */

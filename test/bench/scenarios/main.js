@@ -1,13 +1,16 @@
 // npm run bench:scenarios -- [--seeds 30] [--from 1001] [--subject Adaptive] [--scenario down] [--each]
+// --retries runs only the tables of retries.
 import { writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { startWorker } from '../../support/worker.js';
 import { printTable, verdict } from '../report.js';
 import { drawScores } from './plot.js';
+import { printEachRetry, printRetries } from './retry-report.js';
+import { RETRIED } from './retry-scores.js';
 import { SCENARIOS } from './scenarios.js';
 import { namesOf, scoreScenario, scoreSubject } from './scores.js';
-import { SUBJECTS } from './subjects.js';
+import { RETRYING, SUBJECTS } from './subjects.js';
 
 const { values: flags } = parseArgs({
   options: {
@@ -17,13 +20,14 @@ const { values: flags } = parseArgs({
     subject: { type: 'string', multiple: true },
     scenario: { type: 'string', multiple: true },
     each: { type: 'boolean' },
+    retries: { type: 'boolean' },
   },
 });
 
 function chosen(flag, all) {
-  const unknown = flags[flag]?.find((name) => !(name in all));
-  if (unknown === undefined) return flags[flag] ?? Object.keys(all);
-  throw new Error(`There is no ${flag} "${unknown}". Give one of: ${Object.keys(all).join('; ')}`);
+  const unknown = flags[flag]?.find((name) => !all.includes(name));
+  if (unknown === undefined) return flags[flag] ?? all;
+  throw new Error(`There is no ${flag} "${unknown}". Give one of: ${all.join('; ')}`);
 }
 
 function count(flag) {
@@ -31,17 +35,18 @@ function count(flag) {
   throw new Error(`--${flag} cannot be "${flags[flag]}". Give a whole number of 1 or more.`);
 }
 
-const [subjects, scenarios] = [chosen('subject', SUBJECTS), chosen('scenario', SCENARIOS)];
+const subjects = chosen('subject', Object.keys(flags.retries ? RETRYING : SUBJECTS));
+const scenarios = chosen('scenario', flags.retries ? RETRIED : Object.keys(SCENARIOS));
 const seeds = Array.from({ length: count('seeds') }, (_, index) => count('from') + index);
 
-async function runAll() {
+async function runAll(task, scenarios, subjects) {
   const runsOf = new Map(scenarios.map((name) => [name, []]));
   const jobs = scenarios.flatMap((name) => seeds.map((seed, index) => ({ name, seed, index })));
   const serve = async () => {
     const worker = startWorker('test/bench/scenarios/worker.js');
     try {
       for (let job = jobs.shift(); job; job = jobs.shift()) {
-        runsOf.get(job.name)[job.index] = await worker.run(job.name, job.seed, subjects);
+        runsOf.get(job.name)[job.index] = await worker[task](job.name, job.seed, subjects);
       }
     } finally {
       await worker.kill();
@@ -100,16 +105,31 @@ function printEach(runsOf) {
   );
 }
 
-const runsOf = await runAll();
-const troubles = ['trouble', 'untargeted'];
-console.log(`Seeds ${seeds[0]} to ${seeds.at(-1)}. Figures are in %: mean, median (range).`);
-if (flags.each) printEach(runsOf);
-printFigure('Harmless: calls that passed', runsOf, ['harmless'], ({ passed }) => ranged(passed));
-printFigure('Useful', runsOf, troubles, ({ useful }) => ranged(useful));
-printFigure('Wasted, by run', runsOf, troubles, ({ wasted }) => ranged(wasted));
-printFigure('Wasted, of all calls', runsOf, troubles, ({ wastedOfAll }) => percent(wastedOfAll));
-if (!flags.scenario) printSummary(runsOf);
-if (process.argv.length === 2) {
-  writeFileSync('docs/scenarios.svg', drawScores(runsOf, subjects, seeds.length));
-  console.log('\nDrew docs/scenarios.svg');
+async function compareBreakers() {
+  const runsOf = await runAll('run', scenarios, subjects);
+  const troubles = ['trouble', 'untargeted'];
+  console.log('Figures are in %: mean, median (range).');
+  if (flags.each) printEach(runsOf);
+  printFigure('Harmless: calls that passed', runsOf, ['harmless'], ({ passed }) => ranged(passed));
+  printFigure('Useful', runsOf, troubles, ({ useful }) => ranged(useful));
+  printFigure('Wasted, by run', runsOf, troubles, ({ wasted }) => ranged(wasted));
+  printFigure('Wasted, of all calls', runsOf, troubles, ({ wastedOfAll }) => percent(wastedOfAll));
+  if (!flags.scenario) printSummary(runsOf);
+  if (process.argv.length === 2) {
+    writeFileSync('docs/scenarios.svg', drawScores(runsOf, subjects, seeds.length));
+    console.log('\nDrew docs/scenarios.svg');
+  }
 }
+
+async function compareRetries() {
+  const names = scenarios.filter((name) => RETRIED.includes(name));
+  const retrying = subjects.filter((name) => name in RETRYING);
+  if (names.length === 0 || retrying.length === 0) return;
+  const runsOf = await runAll('runRetries', names, retrying);
+  if (flags.each) printEachRetry(runsOf, retrying, seeds);
+  printRetries(runsOf, retrying);
+}
+
+console.log(`Seeds ${seeds[0]} to ${seeds.at(-1)}.`);
+if (!flags.retries) await compareBreakers();
+await compareRetries();

@@ -2,7 +2,7 @@ import { chance } from './chance.js';
 import { queueing, restarting, switched, throttling } from './dependencies.js';
 
 /** What all scenarios of a seed have in common. Times are milliseconds, and `rate` is calls a second. */
-function drawSetting(draw, overrides) {
+function drawSetting(draw, overrides, mostCalls) {
   const latency = draw.across(5, 1000);
   const timeout = Math.round(latency * draw.between(10, 40));
   const setting = {
@@ -16,6 +16,8 @@ function drawSetting(draw, overrides) {
     duration: Math.round(draw.across(5000, 180_000)),
     ...overrides,
   };
+  const seconds = (setting.start + setting.duration) / 1000;
+  setting.rate = Math.min(setting.rate, mostCalls / seconds / setting.instances);
   const isTroubled = (now) => now >= setting.start && now < setting.start + setting.duration;
   return {
     ...setting,
@@ -154,11 +156,14 @@ export const SCENARIOS = {
   },
 };
 
-/** One run's world. The same name and seed give the same calls, whoever guards them. */
-export function drawWorld(name, seed, time) {
+/**
+ * One run's world. The same name and seed give the same calls, whoever guards them. The rate is
+ * lowered if it would bring more than `mostCalls` by the trouble's end, bursts and surges aside.
+ */
+export function drawWorld(name, seed, time, mostCalls = Infinity) {
   const { overrides, build } = SCENARIOS[name];
   const draw = chance(name, seed);
-  const setting = drawSetting(chance('setting', seed), overrides?.(draw));
+  const setting = drawSetting(chance('setting', seed), overrides?.(draw), mostCalls);
   const end = setting.start + setting.duration + Math.max(30_000, 2 * setting.timeout);
   const calm = { errors: () => 0, slowdown: () => 1, surge: () => 1 };
   return { ...setting, end, ...calm, ...build(setting, draw, time) };

@@ -1,6 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { knowing, ours } from './clients.js';
+import { errorShare, loadRatio, STEADY_ERRORS, TARGETS } from './retry-scores.js';
+import { RetryTrial } from './retry-trial.js';
 import { namesOf, scoreScenario } from './scores.js';
+import { ADAPTIVE, ATTEMPTS, FAILURE_RATE } from './settings.js';
 import { Trial } from './trial.js';
 
 // Seeds of 150 to 300 calls a second in all, with short troubles, so that the suite stays quick.
@@ -40,4 +43,27 @@ describe('the simulated scenarios', () => {
     const run = () => new Trial('cut, with 429s', 1).run(adaptive);
     expect(await run()).toEqual(await run());
   });
+});
+
+describe.each([ADAPTIVE, FAILURE_RATE])('retries under the $policy policy', (options) => {
+  async function runsOf(scenario) {
+    const runs: object[] = [];
+    for (const seed of [1, 22]) {
+      const run = (retry?) => new RetryTrial(scenario, seed).run(ours(options, { retry }));
+      runs.push({ plain: await run(), retrying: await run(ATTEMPTS) });
+    }
+    return runs;
+  }
+
+  it('hide independent errors from callers', async () => {
+    expect(errorShare(await runsOf(STEADY_ERRORS)).pooled).toBeLessThan(TARGETS.errorShare);
+  }, 60_000);
+
+  it.each(['down', 'surge'])(
+    'add little to the load: %s',
+    async (scenario) => {
+      expect(loadRatio(await runsOf(scenario)).pooled).toBeLessThanOrEqual(TARGETS.loadRatio);
+    },
+    60_000,
+  );
 });

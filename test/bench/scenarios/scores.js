@@ -1,13 +1,13 @@
 import { median } from '../report.js';
 import { SCENARIOS } from './scenarios.js';
 
-const sum = (values) => values.reduce((total, value) => total + value, 0);
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
 const mean = (values) => sum(values) / values.length;
 
 export const namesOf = (group) =>
   Object.keys(SCENARIOS).filter((name) => SCENARIOS[name].group === group);
 
-function spread(values) {
+export function spread(values) {
   return {
     mean: mean(values),
     median: median(values),

@@ -1,10 +1,9 @@
 import { loadCockatiel, loadOpossum } from '../peers/index.js';
 import { FAILURE, ours, promising, request, sendWithTimeout } from './clients.js';
+import { ADAPTIVE, ATTEMPTS, FAILURE_RATE, SETTINGS } from './settings.js';
 
 const [cockatiel, Opossum] = await Promise.all([loadCockatiel(), loadOpossum()]);
 
-/** What the breakers that need settings are given: their own defaults where those agree. */
-const SETTINGS = { failurePercent: 50, window: 10_000, minimumCalls: 10, openInterval: 5000 };
 const { failurePercent, window, minimumCalls, openInterval } = SETTINGS;
 
 /** Site Reliability Engineering, "Handling Overload": two minutes of history, and K = 2. */
@@ -31,6 +30,24 @@ function throttle({ timeout }) {
   };
 }
 
+function cockatielClient({ timeout }, around) {
+  const breaker = cockatiel.circuitBreaker(cockatiel.handleAll, {
+    halfOpenAfter: openInterval,
+    breaker: new cockatiel.SamplingBreaker({
+      threshold: failurePercent / 100,
+      duration: window,
+      minimumRps: (minimumCalls * 1000) / window,
+    }),
+  });
+  // Its own timeout policy does the same, at many times the cost.
+  const timed = (call) =>
+    new Promise((resolve, reject) =>
+      sendWithTimeout(call, timeout, (succeeded) => (succeeded ? resolve() : reject(FAILURE))),
+    );
+  const policy = around(breaker);
+  return promising((call) => policy.execute(() => timed(call)));
+}
+
 export const SUBJECTS = {
   'no breaker':
     ({ timeout }) =>
@@ -49,29 +66,22 @@ export const SUBJECTS = {
     });
     return promising((call) => breaker.fire(call));
   },
-  cockatiel({ timeout }) {
-    const breaker = cockatiel.circuitBreaker(cockatiel.handleAll, {
-      halfOpenAfter: openInterval,
-      breaker: new cockatiel.SamplingBreaker({
-        threshold: failurePercent / 100,
-        duration: window,
-        minimumRps: (minimumCalls * 1000) / window,
-      }),
-    });
-    // Its own timeout policy does the same, at many times the cost.
-    const timed = (call) =>
-      new Promise((resolve, reject) =>
-        sendWithTimeout(call, timeout, (succeeded) => (succeeded ? resolve() : reject(FAILURE))),
-      );
-    return promising((call) => breaker.execute(() => timed(call)));
-  },
+  cockatiel: (world) => cockatielClient(world, (breaker) => breaker),
   'SRE throttle': throttle,
-  FailureRate: ours({
-    policy: 'failure-rate',
-    failureRateThreshold: failurePercent,
-    window: { duration: window },
-    minimumCalls,
-    openInterval,
-  }),
-  Adaptive: ours({ policy: 'adaptive' }),
+  FailureRate: ours(FAILURE_RATE),
+  Adaptive: ours(ADAPTIVE),
+};
+
+/** The same breakers with retries, whose waits are each library's defaults. */
+export const RETRYING = {
+  cockatiel(world) {
+    const retry = cockatiel.retry(cockatiel.handleAll, {
+      // It counts retries, not attempts.
+      maxAttempts: ATTEMPTS - 1,
+      backoff: new cockatiel.ExponentialBackoff(),
+    });
+    return cockatielClient(world, (breaker) => cockatiel.wrap(retry, breaker));
+  },
+  FailureRate: ours(FAILURE_RATE, { retry: ATTEMPTS }),
+  Adaptive: ours(ADAPTIVE, { retry: ATTEMPTS }),
 };

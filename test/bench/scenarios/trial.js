@@ -5,7 +5,7 @@ import { VirtualTime } from './virtual-time.js';
 const REJECTION_MS = 2;
 
 /** One call, with its luck drawn beforehand, so that every subject meets the same. */
-class Call {
+export class Call {
   wasSent = false;
 
   constructor(trial, draw) {
@@ -46,9 +46,9 @@ export class Trial {
   /** From the very start, so that what a subject refuses before any trouble shows too. */
   overall = { offered: 0, sent: 0 };
 
-  constructor(scenario, seed) {
+  constructor(scenario, seed, mostCalls) {
     this.names = [scenario, seed];
-    this.world = drawWorld(scenario, seed, this.time);
+    this.world = drawWorld(scenario, seed, this.time, mostCalls);
   }
 
   /** When the last call has had its answer. */
