@@ -29,6 +29,10 @@ export class Model {
     return this.forced ? this.options.openInterval : this.until - this.now;
   }
 
+  get isRamping() {
+    return this.ramp !== undefined && this.now - this.ramp.start < this.options.rampUp;
+  }
+
   private get window() {
     const { calls = Infinity, duration = Infinity } = this.options.window ?? {};
     return this.history.slice(-calls).filter(({ at }) => this.now - at < duration);
@@ -92,7 +96,7 @@ export class Model {
       );
       return probes.length + this.probeSuccesses >= halfOpenCalls ? 'CIRCUIT_OPEN' : undefined;
     }
-    if (!this.ramp || this.now - this.ramp.start >= rampUp) return undefined;
+    if (!this.ramp || !this.isRamping) return undefined;
     this.ramp.tenthousandths += 1000 + (9000 * (this.now - this.ramp.start)) / rampUp;
     if (this.ramp.tenthousandths < 10_000) return 'CIRCUIT_OPEN';
     this.ramp.tenthousandths -= 10_000;
