@@ -7,7 +7,7 @@ import { Mixed, mixedWays } from './soak/mixed.js';
 import { sleep, timers } from './soak/timers.js';
 import { Waiting, waitingCallers } from './soak/waiting.js';
 
-const [MIXED_CALLS, WAITING_CALLS, WAVE, CHECKS] = [5_000_000, 600_000, 200, 5];
+const [MIXED_CALLS, WAITING_CALLS, WAVE, CHECKS] = [10_000_000, 600_000, 200, 5];
 const MAX_GROWTH = 2_000_000;
 /** Longer than any call, wait or open interval here. */
 const REST_MS = 300;
