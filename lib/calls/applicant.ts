@@ -89,6 +89,7 @@ export abstract class Applicant {
     this.error = callerSignal?.reason;
     this.scope = undefined;
     this.timer = CallTimer.isNeeded(this.plan) ? new CallTimer(machine.breaker) : undefined;
+    this.attempt?.refundIfUnused(machine);
     this.count('ignored');
   }
 

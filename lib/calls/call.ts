@@ -224,6 +224,7 @@ export class Call extends Applicant implements Starting {
     this.countRefusal();
     if (attempt?.previous) {
       this.stage = 'over';
+      attempt.refundIfUnused(this.machine);
       return attempt.previous.fallBack();
     }
     // As a stream of one value, since that is an answer to readers of every kind.

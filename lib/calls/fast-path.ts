@@ -29,7 +29,7 @@ export class FastPath implements Starting {
   /** A failure needs the call's `this` and arguments. */
   readonly keepsArguments: boolean;
   private readonly isRetried: boolean;
-  private order = 0;
+  private attempt: Attempt | undefined = undefined;
   private permit: Permit | undefined = undefined;
   private scope: Scope | undefined = undefined;
   private onValue: ((value: unknown) => unknown) | undefined = undefined;
@@ -59,15 +59,12 @@ export class FastPath implements Starting {
     const { root, nesting } = this;
     if (root.starting !== undefined || nesting.wanted !== 0) return false;
     if (this.breaker.settings.tracksCalls || this.events.wantsCalls) return false;
-    if (this.isRetried) {
-      if (Attempt.isRetrying) return false;
-      this.order = Attempt.nextOrder();
-    }
     const { freePass } = this.admission;
     if (freePass === undefined) {
       this.permit = this.freeTicket();
       if (this.permit === undefined) return false;
     } else if (freePass !== this.permit) this.share(freePass);
+    if (this.isRetried) (this.attempt = new Attempt(Infinity)).enter();
     root.noteStarting(this);
     nesting.noteStart(this.entrance);
     return true;
@@ -84,24 +81,31 @@ export class FastPath implements Starting {
   }
 
   followWith(promise: Promise<unknown>, self: unknown, args: unknown[]): Promise<unknown> {
-    const { order } = this;
+    const attempt = this.leave();
     const permit = this.permit as Permit;
-    this.root.noteStarting(undefined);
     return promise.then(
       (value) =>
         this.succeed(permit, value)
           ? value
-          : followResolved(this.takeOver(permit, self, args, order), value),
-      (error: unknown) => followRejection(this.takeOver(permit, self, args, order), error),
+          : followResolved(this.takeOver(permit, self, args, attempt), value),
+      (error: unknown) => followRejection(this.takeOver(permit, self, args, attempt), error),
     );
   }
 
   handOver(self: unknown, args: unknown[], result: unknown): Call {
     const { scope } = this;
-    const call = this.call(self, args, this.order);
-    this.root.noteStarting(undefined);
+    const call = new Call(this.plan, self, args, this.leave());
     this.scope = undefined;
     return call.takeOver(this.permit as Permit, scope, result);
+  }
+
+  /** The method's synchronous part is over. */
+  private leave(): Attempt | undefined {
+    const { attempt } = this;
+    this.root.noteStarting(undefined);
+    attempt?.leave(attempt.outer);
+    this.attempt = undefined;
+    return attempt;
   }
 
   /** The adaptive policy times each call, so each has a permit and handlers of its own. */
@@ -142,12 +146,7 @@ export class FastPath implements Starting {
     throw error;
   }
 
-  private takeOver(permit: Permit, self?: unknown, args: unknown[] = [], order = 0): Call {
-    return this.call(self, args, order).takeOver(permit, undefined, undefined);
-  }
-
-  private call(self: unknown, args: unknown[], order: number): Call {
-    const attempt = this.isRetried ? new Attempt(Infinity, undefined, order) : undefined;
-    return new Call(this.plan, self, args, attempt);
+  private takeOver(permit: Permit, self?: unknown, args: unknown[] = [], attempt?: Attempt): Call {
+    return new Call(this.plan, self, args, attempt).takeOver(permit, undefined, undefined);
   }
 }

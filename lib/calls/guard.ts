@@ -74,7 +74,7 @@ export class Guard {
     const { plan, guarded } = this;
     const early =
       (plan.signalIndex ?? plan.retry) === undefined ? undefined : new Call(plan, self, args);
-    const result = early ? plan.start(early) : guarded.method.apply(self, args);
+    const result = early ? early.inside(plan.start, early) : guarded.method.apply(self, args);
     if (this.isHelpersResult(result, self)) return result;
     const call = early ?? new Call(plan, self, args);
     call.result = result;

@@ -34,7 +34,7 @@ export interface CircuitOptions {
   maxQueued?: Setting<number>;
   /** A call that has waited this long in the queue gets `CircuitBusyError`. Default: no limit. */
   queueTimeout?: Duration | false;
-  /** The retries earned by 100 successes (default 10), and the most that are saved up (default 20). */
+  /** The retries earned by 100 successes (default 10), and the most that are saved up (default 10). */
   retryBudget?: Setting<number> | { percent?: Setting<number>; reserve?: Setting<number> };
   /** How long the circuit stays open before it probes. Default: `'5s'`, or `Adaptive`'s own choice. */
   openInterval?: Duration;

@@ -112,7 +112,7 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     maxConcurrent,
     maxQueued: maxConcurrent === undefined ? 0 : (given.maxQueued ?? 0),
     queueTimeout: given.queueTimeout,
-    retryBudget: { percent: 10, reserve: 20, ...defaults.retryBudget, ...own.retryBudget },
+    retryBudget: { percent: 10, reserve: 10, ...defaults.retryBudget, ...own.retryBudget },
     openInterval,
     openIntervalFor: given.openIntervalFor,
     backoff: backoffOf(given.backoff, openInterval, owner),

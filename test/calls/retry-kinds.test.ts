@@ -112,7 +112,7 @@ describe('a stream', () => {
     expect(clock.timers).toBe(1);
     seen.subscription.unsubscribe();
     expect([clock.timers, fallback.mock.calls]).toEqual([0, []]);
-    expect(circuit.snapshot().retries).toEqual({ made: 0, denied: 0, budget: 20 });
+    expect(circuit.snapshot().retries).toEqual({ made: 0, denied: 0, budget: 10 });
   });
 
   it('ends its wait when the loop leaves', async () => {

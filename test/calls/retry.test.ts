@@ -42,7 +42,7 @@ describe('attempts', () => {
     expect(await call(work, retry)).toMatchObject({ message: `attempt ${count}` });
     expect(work).toHaveBeenCalledTimes(count);
     expect(calls()).toEqual({ ...none, failed: count });
-    expect(retries()).toEqual({ made: count - 1, denied: 0, budget: 21 - count });
+    expect(retries()).toEqual({ made: count - 1, denied: 0, budget: 11 - count });
   });
 
   it('end with the first success', async () => {
@@ -141,11 +141,11 @@ describe('waits', () => {
     const [controller, work] = [new AbortController(), script(boom)];
     const result = begin(work, 3, controller.signal);
     await settle();
-    expect(retries()?.budget).toBe(19);
+    expect(retries()?.budget).toBe(9);
     controller.abort();
     expect(await result).toBe(boom);
     expect([work.mock.calls.length, clock.timers]).toEqual([1, 0]);
-    expect(retries()).toEqual({ made: 0, denied: 0, budget: 20 });
+    expect(retries()).toEqual({ made: 0, denied: 0, budget: 10 });
     expect(getEventListeners(controller.signal, 'abort')).toEqual([]);
   });
 
@@ -306,7 +306,7 @@ describe('the budget', () => {
     return { ...story, retried: work.mock.calls.length - 1 };
   }
 
-  it('binds: a thousand failing calls make twenty retries', async () => {
+  it('binds: a thousand failing calls make ten retries', async () => {
     const { begin, clock, retries } = retrying();
     const work = failing();
     const results = Array.from({ length: 1000 }, () => begin(work, 2));
@@ -314,8 +314,8 @@ describe('the budget', () => {
     expect(new Set((await Promise.all(results)).map(({ message }) => message))).toEqual(
       new Set(['down']),
     );
-    expect(work).toHaveBeenCalledTimes(1020);
-    expect(retries()).toEqual({ made: 20, denied: 980, budget: 0 });
+    expect(work).toHaveBeenCalledTimes(1010);
+    expect(retries()).toEqual({ made: 10, denied: 990, budget: 0 });
   });
 
   it('when empty gives the real error at once, and ends no running call', async () => {
@@ -332,11 +332,11 @@ describe('the budget', () => {
     await succeed();
     expect(await call(script(boom))).toBe('ok');
     await succeed(1000);
-    expect(retries()?.budget).toBe(20);
+    expect(retries()?.budget).toBe(10);
   });
 
   it.each([
-    ['50%', 20, 5],
+    ['50%', 10, 5],
     [{ reserve: 3 }, 3, 1],
     [{ percent: 20, reserve: 40 }, 40, 2],
   ])('follows retryBudget %j', async (retryBudget, reserve, earned) => {
@@ -350,7 +350,7 @@ describe('the budget', () => {
     circuit.forceClosed();
     expect(retries()?.budget).toBe(0);
     circuit.reset();
-    expect(retries()).toEqual({ made: 20, denied: 1, budget: 20 });
+    expect(retries()).toEqual({ made: 10, denied: 1, budget: 10 });
   });
 
   it("is each key's own, and the circuit has their totals", async () => {
@@ -366,7 +366,7 @@ describe('a circuit in trouble gets no retry', () => {
   it('once the failure has opened it', async () => {
     const { begin, retries } = retrying({ maxFails: 1 });
     expect(await begin(script(boom))).toBe(boom);
-    expect(retries()).toEqual({ made: 0, denied: 1, budget: 20 });
+    expect(retries()).toEqual({ made: 0, denied: 1, budget: 10 });
   });
 
   it.each([
@@ -382,7 +382,7 @@ describe('a circuit in trouble gets no retry', () => {
     expect(await result).toBe(boom);
     expect([calls(), retries()]).toEqual([
       { ...none, failed: 2 },
-      { made: 0, denied: 1, budget: 20 },
+      { made: 0, denied: 1, budget: 10 },
     ]);
   });
 
@@ -413,7 +413,8 @@ describe('a circuit in trouble gets no retry', () => {
     await settle();
     start();
     await runOut(clock);
-    expect([await result, calls().refused, retries()?.made]).toEqual([boom, 1, 0]);
+    expect([await result, calls().refused]).toEqual([boom, 1]);
+    expect(retries()).toEqual({ made: 0, denied: 0, budget: 10 });
   });
 });
 
@@ -423,13 +424,13 @@ describe('nested calls', () => {
   const replaced = () => Promise.reject(new Error('outer'));
   const replacedLater = async () => (await settle(), replaced());
 
-  async function attemptsThrough(depth, onError) {
+  async function attemptsThrough(depth, onError, start = (inner) => settle().then(inner)) {
     const { clock } = retrying();
     const work = failing();
     let call: () => Promise<unknown> = work;
     for (let level = 0; level < depth; level++) {
       const [inner, { circuit }] = [call, retrying({ scheduler: clock })];
-      call = () => circuit.execute(() => settle().then(inner).catch(onError), { retry: 3 });
+      call = () => circuit.execute(() => start(inner).catch(onError), { retry: 3 });
     }
     const progress = { isOver: false };
     void outcomeOf(call()).then(() => (progress.isOver = true));
@@ -437,8 +438,43 @@ describe('nested calls', () => {
     return work.mock.calls.length;
   }
 
-  it.each([rethrown, wrapped, replaced])('make three attempts in all (%#)', async (onError) => {
+  it.each([rethrown, wrapped])('make three attempts in all (%#)', async (onError) => {
     expect(await attemptsThrough(3, onError)).toBe(3);
+  });
+
+  it('make three too when the outer calls start them at once and throw errors of their own', async () => {
+    expect(await attemptsThrough(3, replaced, (inner) => inner())).toBe(3);
+  });
+
+  it('do so through decorated methods', async () => {
+    const [outer, inner] = [await methods({}, { retry: 3 }), await methods({}, { retry: 3 })];
+    const work = failing();
+    void outcomeOf(outer.service.outer(() => inner.service.inner(work).catch(replaced)));
+    await runOut(inner.clock);
+    expect([work.mock.calls.length, outer.clock.timers]).toEqual([3, 0]);
+  });
+
+  it('leave an outer call its retries for a later failure of its own', async () => {
+    const { begin, clock } = retrying();
+    const result = begin(script(() => begin(failing()).then(replacedLater)));
+    await runOut(clock);
+    await runOut(clock);
+    expect(await result).toBe('ok');
+  });
+
+  it('are not seen in a call that fails just as an unrelated one gives up', async () => {
+    const [one, other] = [retrying(), retrying()];
+    const [first, second] = [deferred(), deferred()];
+    const result = one.begin(script(() => first.promise));
+    void other.begin(
+      script(boom, () => second.promise),
+      2,
+    );
+    await runOut(other.clock);
+    second.reject(new Error('reset'));
+    first.reject(new Error('reset'));
+    await runOut(one.clock);
+    expect(await result).toBe('ok');
   });
 
   it('add their attempts, where nothing ties the outer error to the inner one', async () => {

@@ -81,7 +81,7 @@ export class WaitingModel {
   abort(call: Call) {
     this.note(`aborted while ${call.stage}`, call);
     if (call.stage === 'queued') this.circuit.totals.ignored++;
-    if (call.stage === 'resting') this.credit(100);
+    if (call.stage !== 'running' && call.attempts > 0) this.credit(100);
     this.answer(call, call.lastError ?? 'aborted');
   }
 
@@ -185,6 +185,7 @@ export class WaitingModel {
   private refuse(call: Call, code: string, why: string) {
     this.note(why, call);
     this.circuit.totals.refused++;
+    if (call.attempts > 0) this.credit(100);
     this.answer(call, call.lastError ?? code);
   }
 

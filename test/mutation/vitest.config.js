@@ -8,7 +8,7 @@ export default defineConfig({
     setupFiles: main.test.setupFiles,
     include: [
       'test/{circuit,calls,options}/*.test.ts',
-      'test/nest/{adaptive,events,module}.test.ts',
+      'test/nest/{adaptive,events,module,whole-class}.test.ts',
     ],
     exclude: [
       'test/circuit/{classification,memory,model,scheduler}.test.ts',

@@ -58,7 +58,7 @@ describe('events', () => {
 
 it("shows a decorated method's retries before its first call", async () => {
   const { circuit } = await methods({}, { retry: 3 });
-  expect(circuit.snapshot().retries).toEqual({ made: 0, denied: 0, budget: 20 });
+  expect(circuit.snapshot().retries).toEqual({ made: 0, denied: 0, budget: 10 });
 });
 
 it('answers a request that waits for a retry when its server closes', async () => {

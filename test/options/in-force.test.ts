@@ -4,7 +4,7 @@ import { drive } from '../support/circuit.js';
 import { application } from '../support/nest.js';
 
 const ALWAYS = {
-  retryBudget: { percent: 10, reserve: 20 },
+  retryBudget: { percent: 10, reserve: 10 },
   halfOpenCalls: 1,
   observeOnly: false,
   maxKeys: 10_000,

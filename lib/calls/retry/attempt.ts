@@ -1,20 +1,29 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { SparingStorage } from '../../circuit/sparing-storage.js';
+import type { StateMachine } from '../../circuit/state-machine.js';
 import type { Call } from '../call.js';
 import type { Later } from '../waiting/later.js';
 import { discard } from './bodies.js';
 
 /** Holds the retry that the present code is part of. First attempts pay for no async context. */
 const retries = new SparingStorage<Attempt>();
+/** The attempt whose synchronous part is running. */
+const starting: { attempt: Attempt | undefined } = { attempt: undefined };
 let attemptsBegun = 0;
 
 /** One attempt of a call that has `retry`. */
 export class Attempt {
+  /** Its place among all the attempts of the process, by their start. */
+  readonly order = ++attemptsBegun;
   /** The `order` of the call's first attempt. */
   readonly firstOrder: number;
   readonly number: number;
   /** The call is inside another call's retry, so its own would multiply the attempts. */
   readonly isInsideRetry: boolean;
+  /** The attempt that made this call before its own first `await`. */
+  readonly outer: Attempt | undefined;
+  /** A call that it so made has just had its last attempt. */
+  innerGaveUp = false;
   /** The caller's async context, where it is not the one in which a failure will be heard. */
   context: AsyncResource | undefined = undefined;
   /** What `isFailureResult` flagged as its first answer. */
@@ -25,38 +34,38 @@ export class Attempt {
   isDecided = false;
   next: Later | undefined = undefined;
   private isOpen = false;
+  /** A retry that has yet to run. */
+  private isPaidFor: boolean;
 
   constructor(
     /** What is left of `within`. */
     public timeLeft: number,
     /** The attempt before, whose outcome the caller gets if this one comes to nothing. */
     public previous?: Call,
-    /** Its place among all the attempts of the process, by their start. */
-    readonly order = Attempt.nextOrder(),
   ) {
     const before = previous?.attempt;
     this.firstOrder = before?.firstOrder ?? this.order;
     this.number = (before?.number ?? 0) + 1;
-    this.isInsideRetry = before === undefined && Attempt.isRetrying;
-  }
-
-  /** Whether the present code is part of a retry. */
-  static get isRetrying(): boolean {
-    return retries.current?.isOpen === true;
-  }
-
-  static nextOrder(): number {
-    return ++attemptsBegun;
+    this.isInsideRetry = before === undefined && retries.current?.isOpen === true;
+    this.outer = before ? before.outer : starting.attempt;
+    this.isPaidFor = before !== undefined;
   }
 
   /** The method is about to run again. Only now is it sure that the caller will not get the last answer. */
   starting({ machine }: Call): void {
     const { previous } = this;
     if (previous === undefined) return;
+    this.isPaidFor = false;
     machine.retries.count('made');
     const flagged = previous.attempt?.flagged;
     discard(flagged ? flagged.value : previous.error);
     if (flagged) this.forgetPrevious();
+  }
+
+  /** It was refused, or its caller left the queue. */
+  refundIfUnused(machine: StateMachine): void {
+    if (this.isPaidFor) machine.retries.refund();
+    this.isPaidFor = false;
   }
 
   flag(value: unknown): void {
@@ -81,8 +90,26 @@ export class Attempt {
     retries.release();
   }
 
+  /** Until `leave`, new calls are this attempt's inner calls. Returns what `leave` needs. */
+  enter(): Attempt | undefined {
+    const outer = starting.attempt;
+    starting.attempt = this;
+    return outer;
+  }
+
+  leave(outer: Attempt | undefined): void {
+    starting.attempt = outer;
+  }
+
   /** `work`, made to run as part of this attempt. */
   around<A, T>(work: (argument: A) => T): (argument: A) => T {
-    return this.isOpen ? (argument) => retries.run(this, work, argument) : work;
+    return (argument) => {
+      const outer = this.enter();
+      try {
+        return this.isOpen ? retries.run(this, work, argument) : work(argument);
+      } finally {
+        this.leave(outer);
+      }
+    };
   }
 }

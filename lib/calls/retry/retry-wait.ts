@@ -60,7 +60,7 @@ export class RetryWait extends Wait {
   private giveUp(): void {
     const { call, later } = this;
     call.machine.retries.refund();
-    noteGivingUp(call, this.failed, this.error);
+    noteGivingUp(this.failed, this.error);
     later.give(later.hasReaders ? call.fallBack() : fallBackUnheard(call));
   }
 }

@@ -43,7 +43,7 @@ function askedWait(error: unknown): number {
 function delayAfter(call: Call, attempt: Attempt, error: unknown): number | undefined {
   const retry = call.plan.retry as RetrySettings;
   if (attempt.number >= retry.attempts || attempt.isInsideRetry) return undefined;
-  if (wasRetriedInside(call, attempt, error)) return undefined;
+  if (wasRetriedInside(attempt, error)) return undefined;
   if (!isWanted(call, attempt, retry, error) || !Wait.isPossible(call)) return undefined;
   const longest = Math.min(retry.maxDelay, retry.delay * 2 ** (attempt.number - 1));
   const asked = askedWait(error);
@@ -77,7 +77,7 @@ export function retryOf(call: Call): Later | undefined {
   attempt.next = schedule(call, attempt, error);
   if (attempt.next) return attempt.next;
   attempt.flagged = undefined;
-  noteGivingUp(call, attempt, error);
+  noteGivingUp(attempt, error);
   return undefined;
 }
 
