@@ -1,5 +1,4 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
-import { execFileSync } from 'node:child_process';
 import { CircuitBreaker, createCircuit } from 'nestjs-circuit-breaker';
 import {
   defer,
@@ -387,26 +386,6 @@ describe('async context', () => {
     const run = vi.spyOn(AsyncLocalStorage.prototype, 'run');
     await succeed(100);
     expect(run).toHaveBeenCalledTimes(20);
-  });
-
-  it("leaves Node's promise hooks off after a probe, though another still hangs", () => {
-    const script = `
-      import { executionAsyncId } from 'node:async_hooks';
-      import { setTimeout as sleep } from 'node:timers/promises';
-      import { CircuitBreaker, createCircuit } from 'nestjs-circuit-breaker';
-      const hooked = async () => (await sleep(1), await null, executionAsyncId() !== 0);
-      const circuit = createCircuit({ maxFails: 1, openInterval: 1, probeLease: 1, logger: false });
-      const before = await circuit.execute(hooked);
-      await circuit.execute(() => Promise.reject()).catch(() => sleep(10));
-      void circuit.execute(() => new Promise(() => undefined));
-      await sleep(10);
-      const probing = await circuit.execute(hooked);
-      console.log(before, probing, await circuit.execute(hooked));`;
-    const printed = execFileSync(process.execPath, ['--input-type=module', '-e', script], {
-      env: { ...process.env, FORCE_COLOR: '0' },
-    });
-    // From Node 24, async context needs no hooks.
-    expect(String(printed)).toBe(`false ${parseInt(process.versions.node) < 24} false\n`);
   });
 });
 

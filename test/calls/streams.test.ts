@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { get } from 'node:http';
 import { Socket } from 'node:net';
@@ -132,17 +131,6 @@ describe('a Readable', () => {
       0,
     ]);
     expect([Object.hasOwn(stream, 'push'), String(stream.read())]).toEqual([false, 'a']);
-  });
-
-  it('still ends the process with an error that nobody handles', () => {
-    const script = `
-      import { Readable } from 'node:stream';
-      import { createCircuit } from 'nestjs-circuit-breaker';
-      const circuit = createCircuit();
-      process.on('uncaughtException', ({ message }) => console.log(message + circuit.snapshot().fails));
-      (await circuit.execute(() => new Readable())).destroy(new Error('unhandled '));`;
-    const printed = execFileSync(process.execPath, ['--input-type=module', '-e', script]);
-    expect(String(printed)).toBe('unhandled 1\n');
   });
 
   it('counts a response that breaks off, though nobody listens for errors', async () => {

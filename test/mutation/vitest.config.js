@@ -11,8 +11,8 @@ export default defineConfig({
       'test/nest/{adaptive,events,module,whole-class}.test.ts',
     ],
     exclude: [
-      'test/circuit/{classification,memory,model,scheduler}.test.ts',
-      'test/calls/transparency.test.ts',
+      'test/circuit/{classification,memory,model,model-waiting,scheduler}.test.ts',
+      'test/calls/{processes,transparency}.test.ts',
     ],
     testTimeout: 2000,
     isolate: false,
