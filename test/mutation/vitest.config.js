@@ -1,5 +1,25 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
 import main from '../../vitest.config.js';
+
+// The quickest files first, since a run ends at its first failure. The module's are last because a
+// start-up that fails there leaves an application that later tests' instances would join.
+const ORDER = [
+  /circuit\/(?!adaptive)/,
+  /options\//,
+  /calls\//,
+  /adaptive/,
+  /nest\/(?!module)/,
+  /./,
+];
+const rank = ({ moduleId }) =>
+  ORDER.findIndex((pattern) => pattern.test(moduleId.split('/test/').at(-1)));
+
+class QuickestFirst extends BaseSequencer {
+  sort(files) {
+    return files.toSorted((a, b) => rank(a) - rank(b) || a.moduleId.localeCompare(b.moduleId));
+  }
+}
 
 // Only the quick tests, since each runs hundreds of times. The score rests on these alone.
 export default defineConfig({
@@ -16,5 +36,6 @@ export default defineConfig({
     ],
     testTimeout: 2000,
     isolate: false,
+    sequence: { sequencer: QuickestFirst },
   },
 });
