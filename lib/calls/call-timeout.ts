@@ -10,13 +10,15 @@ export function timeLimitOf(call: Call): number {
   return Math.min(timeoutOf(call), call.attempt?.timeLeft ?? Infinity);
 }
 
-function timeOut(call: Call, timeoutMs: number, isCutShort: boolean): void {
+function timeOut(call: Call, timeoutMs: number, limit: number): void {
   const { timer, plan } = call;
   const { name, reporter, environment } = plan.breaker;
   const onTimeout = timer?.onTimeout;
   // The stack would show only the timer.
   const error = withoutStack(() => new CircuitTimeoutError(name, timeoutMs));
-  call.expired(error, isCutShort, () => {
+  const isCutShort = limit < timeoutMs;
+  const isEvidence = !isCutShort || call.machine.retries.addSilence(limit / timeoutMs);
+  call.expired(error, isCutShort, isEvidence, () => {
     if (!environment.events.wants('timeout')) return;
     reporter.publish(call.machine, { type: 'timeout', timeoutMs });
   });
@@ -42,5 +44,5 @@ export function watchTimeout(call: Call, onTimeout: () => void, runsUserCode: bo
   const usual = limit === timeoutOf(call) ? limit : (plan.retry?.within ?? limit);
   const keepsContext =
     runsUserCode || call.hasSignal || timer.isReported || environment.events.wants('timeout');
-  timer.arm(limit, usual, timeOut.bind(undefined, call, usual, limit < usual), keepsContext);
+  timer.arm(limit, usual, timeOut.bind(undefined, call, usual, limit), keepsContext);
 }

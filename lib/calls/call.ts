@@ -171,7 +171,7 @@ export class Call extends Applicant implements Starting {
     this.attempt?.forgetPrevious();
     const isRescued =
       permit.role === 'probe' && !this.isCounted && rescueProbe(permit, error, plan.label);
-    const isExcused = isRescued || this.isCancelled || plan.isMistake?.(error) === true;
+    const isExcused = isRescued || this.isCancelled || plan.isMistake?.(error, this.self) === true;
     this.isFailure = !isExcused && plan.breaker.isFailure(error);
     this.count(this.isFailure ? 'failed' : 'ignored', error);
   }
@@ -184,8 +184,8 @@ export class Call extends Applicant implements Starting {
     if (!this.hasAnswered) this.ownSignal?.abort();
   }
 
-  /** The call ran out of time. If `within` left it less than the usual, that tells nothing. */
-  expired(error: unknown, isCutShort: boolean, announce: () => void): void {
+  /** The call ran out of time. `isCutShort`: `within` left it less than the usual. */
+  expired(error: unknown, isCutShort: boolean, isEvidence: boolean, announce: () => void): void {
     this.error = error;
     this.timedOut = true;
     this.isFailure = !this.isCancelled;
@@ -193,7 +193,7 @@ export class Call extends Applicant implements Starting {
     this.scope?.noteTimeout();
     this.letGo('over');
     announce();
-    this.count(this.isFailure && !isCutShort ? 'failed' : 'ignored', error);
+    this.count(this.isFailure && isEvidence ? 'failed' : 'ignored', error);
     this.ownSignal?.abort(error);
   }
 

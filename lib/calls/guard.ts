@@ -1,10 +1,13 @@
+import type { Observable } from 'rxjs';
 import type { Breaker } from '../circuit/breaker.js';
 import { isRefusal } from '../errors/call-errors.js';
 import type { ResultKind } from '../options/method-options.js';
 import { Call } from './call.js';
 import { FastPath } from './fast-path.js';
+import { hotObservable } from './kinds/hot-observable.js';
 import { DECLARED_KINDS, kindOf } from './kinds/kind-of.js';
 import type { Kind } from './kinds/kind.js';
+import { originOf } from './kinds/origin.js';
 import { promise } from './kinds/promise.js';
 import { isPlainPromise } from './kinds/shapes.js';
 import { unknown, UnknownAnswer } from './kinds/unknown.js';
@@ -86,7 +89,12 @@ export class Guard {
 
   private isHelpersResult(result: unknown, self: unknown): boolean {
     if (typeof result !== 'object' || result === null || result === self) return true;
-    return kindOf(result, undefined) === value;
+    // A Subject carries the class's own events, which may rightly never come.
+    const kind = kindOf(result, undefined);
+    return (
+      kind === value ||
+      (kind === hotObservable && originOf(result as Observable<unknown>)?.type === 'subject')
+    );
   }
 
   private attempt(call: Call): unknown {

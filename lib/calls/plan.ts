@@ -9,6 +9,8 @@ import type { CallContext } from './circuit.js';
 export interface ClassRules {
   /** Whether this instance's calls must pass whatever the circuit's state. */
   isExempt(self: unknown): boolean;
+  /** What to say at start-up of methods that it leaves out. */
+  readonly warning: string | undefined;
 }
 
 interface PlanParts extends Omit<MethodSettings, 'returns'> {
@@ -20,7 +22,7 @@ interface PlanParts extends Omit<MethodSettings, 'returns'> {
   readonly classRules?: ClassRules | undefined;
   /** A client's own knowledge, on top of the circuit's options. */
   readonly isFailureResult?: ((value: unknown) => boolean) | undefined;
-  readonly isMistake?: ((error: unknown) => boolean) | undefined;
+  readonly isMistake?: ((error: unknown, self: unknown) => boolean) | undefined;
   readonly start: (call: Call) => unknown;
   /** Takes a call from its admission on, and returns what its caller gets. */
   readonly attempt: (call: Call) => unknown;

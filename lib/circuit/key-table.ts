@@ -19,6 +19,9 @@ export function readKey(key: unknown, circuit: string): string {
   );
 }
 
+/** Keeps an eviction quick when nearly every key is busy. */
+const MOST_SPARED = 16;
+
 interface Entry extends Linked<Entry> {
   readonly key: string;
   readonly machine: StateMachine;
@@ -87,12 +90,22 @@ export class KeyTable {
   }
 
   evict(): StateMachine | undefined {
+    this.spareBusyKeys();
     const entry = this.closed.first ?? this.tripped.first;
     if (entry === undefined) return undefined;
     this.move(entry, undefined);
     this.entries.delete(entry.key);
     this.byState[entry.machine.phase.state]--;
     return entry.machine;
+  }
+
+  /** A key that came back with fresh slots would run twice its `maxConcurrent`. */
+  private spareBusyKeys(): void {
+    for (let spared = 0; spared < MOST_SPARED; spared++) {
+      const { first } = this.closed;
+      if (!first?.machine.admission.hasSlotsInUse) return;
+      this.move(first, this.closed);
+    }
   }
 
   private move(entry: Entry, list: LinkedList<Entry> | undefined): void {

@@ -11,6 +11,7 @@ export class Retries {
   /** Lifetime totals. A keyed circuit's include those of all its keys. */
   readonly totals = { made: 0, denied: 0 };
   private owed = 0;
+  private silence = 0;
 
   constructor(private readonly machine: StateMachine) {}
 
@@ -27,7 +28,19 @@ export class Retries {
     return state === 'closed' && !ramp && !limiter?.isRationing;
   }
 
+  /**
+   * An attempt that `within` cut short had only this share of its time, which says little. But with
+   * no success between them, shares that add up to a whole are a timeout: then this is `true`.
+   */
+  addSilence(share: number): boolean {
+    this.silence += share;
+    if (this.silence < 1) return false;
+    this.silence--;
+    return true;
+  }
+
   earn(): void {
+    this.silence = 0;
     if (this.owed === 0) return;
     this.owed = Math.max(0, this.owed - this.machine.breaker.settings.retryBudget.percent);
   }
@@ -45,7 +58,7 @@ export class Retries {
   }
 
   refill(): void {
-    this.owed = 0;
+    this.owed = this.silence = 0;
   }
 
   count(outcome: keyof Retries['totals']): void {

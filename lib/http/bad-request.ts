@@ -21,7 +21,18 @@ function saysSo(error: unknown): boolean {
   return CODES.has(code) || (isOfFetch && FETCH_MESSAGES.test(String(field(error, 'message'))));
 }
 
-/** The request never left, because its URL, a header or an option is wrong. That is not the host's fault. */
-export function isBadRequest(error: unknown): boolean {
-  return isCausedBy(error, saysSo);
+/** The stream that was being sent broke by itself: its file is missing, or our own client hung up. */
+function isOfUpload(error: unknown, body: unknown): boolean {
+  const syscall = field(error, 'syscall');
+  if (syscall === 'open' || field(error, 'message') === 'Request stream has been aborted') {
+    return true;
+  }
+  // A lost connection is passed on to the stream too, in the words of the socket or the client.
+  const isOfClient = /^UND_ERR/.test(String(field(error, 'code'))) || field(error, 'isAxiosError');
+  return error === field(body, 'errored') && syscall === undefined && !isOfClient;
+}
+
+/** The request's URL, a header, an option or its body is wrong. That is not the host's fault. */
+export function isBadRequest(error: unknown, body: unknown): boolean {
+  return isCausedBy(error, (cause) => saysSo(cause) || isOfUpload(cause, body));
 }

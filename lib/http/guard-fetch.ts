@@ -1,6 +1,8 @@
 import { asSignal } from '../calls/call-signal.js';
 import type { Circuit } from '../calls/circuit.js';
 import { CircuitHandle } from '../calls/circuit-handle.js';
+import { has } from '../calls/kinds/shapes.js';
+import { discard } from '../calls/retry/bodies.js';
 import { field } from '../circuit/failures/shapes.js';
 import { circuitLabel } from '../errors/text.js';
 import { invalid, readOptions, type Readers } from '../options/fields.js';
@@ -50,18 +52,49 @@ export function guardFetch(circuit: Circuit, options?: FetchGuardOptions): typeo
   // Taken now, so that the result can be put in the global one's place.
   const { fetch: send = fetch, ...settings } = readOptions(options, owner, READERS);
   const guard = new HttpGuard(breaker, key, settings, 'guardFetch');
-  return (input, init) =>
-    guard.send({
-      request: describe(input, init),
-      body: init?.body ?? field(input, 'body'),
-      callerSignal: asSignal(init?.signal === undefined ? field(input, 'signal') : init.signal),
-      send: (signal) => send(input, signal ? withSignal(init, signal) : init),
-    }) as Promise<Response>;
+  return async (input, given) => {
+    const init = withLastingHeaders(given);
+    const callerSignal = asSignal(
+      init?.signal === undefined ? field(input, 'signal') : init.signal,
+    );
+    // An abort between attempts leaves the last outcome, where `fetch` rejects with the reason.
+    const checkAbort = (outcome: unknown): void => {
+      if (!callerSignal?.aborted || settings.retry === undefined) return;
+      discard(outcome);
+      throw callerSignal.reason;
+    };
+    let response: unknown;
+    try {
+      response = await guard.send({
+        request: describe(input, init),
+        body: init?.body ?? field(input, 'body'),
+        callerSignal,
+        send: (signal) => send(input, signal ? withSignal(input, init, signal) : init),
+      });
+    } finally {
+      checkAbort(response);
+    }
+    return response as Response;
+  };
 }
 
-/** A `Request` may be given as the options, and has them all on its prototype. */
-function withSignal(init: RequestInit | undefined, signal: AbortSignal): RequestInit {
+/** Headers given as an iterator could be read only once. */
+function withLastingHeaders(init: RequestInit | undefined): RequestInit | undefined {
+  if (!has(init?.headers, 'next')) return init;
+  return { ...init, headers: [...(init?.headers as Iterable<[string, string]>)] };
+}
+
+function withSignal(
+  input: unknown,
+  init: RequestInit | undefined,
+  signal: AbortSignal,
+): RequestInit {
   const options: Record<string, unknown> = {};
+  // A `Request` may be given as the options, and has them all on its prototype.
   for (const name in init) options[name] = init[name as keyof RequestInit];
+  if (Object.keys(options).length === 0 && input instanceof Request) {
+    // Any option at all makes `fetch` forget these two.
+    return { referrer: input.referrer, referrerPolicy: input.referrerPolicy, signal };
+  }
   return { ...options, signal };
 }

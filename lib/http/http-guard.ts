@@ -91,7 +91,8 @@ export class HttpGuard {
       key: key === false && handleKey === undefined ? undefined : keyOf,
       timeout,
       isFailureResult: isFailureResponse,
-      isMistake: isBadRequest,
+      isMistake: (error: unknown, flight: unknown) =>
+        isBadRequest(error, (flight as Flight).exchange.body),
       start,
       attempt: attemptAsPromise,
     };

@@ -1,6 +1,6 @@
 import { invalid, isUnset, type Place, readFields, type Readers } from './fields.js';
 import type { CustomPolicy, Policy } from './policy.js';
-import { measure } from './quantities.js';
+import { measure, toMilliseconds } from './quantities.js';
 import {
   flagOf,
   orOff,
@@ -67,6 +67,9 @@ function readWindowText(value: unknown, place: Place): WindowSize {
   if (unit === '' && !Number.isNaN(amount)) {
     const fix = `That may be calls or milliseconds: give { calls: ${amount} }, or a duration with its unit, such as "10s".`;
     throw invalid(place, value, fix);
+  }
+  if (Number.isNaN(toMilliseconds(value)) && !/^calls?$/.test(unit)) {
+    throw invalid(place, value, 'Give a duration such as "10s", or a size such as "100 calls".');
   }
   return /^calls?$/.test(unit)
     ? readWindow({ calls: amount }, place)

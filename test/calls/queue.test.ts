@@ -1,5 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
+import { Readable, Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import { type CreateCircuitOptions, Policy } from 'nestjs-circuit-breaker';
 import { NEVER, of } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
@@ -97,6 +99,13 @@ describe('a queue', () => {
       1, 0,
     ]);
     expect(queued()).toBe(3);
+  });
+
+  it('keeps its key from being evicted while others are idle', async () => {
+    const { circuit } = queueing({ maxKeys: 2 });
+    drive(circuit.for('busy')).start();
+    for (const key of ['a', 'b', 'c']) await drive(circuit.for(key)).succeed();
+    expect(drive(circuit.for('busy')).start().admitted).toBe(false);
   });
 
   it('still serves the waiters of a key that was evicted', async () => {
@@ -244,6 +253,16 @@ describe('a waiter', () => {
     expect([(await first).code, calls().failed]).toEqual(['CIRCUIT_TIMEOUT', 0]);
   });
 
+  it('that within cuts short, like all the others, still shows a hang', async () => {
+    const { circuit, clock } = queueing({ timeout: 500, maxQueued: 100, maxFails: 4 });
+    while (circuit.state === 'closed' && clock.now() < 9000) {
+      void outcomeOf(circuit.execute(hang, { retry: { within: 500 } }));
+      clock.advance(50);
+      await settle();
+    }
+    expect(clock.now()).toBeCloseTo(2000, -2.5);
+  });
+
   it('is told of in the log, once, when nothing would ever end its wait', async () => {
     const { start, clock, lines, queued } = queueing();
     const holder = start();
@@ -345,19 +364,72 @@ describe('nested calls', () => {
     expect([saved, start().admitted, start().admitted]).toEqual([['row', 'row'], true, false]);
   });
 
-  it('in a loop with no outer call are refused after 10 s, and the log says why', async () => {
-    const { service, clock, lines } = await nested();
-    const loop = async () => {
-      for await (const row of service.generator(() => 'row')) await service.inner(() => row);
-    };
-    const result = outcomeOf(loop());
-    await runOut(clock);
-    expect([await result, clock.now()]).toMatchObject([BUSY, 10_000]);
-    expect(lines).toEqual([expect.stringContaining('A `for await` loop')]);
+  const loopOver = async (stream, save) => {
+    for await (const row of stream) await save(row);
+  };
+  const pipeFrom = (stream, save) =>
+    pipeline(
+      stream,
+      new Writable({
+        objectMode: true,
+        highWaterMark: 1,
+        write: (row, _, done) => void save(row).then(() => done(), done),
+      }),
+    );
+
+  it.each([loopOver, pipeFrom])(
+    'may be made by the reader of an inner Node stream (%#)',
+    async (read) => {
+      const { service, start } = await nested();
+      const saved: unknown[] = [];
+      await service.outer(async () => {
+        const rows = await service.inner(() => Readable.from([1, 2, 3]));
+        await read(rows, (row) => service.inner(() => saved.push(row)));
+      });
+      expect([saved, start().admitted, start().admitted]).toEqual([[1, 2, 3], true, false]);
+    },
+  );
+
+  it('do not take the slot of a Node stream that waits for its source', async () => {
+    const { service, circuit } = await nested();
+    const source = new Readable({ objectMode: true, read: vi.fn() });
+    await service.outer(async () => {
+      const reading = loopOver(await service.inner(() => source), vi.fn());
+      source.push(1);
+      await settle();
+      const other = service.inner(vi.fn());
+      await settle();
+      expect(circuit.snapshot().queued).toBe(1);
+      source.push(null);
+      await Promise.all([reading, other]);
+    });
   });
 
+  it('behind a slow reader wait for as long as a queueTimeout says', async () => {
+    const { service, clock } = await nested({ queueTimeout: '1m' });
+    await service.generator(() => 'row').next();
+    const result = outcomeOf(service.inner(vi.fn()));
+    await runOut(clock);
+    expect([await result, clock.now()]).toMatchObject([BUSY, 60_000]);
+  });
+
+  it.each([
+    ['a generator', (service) => service.generator(() => 'row')],
+    ['a Node stream', (service) => service.inner(() => Readable.from([1, 2]))],
+  ])(
+    'in a loop over %s with no outer call are refused after 10 s, and the log says why',
+    async (_, rows) => {
+      const { service, clock, lines } = await nested();
+      const loop = async () => loopOver(await rows(service), (row) => service.inner(() => row));
+      const result = outcomeOf(loop());
+      await runOut(clock);
+      expect([await result, clock.now()]).toMatchObject([BUSY, 10_000]);
+      expect(lines).toEqual([expect.stringContaining('A `for await` loop')]);
+    },
+  );
+
   it('wait on behind an iterator that is being read', async () => {
-    const { service, clock, circuit } = await nested({ queueTimeout: '1m' });
+    const { service, clock, circuit } = await nested();
     async function* rows() {
       yield 1;
       await hang();

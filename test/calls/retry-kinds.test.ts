@@ -239,7 +239,7 @@ describe('a call that running the method again would not repeat', () => {
     const query = service.untold(() => builder(script(boom)));
     change(query);
     expect(await outcomeOf(query)).toBe(boom);
-    expect(lines).toEqual([expect.stringContaining('was not retried: its caller built on')]);
+    expect(lines).toEqual([expect.stringContaining('was not retried: its caller used its result')]);
   });
 
   async function upload(argument, send) {

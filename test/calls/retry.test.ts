@@ -131,6 +131,10 @@ describe('waits', () => {
     expect(await attemptTimes(3, asking(header))).toEqual(times);
   });
 
+  it('follow a Retry-After in the cause of the error', async () => {
+    expect(await attemptTimes(2, new Error('No rates', { cause: asking('2') }))).toEqual([0, 2000]);
+  });
+
   it('survive headers that cannot be read', async () => {
     const headers = { get: () => JSON.parse('{') };
     expect(await attemptTimes(2, Object.assign(new Error('odd'), { headers }))).toHaveLength(2);
@@ -182,6 +186,19 @@ describe('within', () => {
     const { call, clock, calls } = retrying({ timeout: '5s' });
     expect(await call(script(boom, hang), { within: 150 })).toBe(boom);
     expect([clock.now(), calls()]).toEqual([150, { ...none, failed: 1, ignored: 1 }]);
+  });
+
+  it('counts a failure once the attempts that it cut add up to one, with no success between', async () => {
+    fixJitter();
+    const { call, succeed, calls } = retrying();
+    const cutAtHalf = () => call(script(boom, hang), { within: 200 });
+    await cutAtHalf();
+    await succeed();
+    await cutAtHalf();
+    expect(calls()).toMatchObject({ failed: 2, ignored: 2 });
+    expect([await cutAtHalf(), calls().failed]).toEqual([boom, 4]);
+    await cutAtHalf();
+    expect(calls()).toMatchObject({ failed: 5, ignored: 3 });
   });
 
   it('leaves a shorter timeout in force', async () => {

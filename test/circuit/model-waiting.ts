@@ -31,6 +31,8 @@ export class WaitingModel {
   private made = 0;
   private denied = 0;
   private hundredths: number;
+  /** The shares of their time that attempts cut short have had since the last success. */
+  private silence = 0;
   /** In the order that they entered their stages. */
   private calls: Call[] = [];
 
@@ -62,7 +64,10 @@ export class WaitingModel {
     const successes = totals.succeeded;
     this.circuit.settle(call.permit, outcome);
     // A slow success counts as a failure, and earns nothing.
-    if (totals.succeeded > successes) this.credit(this.options.retryBudget.percent);
+    if (totals.succeeded > successes) {
+      this.credit(this.options.retryBudget.percent);
+      this.silence = 0;
+    }
     if (outcome === 'failed') {
       call.lastError = value;
       this.retryOrAnswer(call, retryAfter);
@@ -87,7 +92,10 @@ export class WaitingModel {
 
   control(action: string) {
     this.circuit.control(action);
-    if (action === 'reset') this.credit(Infinity);
+    if (action === 'reset') {
+      this.credit(Infinity);
+      this.silence = 0;
+    }
     this.emptyQueueIfOpen();
   }
 
@@ -166,15 +174,22 @@ export class WaitingModel {
     if (call.stage === 'queued') {
       this.refuse(call, 'CIRCUIT_BUSY', isWithin ? 'within ended in the queue' : 'queueTimeout');
     } else if (call.stage === 'running') {
-      // An attempt that had less than its due says nothing of the dependency.
+      // An attempt that had less than its due says little of the dependency.
       const isCutShort = isWithin && call.since > call.began;
       this.note(isCutShort ? 'cut short' : 'timed out', call);
-      if (isCutShort) this.settle(call, 'ignored', call.lastError ?? 'CIRCUIT_TIMEOUT');
+      if (isCutShort) this.settle(call, this.addSilence(call), call.lastError ?? 'CIRCUIT_TIMEOUT');
       else this.settle(call, 'failed', 'CIRCUIT_TIMEOUT');
     } else if (this.trouble) {
       this.credit(100);
       this.deny(call, `${this.trouble} after the wait`);
     } else this.ask(call);
+  }
+
+  private addSilence({ since, retry }: Call) {
+    this.silence += (this.circuit.now - since) / retry!.within!;
+    if (this.silence < 1) return 'ignored';
+    this.silence--;
+    return 'failed';
   }
 
   private emptyQueueIfOpen() {

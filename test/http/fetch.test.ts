@@ -51,3 +51,14 @@ it('does not count a GET with a body', async () => {
   await expect(guardFetch(circuit)(url, { body: 'a' })).rejects.toThrow('cannot have body');
   expect(circuit.snapshot().calls.ignored).toBe(1);
 });
+
+it('keeps a referrer, and headers that can be read only once', async () => {
+  const [{ url, requests }, { circuit }] = [await server(), circuitWith({ timeout: '1m' })];
+  const send = guardFetch(circuit, { key: (request) => request.header('x-a') ?? 'none' });
+  await send(new Request(url, { referrer: `${url}page` }));
+  await send(url, { headers: new Map([['x-a', 'b']]).entries() as any });
+  expect(requests.map(({ request }) => request.headers)).toMatchObject([
+    { referer: `${url}page` },
+    { 'x-a': 'b' },
+  ]);
+});

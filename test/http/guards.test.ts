@@ -1,4 +1,5 @@
 import { getEventListeners } from 'node:events';
+import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import axios from 'axios';
@@ -7,6 +8,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { none, OPEN } from '../support/methods.js';
 import { settle } from '../support/time.js';
+import { httpServer } from '../support/network.js';
 import { server } from './server.js';
 
 /** Each gives a function from a URL and `{ method, body, headers, signal }` to a status and a stream. */
@@ -189,6 +191,53 @@ describe.each(Object.entries(CLIENTS))('%s', (_, create) => {
     const [{ url }, { send, calls }] = [await server(), client()];
     await expect(send(...(request(url) as [string]))).rejects.toThrow();
     expect(calls().failed).toBe(0);
+  });
+
+  const endless = () =>
+    new Readable({
+      read() {
+        setImmediate(() => this.push('a'));
+      },
+    });
+
+  it.each([
+    ['whose file is missing', () => createReadStream('no such file')],
+    [
+      'whose own sender hangs up',
+      () => {
+        const body = endless();
+        return body.once('data', () =>
+          body.destroy(Object.assign(new Error('aborted'), { code: 'ECONNRESET' })),
+        );
+      },
+    ],
+  ])('does not count an upload %s', async (_, body) => {
+    const [url, { send, calls }] = [await httpServer((request) => request.resume()), client()];
+    // The stream may break before fetch listens to it, guarded or not.
+    await expect(
+      send(url, { method: 'POST', body: body().on('error', vi.fn()) }),
+    ).rejects.toThrow();
+    expect(calls()).toEqual({ ...none, ignored: 1 });
+  });
+
+  it.each(['destroy', 'resetAndDestroy'])(
+    'counts an upload that the host ends by %s',
+    async (end) => {
+      const url = await httpServer((request) => request.once('data', () => request.socket[end]()));
+      const [body, { send, calls }] = [endless(), client()];
+      await expect(send(url, { method: 'POST', body })).rejects.toThrow();
+      body.destroy();
+      expect(calls()).toEqual({ ...none, failed: 1 });
+    },
+  );
+
+  it('rejects when its caller aborts between attempts', async () => {
+    const [{ url }, { send, clock }] = [await server(503), client({ retry: 2 })];
+    const controller = new AbortController();
+    const result = outcomeOf(send(url, { signal: controller.signal }));
+    await vi.waitFor(() => expect(clock.timers).toBe(1));
+    controller.abort();
+    expect((await result).name).toMatch(/AbortError|CanceledError/);
   });
 
   it.each([

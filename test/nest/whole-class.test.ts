@@ -2,13 +2,13 @@ import { EventEmitter } from 'node:events';
 import { Readable } from 'node:stream';
 import { Controller, Get, Injectable, Param, Scope } from '@nestjs/common';
 import { CircuitBreaker, CircuitSignal, Policy, SkipCircuitBreaker } from 'nestjs-circuit-breaker';
-import { defer, of } from 'rxjs';
+import { defer, of, Subject } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { boom, collect, outcomeOf } from '../support/circuit.js';
 import { none, OPEN } from '../support/methods.js';
 import { application, PLATFORMS, provide, serve } from '../support/nest.js';
 import { failing, hang, runOut, script } from '../support/retrying.js';
-import { settle } from '../support/time.js';
+import { deferred, settle } from '../support/time.js';
 
 class Base extends EventEmitter {
   async inherited(work) {
@@ -209,6 +209,40 @@ describe('a guarded class', () => {
       { name: 'Child', state: 'open', calls: { failed: 2 } },
     ]);
     expect([await service.ping(), lines.length]).toEqual(['pong', 1]);
+  });
+
+  it('does not time what a start-up hook calls, and guards what that goes on to call', async () => {
+    const [connection, tick] = [deferred(), deferred()];
+    @CircuitBreaker({ timeout: 50 })
+    class Poller {
+      async onModuleInit() {
+        void this.poll();
+        await this.get(connection.promise);
+      }
+      async poll() {
+        await tick.promise;
+        await this.get('ok');
+        await hang();
+      }
+      async get(answer) {
+        return answer;
+      }
+    }
+    const { module, clock, registry } = await provide(Poller);
+    const starting = module.init();
+    await runOut(clock);
+    connection.resolve();
+    await starting;
+    tick.resolve();
+    await runOut(clock);
+    expect(registry.get('Poller').snapshot().calls).toEqual({ ...none, succeeded: 1 });
+  });
+
+  it("hands over a Subject of the class's own events untouched", async () => {
+    const { service, clock, calls } = await client({ timeout: 50 });
+    const changes = new Subject().asObservable();
+    expect(service.untold(() => changes)).toBe(changes);
+    expect([calls(), clock.timers]).toEqual([none, 0]);
   });
 
   it('works without a module', async () => {

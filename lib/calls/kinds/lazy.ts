@@ -15,7 +15,7 @@ import { awaitingMembers } from './thenable.js';
 const lastTags = new WeakMap<Plan, unknown>();
 
 const BUILT_ON =
-  'its caller built on its result, and running the method again would leave that out. Finish the chain inside the method.';
+  'its caller used its result, as by where() or exec(), and running the method again would leave that out. Finish the chain inside the method.';
 
 /** A kind of promise is at work already. A builder waits to be awaited. */
 function hasStarted(result: object): boolean {

@@ -20,7 +20,7 @@ export function isBeingRead(stream: Readable): boolean {
 }
 
 /** Shadows a method without showing among the stream's keys. Returns what undoes that. */
-function shadow<Name extends 'push' | '_read'>(
+function shadow<Name extends 'push' | 'read' | '_read'>(
   stream: Readable,
   name: Name,
   value: Readable[Name],
@@ -62,6 +62,26 @@ function isReadersDoing(stream: Readable, error: unknown, destinations: Set<Writ
   // A response is dropped by aborting its request, which then looks like a reset.
   if (field(field(stream, 'req'), 'aborted') === true) return true;
   return [...destinations].some(({ errored }) => errored === error);
+}
+
+/** Tells when the stream has given its reader something, and when the reader is back for more. */
+export function watchPauses(stream: Readable, onPause: (isPaused: boolean) => void): void {
+  const read = stream.read.bind(stream);
+  const restore = shadow(stream, 'read', (size): unknown => {
+    const chunk: unknown = read(size);
+    // Node's own `read(0)` only fills the buffer.
+    if (size !== 0) {
+      onPause(
+        chunk !== null ||
+          (stream.readableFlowing === false && stream.listenerCount('readable') === 0),
+      );
+    }
+    return chunk;
+  });
+  stream
+    .on('pause', onPause.bind(undefined, true))
+    .on('resume', onPause.bind(undefined, false))
+    .once('close', restore);
 }
 
 /** Nothing here starts the flow or handles an error. */

@@ -4,7 +4,7 @@ import type { Call } from '../call.js';
 import { CallTimer } from '../call-timer.js';
 import type { Plan } from '../plan.js';
 import type { Kind } from './kind.js';
-import { isBeingRead, type StreamListener, watchNodeStream } from './node-stream.js';
+import { isBeingRead, type StreamListener, watchNodeStream, watchPauses } from './node-stream.js';
 import { value } from './value.js';
 
 /** A stream that a method hands out again and again is followed only once. */
@@ -66,6 +66,12 @@ function followWebStream(call: Call, stream: ReadableStream): void {
   });
 }
 
+function followNodeStream(call: Call, stream: Readable): void {
+  watchNodeStream(stream, new Follower(call, () => isBeingRead(stream)));
+  if (call.plan.breaker.settings.maxQueued === 0 || !call.isRunning) return;
+  watchPauses(stream, (isPaused) => call.scope?.pause(isPaused));
+}
+
 /** Node's and the web's streams. The caller gets the same object, whose outcome is the call's. */
 export const readable: Kind<Readable | ReadableStream> = {
   ...value,
@@ -77,7 +83,7 @@ export const readable: Kind<Readable | ReadableStream> = {
     call.permit.stop?.('ended');
     call.judge(stream);
     if (stream instanceof ReadableStream) followWebStream(call, stream);
-    else watchNodeStream(stream, new Follower(call, () => isBeingRead(stream)));
+    else followNodeStream(call, stream);
     return stream;
   },
 };

@@ -1,6 +1,6 @@
 import { Socket } from 'node:net';
 import { Readable } from 'node:stream';
-import { field } from '../../circuit/failures/shapes.js';
+import { field, fieldAt } from '../../circuit/failures/shapes.js';
 import { has, isAsyncIterator } from '../kinds/shapes.js';
 
 const ignore = (): void => undefined;
@@ -15,7 +15,11 @@ function cancel(body: unknown): void {
 /** Frees the connection behind a response that the caller will never get. Never throws. */
 export function discard(outcome: unknown): void {
   try {
-    for (const response of [outcome, field(outcome, 'response')]) {
+    for (const response of [
+      outcome,
+      field(outcome, 'response'),
+      fieldAt(outcome, 'cause', 'response'),
+    ]) {
       for (const body of [response, field(response, 'body'), field(response, 'data')]) cancel(body);
     }
   } catch {

@@ -1,3 +1,4 @@
+import { isCausedBy } from '../../circuit/causes.js';
 import { blameFor } from '../../circuit/failures/blame.js';
 import { retryAfterHeader } from '../../circuit/failures/retry-after-header.js';
 import type { RetrySettings } from '../../options/retry-options.js';
@@ -32,11 +33,9 @@ function isRepeatable({ plan, args }: Call, attempt: Attempt): boolean {
 }
 
 function askedWait(error: unknown): number {
-  try {
-    return retryAfterHeader(error) ?? 0;
-  } catch {
-    return 0;
-  }
+  let asked: number | undefined;
+  isCausedBy(error, (cause) => (asked = retryAfterHeader(cause)) !== undefined);
+  return asked ?? 0;
 }
 
 /** How long to wait before the next attempt, or `undefined` for no next attempt. */

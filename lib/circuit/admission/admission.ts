@@ -25,6 +25,10 @@ export class Admission {
     return (this.#slots ??= new Slots(this.machine));
   }
 
+  get hasSlotsInUse(): boolean {
+    return this.#slots?.areInUse === true;
+  }
+
   get queue(): Queue | undefined {
     return this.#slots?.queue;
   }

@@ -13,6 +13,10 @@ export class Slots implements Gate {
 
   constructor(private readonly machine: StateMachine) {}
 
+  get areInUse(): boolean {
+    return this.running > 0;
+  }
+
   get hasFree(): boolean {
     return this.free > 0;
   }
@@ -21,7 +25,7 @@ export class Slots implements Gate {
     return (this.machine.breaker.settings.maxConcurrent ?? Infinity) - this.running;
   }
 
-  /** Every slot is held by an iterator that waits for its reader. */
+  /** Every slot is held by a stream that waits for its reader. */
   get areAllPaused(): boolean {
     return this.paused >= this.running;
   }

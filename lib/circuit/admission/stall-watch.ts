@@ -41,13 +41,14 @@ export class StallWatch {
     const { reporter, settings } = this.breaker;
     this.timer = undefined;
     if (this.hasMoved) this.arm();
+    else if (settings.queueTimeout !== undefined) return;
     else if (this.slots.areAllPaused) {
       reporter.mistake(
-        'the queued calls were refused, because for 10s every slot has been held by an iterator that nobody reads on. ' +
-          'A `for await` loop that calls the same circuit waits for itself: raise maxConcurrent, or give the iterator a circuit of its own.',
+        'the queued calls were refused, because for 10s every slot has been held by a stream that waits for its reader. ' +
+          'A `for await` loop that calls the same circuit waits for itself: give the stream a circuit of its own. If its reader is only slow, set queueTimeout.',
       );
       this.slots.queue?.turnAllAway('busy');
-    } else if ((settings.queueTimeout ?? settings.timeout) === undefined) {
+    } else if (settings.timeout === undefined) {
       reporter.adviseOnce(
         'no queued call has had its turn for 10s. If the running calls hang, the queued ones wait for ever: set timeout or queueTimeout.',
         'queue',

@@ -115,11 +115,10 @@ export class Scope {
     this.machine.admission.queue?.wake(this);
   }
 
-  /** An iterator has given a value and waits for its reader, or is being read again. */
+  /** An iterator or a Node stream waits for its reader, or is being read again. */
   pause(isPaused: boolean): void {
     if (!this.isOpen || this.machine.breaker.settings.maxQueued === 0) return;
-    this.slot.pause(isPaused);
-    this.machine.admission.queue?.wake(this);
+    if (this.slot.pause(isPaused)) this.machine.admission.queue?.wake(this);
   }
 
   /** The call has no outcome for now, and may be opened again. */

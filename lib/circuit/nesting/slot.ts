@@ -19,7 +19,7 @@ export class Slot {
     return this.borrower !== undefined;
   }
 
-  /** A paused iterator passes the slot on: the body of the loop over it would else wait for ever. */
+  /** A paused stream passes the slot on: the body of the loop over it would else wait for ever. */
   private get holder(): Slot | undefined {
     if (this.isInHand) return this;
     return this.borrower?.isPaused ? this.borrower.holder : undefined;
@@ -56,10 +56,12 @@ export class Slot {
     lender.hand(true);
   }
 
-  pause(isPaused: boolean): void {
-    if (isPaused === this.isPaused) return;
+  /** Returns whether that is a change. */
+  pause(isPaused: boolean): boolean {
+    if (isPaused === this.isPaused) return false;
     this.isPaused = isPaused;
     if (this.isInHand) this.machine.admission.slots.notePause(isPaused);
+    return true;
   }
 
   private hand(isInHand: boolean): void {

@@ -162,7 +162,7 @@ export class ClassBinding {
         fix,
       );
     }
-    this.warnings.push(warningOfUndefined(decoratorArguments, label));
+    this.warnings.push(warningOfUndefined(decoratorArguments, label), classRules?.warning);
     return { label, usage, name: usage.name };
   }
 

@@ -1,18 +1,17 @@
 import { kindOfMethod } from '../../calls/kinds/declared-kind.js';
+import type { ClassRules } from '../../calls/plan.js';
 import { field } from '../../circuit/failures/shapes.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
 import type { Method } from '../../options/method-options.js';
 import { signalIndexOf } from './circuit-signal.decorator.js';
 import { type DecoratedMethod, decoratedMethodsOf, prototypeChain } from './decorated-method.js';
-import { CLASS_RULES, noteShutdown, SHUTDOWN_HOOKS } from './shutdown.js';
+import { HOOKS, shuttingDown } from './lifecycle.js';
 import { isSkipped } from './skip-circuit-breaker.decorator.js';
+import { className } from './start-up-checks.js';
 import { wrap } from './wrap.js';
 
-/** Nest's and its gateways'. A `then` would make the instance itself a guarded promise. */
-const LEFT_ALONE = [
-  ...['constructor', 'then', 'onModuleInit', 'onApplicationBootstrap'],
-  ...['afterInit', 'handleConnection', 'handleDisconnect'],
-];
+/** A gateway's hooks, and `then`, which would make the instance itself a guarded promise. */
+const LEFT_ALONE = ['afterInit', 'handleConnection', 'handleDisconnect', 'then'];
 
 interface Member {
   /** The prototype that has it. */
@@ -21,15 +20,34 @@ interface Member {
   readonly descriptor: PropertyDescriptor;
 }
 
-/** What an instance would find under each name, short of what every object has. */
-function membersOf(prototype: object): Member[] {
+/** The methods that an instance would find under each name, short of what every object has. */
+function methodsOf(prototype: object): Member[] {
   const members = new Map<string, Member>();
   for (const link of prototypeChain(prototype).slice(0, -1)) {
     for (const [property, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(link))) {
       if (!members.has(property)) members.set(property, { link, property, descriptor });
     }
   }
-  return [...members.values()];
+  return [...members.values()].filter(
+    ({ property, descriptor }) =>
+      typeof descriptor.value === 'function' && property !== 'constructor',
+  );
+}
+
+function hasMethod(prototype: object, name: string): boolean {
+  return methodsOf(prototype).some(({ property }) => property === name);
+}
+
+/**
+ * The base class that is a library's client with a connection of its own, such as ioredis's. It
+ * reconnects and shakes hands through its public methods, so one refusal would cut it off for good.
+ */
+function connectionBaseOf(prototype: object): object | undefined {
+  return prototypeChain(prototype)
+    .slice(1)
+    .findLast((link) =>
+      ['', '$'].some((mark) => hasMethod(link, `${mark}connect`) && hasMethod(link, `${mark}on`)),
+    );
 }
 
 function fallbacksIn(decoratorArguments: readonly unknown[]): unknown[] {
@@ -40,6 +58,7 @@ function guardMember(
   prototype: object,
   { link, property, descriptor }: Member,
   decoratorArguments: readonly unknown[],
+  classRules: ClassRules,
   inherited: DecoratedMethod | undefined,
 ): Method {
   const method = descriptor.value as Method;
@@ -54,7 +73,7 @@ function guardMember(
     // The type may be a stream's, which shows when the method has run.
     kind: kind === 'sync' ? undefined : kind,
     signalIndex: inherited ? inherited.signalIndex : signalIndexOf(link, property),
-    classRules: CLASS_RULES,
+    classRules,
     recent: undefined,
   });
 }
@@ -71,23 +90,31 @@ export function guardClass(prototype: object, decoratorArguments: readonly unkno
     ...fallbacksIn(decoratorArguments),
     ...decorated.flatMap((method) => fallbacksIn(method.decoratorArguments)),
   ]);
-  const methods = membersOf(prototype).filter(
-    ({ property, descriptor }) =>
-      typeof descriptor.value === 'function' && property !== 'constructor',
-  );
+  const base = connectionBaseOf(prototype);
+  const libraries = prototypeChain(base ?? null);
+  const warning =
+    base &&
+    `@CircuitBreaker on ${name} does not guard what it inherits from ${className(base)}, which keeps its connection alive through those methods. Call them from methods of your own.`;
+  const rules: ClassRules = { isExempt: (self) => shuttingDown.has(self), warning };
+  const methods = methodsOf(prototype).filter(({ link }) => !libraries.includes(link));
   if (methods.length === 0) {
     throw new CircuitConfigError(
-      `@CircuitBreaker() on ${name}: the class has no method to guard. Arrow functions in properties are not methods.`,
+      warning ??
+        `@CircuitBreaker() on ${name}: the class has no method to guard. Arrow functions in properties are not methods.`,
     );
   }
   for (const member of methods) {
     const { link, property, descriptor } = member;
     const earlier = decorated.find((each) => each.prototype === link && each.property === property);
     const hasOwnDecorator = earlier !== undefined && earlier.classRules === undefined;
-    if (hasOwnDecorator || leftAlone.has(property) || isSkipped(link, property)) continue;
-    const value = SHUTDOWN_HOOKS.includes(property)
-      ? noteShutdown(descriptor.value as Method)
-      : guardMember(prototype, member, decoratorArguments, earlier);
+    // What overrides a method of the connection is called by it too.
+    const isOfConnection = base !== undefined && property in base;
+    if (hasOwnDecorator || isOfConnection || leftAlone.has(property) || isSkipped(link, property)) {
+      continue;
+    }
+    const value =
+      HOOKS.get(property)?.watch(descriptor.value as Method) ??
+      guardMember(prototype, member, decoratorArguments, rules, earlier);
     Object.defineProperty(prototype, property, { ...descriptor, value });
   }
 }

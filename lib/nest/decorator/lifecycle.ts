@@ -1,0 +1,50 @@
+import { isThenable } from '../../calls/kinds/shapes.js';
+import type { Method } from '../../options/method-options.js';
+import { disguise } from './disguise.js';
+
+/** The instances that are running one kind of hook. */
+class Stage {
+  /** Of all instances, so that calls need no look-up while there is none. */
+  private total = 0;
+  private readonly running = new WeakMap<object, number>();
+
+  has(instance: unknown): boolean {
+    return this.total > 0 && Boolean(this.running.get(instance as object));
+  }
+
+  watch(hook: Method): Method {
+    const count = this.count.bind(this);
+    return disguise(function (this: unknown, ...args: unknown[]): unknown {
+      const self = Object(this) as object;
+      let result: unknown;
+      count(self, 1);
+      try {
+        result = hook.apply(this, args);
+      } finally {
+        if (!isThenable(result)) count(self, -1);
+      }
+      if (!isThenable(result)) return result;
+      return Promise.resolve(result).finally(() => {
+        count(self, -1);
+      });
+    }, hook);
+  }
+
+  private count(instance: object, change: number): void {
+    this.total += change;
+    this.running.set(instance, (this.running.get(instance) ?? 0) + change);
+  }
+}
+
+/** Its calls are not guarded: a slow `this.connect()` or an endless `this.poll()` must not time out. */
+export const startingUp = new Stage();
+/** Its calls are not refused: a deploy during an outage must be able to run `this.close()`. */
+export const shuttingDown = new Stage();
+
+export const HOOKS = new Map([
+  ['onModuleInit', startingUp],
+  ['onApplicationBootstrap', startingUp],
+  ['onModuleDestroy', shuttingDown],
+  ['beforeApplicationShutdown', shuttingDown],
+  ['onApplicationShutdown', shuttingDown],
+]);
