@@ -1,0 +1,20 @@
+export default {
+  testRunner: 'vitest',
+  vitest: { configFile: 'test/mutation/vitest.config.js', related: false },
+  appendPlugins: ['./test/mutation/sample.js'],
+  checkers: process.env.SAMPLE ? ['sample'] : [],
+  mutate: [
+    'lib/circuit/{breaker,deadlines,key-table,linked-list,open-interval,permit,phase,retries,snapshot,sparing-storage,state-machine}.ts',
+    'lib/circuit/{adaptive,admission,nesting,policies}/*.ts',
+    'lib/calls/**/*.ts',
+  ],
+  ignorePatterns: ['dist', 'reports', 'test/bench/peers'],
+  disableTypeChecks: false,
+  concurrency: 2,
+  incremental: !process.env.SAMPLE,
+  ignoreStatic: true,
+  timeoutMS: 3000,
+  reporters: ['clear-text', 'json', 'progress-append-only'],
+  clearTextReporter: { reportTests: false, logTests: false, allowColor: false },
+  thresholds: { high: 95, low: 90, break: 90 },
+};
