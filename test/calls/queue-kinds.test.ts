@@ -207,3 +207,14 @@ it('says when a queued answer of unknown kind may have been taken for a result',
     expect.stringContaining('was queued before its kind of result was known'),
   ]);
 });
+
+it('runs no fallback for a subscriber that left, and lets a stream wait without a timer of its own', async () => {
+  const fallback = vi.fn();
+  const { service, start, clock } = await queueing({}, { fallback });
+  start();
+  const streams = [1, 2].map(() => collect(service.observable(() => of(1))));
+  expect(clock.timers).toBe(1);
+  for (const { subscription } of streams) subscription.unsubscribe();
+  await settle();
+  expect([fallback.mock.calls, clock.timers]).toEqual([[], 0]);
+});

@@ -242,6 +242,7 @@ describe('a waiter', () => {
 
   it('spends its within in the queue too', async () => {
     const { circuit, start, clock, calls } = queueing({ queueTimeout: '1s' });
+    clock.advance(7);
     const holder = start();
     const [first, second] = [200, 100].map((within) =>
       outcomeOf(circuit.execute(hang, { retry: { within } })),
@@ -343,6 +344,23 @@ describe('nested calls', () => {
       return (await Promise.all(pending)).length;
     });
     expect(await outer).toBe(3);
+  });
+
+  it("leave the other callers' places to them", async () => {
+    const { service, start, circuit } = await nested({ maxQueued: 1 });
+    void outcomeOf(service.outer(() => Promise.all([service.inner(hang), service.inner(hang)])));
+    start();
+    expect(circuit.snapshot().queued).toBe(2);
+  });
+
+  it("borrow their outer call's slot at once when their siblings have had their turns", async () => {
+    const { service } = await nested();
+    const work = vi.fn();
+    await service.outer(async () => {
+      await Promise.all([service.inner(settle), service.inner(settle)]);
+      void service.inner(work);
+      expect(work).toHaveBeenCalled();
+    });
   });
 
   it('may queue inside a probe', async () => {
@@ -450,6 +468,16 @@ describe('nested calls', () => {
     );
     expect(await Promise.all(results)).toMatchObject([...Array(size - 1).fill('ok'), BUSY]);
     expect(lines).toEqual([expect.stringContaining('Nest the two in one order only')]);
+  });
+
+  it('refuse a ring that runs through only one of the calls around them', async () => {
+    const { circuit } = queueing();
+    const hold = (key, work) => circuit.for(key).execute(() => settle().then(work));
+    const results = [
+      hold('a', () => settle().then(() => hold('b', () => 'ok'))),
+      hold('b', () => hold('c', () => settle().then(() => hold('a', () => 'ok')))),
+    ];
+    expect(await Promise.all(results.map(outcomeOf))).toMatchObject(['ok', BUSY]);
   });
 
   it('on two circuits queue in either order, when the other order is not waiting', async () => {

@@ -75,12 +75,12 @@ describe.each(Object.entries(WAYS))('%s', (_, use) => {
   });
 
   it('stops waiting when the application closes, and waits no more', async () => {
-    const { service, module, clock } = await retried();
-    const result = outcomeOf(use(service, script(boom)));
+    const { service, module, clock } = await retried({}, { fallback: (error) => error.message });
+    const result = use(service, script(boom));
     await settle();
     await module.close();
-    expect([await result, clock.timers]).toEqual([boom, 0]);
-    expect(await outcomeOf(use(service, script(boom)))).toBe(boom);
+    expect([await result, clock.timers]).toEqual(['boom', 0]);
+    expect(await outcomeOf(use(service, script(boom)))).toBe('boom');
   });
 });
 
@@ -113,6 +113,15 @@ describe('a stream', () => {
     seen.subscription.unsubscribe();
     expect([clock.timers, fallback.mock.calls]).toEqual([0, []]);
     expect(circuit.snapshot().retries).toEqual({ made: 0, denied: 0, budget: 10 });
+  });
+
+  it('gives the last error to a subscriber that comes after the others have left', async () => {
+    const { service } = await retried({}, { fallback: () => 'fallback' });
+    const event = service.observable(() => emit(script(boom)));
+    const { subscription } = collect(event);
+    await settle();
+    subscription.unsubscribe();
+    expect(collect(event).error).toBe(boom);
   });
 
   it('ends its wait when the loop leaves', async () => {
@@ -259,9 +268,15 @@ describe('a call that running the method again would not repeat', () => {
 
   it.each([
     ['a Node stream', () => Readable.from(['a']), text],
+    ['a piped stream', () => new Readable({ read: vi.fn() }), (stream) => stream.resume()],
+    ['a stream begun by hand', () => Readable.from(['a', 'b']), (stream) => stream.read()],
     ['a web stream', () => new Response('a').body, text],
     ['a generator', () => yielding(() => 'a'), text],
-    ['a stream in a field', () => ({ Body: Readable.from(['a']) }), ({ Body }) => text(Body)],
+    [
+      'a stream in a field',
+      () => ({ Key: 'a', Body: Readable.from(['a']) }),
+      ({ Body }) => text(Body),
+    ],
     ['a Response', () => new Response('a'), (response) => response.text()],
   ])('has %s for an argument, which has been read', async (_, create, send) => {
     expect(await upload(create(), send)).toEqual([
@@ -277,6 +292,21 @@ describe('a call that running the method again would not repeat', () => {
     ['an unread web stream', () => new Response('a').body],
     ['a parsed request', () => Object.assign(Readable.from([]).resume(), { body: {} })],
     ['null', () => null],
+    [
+      'an object of a class',
+      () =>
+        new (class Service {
+          log = Readable.from([]).resume();
+        })(),
+    ],
+    [
+      'a getter that throws',
+      () => ({
+        get secret() {
+          throw boom;
+        },
+      }),
+    ],
   ])('is not one with %s', async (_, create) => {
     expect(await upload(create(), vi.fn())).toEqual(['ok', []]);
   });
@@ -292,6 +322,19 @@ describe('a synchronous method', () => {
     await expect(application({ providers: [Sums] })).rejects.toThrow(
       'retry cannot be 3. Sums.add is synchronous',
     );
+  });
+
+  it('that gave a promise before has its error delivered, when it throws on a retry', async () => {
+    const { service, clock } = await retried();
+    const mistake = Object.assign(new Error('no'), { status: 400 });
+    const work = vi
+      .fn(() => {
+        throw mistake;
+      })
+      .mockRejectedValueOnce(boom);
+    const result = outcomeOf(service.promise(work));
+    await runOut(clock);
+    expect(await result).toBe(mistake);
   });
 
   it('that no type gives away throws at once, and the log says why', async () => {

@@ -173,6 +173,12 @@ describe('within', () => {
     expect(await attemptTimes({ within: '1s' }, asking('2'))).toEqual([0]);
   });
 
+  it('gives up at once on a wait that would end just as it does', async () => {
+    fixJitter();
+    const { call, clock } = retrying();
+    expect([await call(script(boom), { within: 100 }), clock.now()]).toEqual([boom, 0]);
+  });
+
   it('is the timeout of a first attempt that hangs', async () => {
     const { call, clock, calls } = retrying();
     let signal;
@@ -362,6 +368,24 @@ describe('the budget', () => {
     expect([retried, retries()?.budget]).toEqual([reserve, earned]);
   });
 
+  it('gets back only the retry that was not made', async () => {
+    const { call, begin, retries } = retrying();
+    await call(failing());
+    const controller = new AbortController();
+    void begin(failing(), 3, controller.signal);
+    await settle();
+    controller.abort();
+    expect(retries()?.budget).toBe(8);
+  });
+
+  it('gets nothing back for a retry that ran, or for a first attempt that did not', async () => {
+    fixJitter();
+    const { call, begin, retries } = retrying();
+    await call(script(boom, hang), { within: 150 });
+    await begin(script(), 3, AbortSignal.abort());
+    expect(retries()?.budget).toBe(9);
+  });
+
   it('is full again after reset(), but not after a force', async () => {
     const { circuit, retries } = await spent();
     circuit.forceClosed();
@@ -504,6 +528,12 @@ describe('nested calls', () => {
     void outcomeOf(service.outer(() => service.inner(work)));
     await runOut(clock);
     expect([work.mock.calls.length, calls().failed]).toEqual([3, 3]);
+  });
+
+  it('leave the retries to an outer call when the inner one made none', async () => {
+    const [{ call }, inner] = [retrying(), retrying()];
+    const work = script(boom, boom);
+    expect(await call(() => inner.circuit.execute(work, { retry: 1 }))).toBe('ok');
   });
 
   it('leave the retries to an outer call when the inner one has none', async () => {

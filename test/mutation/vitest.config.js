@@ -28,7 +28,7 @@ export default defineConfig({
     setupFiles: main.test.setupFiles,
     include: [
       'test/{circuit,calls,options}/*.test.ts',
-      'test/nest/{adaptive,events,module,whole-class}.test.ts',
+      'test/nest/{adaptive,events,module,waiting,whole-class}.test.ts',
     ],
     exclude: [
       'test/circuit/{classification,memory,model,model-waiting,scheduler}.test.ts',

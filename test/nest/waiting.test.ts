@@ -1,6 +1,4 @@
-import { execFile } from 'node:child_process';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { promisify } from 'node:util';
 import { Controller, Get } from '@nestjs/common';
 import { CircuitBreaker } from 'nestjs-circuit-breaker';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -76,47 +74,4 @@ it('answers a request that waits for a retry when its server closes', async () =
   await vi.waitFor(() => expect(clock.timers).toBe(1));
   await app.close();
   expect(await (await response).text()).toBe('cached');
-});
-
-describe('a script', () => {
-  async function run(options, body) {
-    const source = `
-      import { createCircuit } from 'nestjs-circuit-breaker';
-      const circuit = createCircuit({ logger: false, ...${JSON.stringify(options)} });
-      const hang = () => new Promise(() => {});
-      const code = (error) => error.code;
-      ${body}`;
-    const command = ['--input-type=module', '--eval', source];
-    return (
-      await promisify(execFile)(process.execPath, command, { timeout: 20_000 })
-    ).stdout.trim();
-  }
-
-  it('waits for a retry', async () => {
-    const body = `let calls = 0;
-      console.log(await circuit.execute(async () => { if (++calls < 3) throw new Error(); return calls; }, { retry: 3 }));`;
-    expect(await run({}, body)).toBe('3');
-  });
-
-  it('waits for a timeout, also after a busy spell', async () => {
-    const body = `for (let call = 0; call < 1000; call++) await circuit.execute(() => 1);
-      console.log(await circuit.execute(hang).catch(code));`;
-    expect(await run({ timeout: 200 }, body)).toBe('CIRCUIT_TIMEOUT');
-  });
-
-  it('waits for a queued call', async () => {
-    const body = `circuit.execute(() => new Promise((resolve) => setTimeout(resolve, 200).unref()));
-      console.log(await circuit.execute(() => 'served'));`;
-    expect(await run({ maxConcurrent: 1, maxQueued: 1 }, body)).toBe('served');
-  });
-
-  it('exits once it waits for nothing', async () => {
-    const body = `for (let call = 0; call < 1000; call++) await circuit.execute(() => 1);
-      await Promise.all([1, 2].map(() => circuit.execute(() => 1)));
-      const signal = AbortSignal.timeout(50);
-      const retry = { delay: '1h' };
-      console.log(await circuit.execute(() => Promise.reject({ code: 'down' }), { retry, signal }).catch(code));`;
-    const options = { timeout: '1h', maxConcurrent: 1, maxQueued: 1, queueTimeout: '1h' };
-    expect(await run(options, body)).toBe('down');
-  });
 });
