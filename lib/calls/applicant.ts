@@ -88,7 +88,7 @@ export abstract class Applicant {
     this.permit = new Permit(machine, undefined, 'observed');
     this.error = callerSignal?.reason;
     this.scope = undefined;
-    this.timer = CallTimer.isNeeded(this.plan) ? new CallTimer(machine.breaker) : undefined;
+    this.timer = CallTimer.isNeeded(this.plan) ? this.startTimer() : undefined;
     this.attempt?.refundIfUnused(machine);
     this.count('ignored');
   }
@@ -126,6 +126,8 @@ export abstract class Applicant {
   countRefusal(): void {
     this.refused?.count(this.queuedMs);
   }
+
+  protected abstract startTimer(): CallTimer;
 
   protected abstract count(outcome: Outcome): void;
 
@@ -174,7 +176,7 @@ export abstract class Applicant {
       (this.scope ??= new Scope(permit)).open(permit, outer).ownTimeout = ownTimeout;
     }
     if (this.timer) this.timer.resume();
-    else if (ownTimeout || CallTimer.isNeeded(this.plan)) this.timer = new CallTimer(breaker);
+    else if (ownTimeout || CallTimer.isNeeded(this.plan)) this.timer = this.startTimer();
     this.ownSignal?.join();
     this.attempt?.open();
   }

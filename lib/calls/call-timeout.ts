@@ -1,16 +1,23 @@
 import { CircuitTimeoutError, withoutStack } from '../errors/call-errors.js';
 import type { Call } from './call.js';
 
-function timeoutOf({ ownTimeout, plan }: Call): number {
-  return (ownTimeout ?? plan.breaker.settings.timeout ?? Infinity) || Infinity;
+function timeoutOf({ ownTimeout, plan }: Call): number | undefined {
+  return ownTimeout === false ? undefined : (ownTimeout ?? plan.breaker.settings.timeout);
 }
 
-/** The call's `timeout`, or what is left of `within` if that is less. `Infinity` for neither. */
-export function timeLimitOf(call: Call): number {
-  return Math.min(timeoutOf(call), call.attempt?.timeLeft ?? Infinity);
+/** The call's `timeout`, or what is left of `within` if that is less. */
+export function timeLimitOf(call: Call): number | undefined {
+  const timeout = timeoutOf(call);
+  if (call.plan.retry?.within === undefined) return timeout;
+  return Math.min(timeout ?? Infinity, call.attempt?.timeLeft ?? Infinity);
 }
 
-function timeOut(call: Call, timeoutMs: number, limit: number): void {
+/** What the call's limit would be had it not waited before. */
+function usualLimitOf(call: Call, limit: number): number {
+  return limit === timeoutOf(call) ? limit : (call.plan.retry?.within ?? limit);
+}
+
+function timeOut(call: Call, limit: number, timeoutMs: number): void {
   const { timer, plan } = call;
   const { name, reporter, environment } = plan.breaker;
   const onTimeout = timer?.onTimeout;
@@ -25,24 +32,24 @@ function timeOut(call: Call, timeoutMs: number, limit: number): void {
   onTimeout?.();
 }
 
+/** A hot stream has several readers. */
+function both(first: () => void, second: () => void): () => void {
+  return () => {
+    first();
+    second();
+  };
+}
+
 /** Enforces the call's time limit, if it has one. `runsUserCode` says that `onTimeout` does. */
 export function watchTimeout(call: Call, onTimeout: () => void, runsUserCode: boolean): void {
   const { timer, plan } = call;
   if (timer === undefined || !call.isRunning || call.hasAnswered) return;
   const limit = timeLimitOf(call);
-  if (limit === Infinity) return;
-  const earlier = timer.onTimeout;
-  // A hot stream has several readers.
-  timer.onTimeout = earlier
-    ? (): void => {
-        earlier();
-        onTimeout();
-      }
-    : onTimeout;
+  if (limit === undefined) return;
+  timer.onTimeout = timer.onTimeout ? both(timer.onTimeout, onTimeout) : onTimeout;
   if (timer.isArmed) return;
-  const { environment } = plan.breaker;
-  const usual = limit === timeoutOf(call) ? limit : (plan.retry?.within ?? limit);
+  const { events } = plan.breaker.environment;
   const keepsContext =
-    runsUserCode || call.hasSignal || timer.isReported || environment.events.wants('timeout');
-  timer.arm(limit, usual, timeOut.bind(undefined, call, usual, limit), keepsContext);
+    runsUserCode || call.hasSignal || timer.isReported || events.wants('timeout');
+  timer.arm(limit, usualLimitOf(call, limit), timeOut, keepsContext);
 }

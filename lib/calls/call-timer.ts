@@ -1,7 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Breaker } from '../circuit/breaker.js';
 import type { Deadlines, Expiring } from '../circuit/deadlines.js';
+import type { Call } from './call.js';
 import type { Plan } from './plan.js';
+
+type OnExpiry = (call: Call, limit: number, usual: number) => void;
 
 /** Times one call, for the options that need it. Time spent waiting for a reader is left out. */
 export class CallTimer implements Expiring {
@@ -15,10 +18,14 @@ export class CallTimer implements Expiring {
   private startedAt: number;
   private pausedAt = 0;
   private deadlines: Deadlines | undefined = undefined;
-  private onExpiry: (() => void) | undefined = undefined;
+  private limit = 0;
+  private onExpiry: OnExpiry | undefined = undefined;
   private context: AsyncResource | undefined = undefined;
 
-  constructor(private readonly breaker: Breaker) {
+  constructor(
+    private readonly call: Call,
+    private readonly breaker: Breaker,
+  ) {
     this.isReported = breaker.environment.events.wantsCalls;
     this.startedAt = breaker.now();
   }
@@ -44,13 +51,13 @@ export class CallTimer implements Expiring {
    * The timer is shared by all calls with the same `usual` limit, so it fires in another request's
    * async context unless that is kept.
    */
-  arm(limit: number, usual: number, onExpiry: () => void, keepsContext: boolean): void {
+  arm(limit: number, usual: number, onExpiry: OnExpiry, keepsContext: boolean): void {
     this.context = keepsContext ? new AsyncResource('CircuitTimeout') : undefined;
     this.join(this.breaker.deadlinesFor(usual, true), limit, onExpiry);
   }
 
   /** Nobody waits for a lease to end, so it does not keep the process alive. */
-  armLease(limit: number, onExpiry: () => void): void {
+  armLease(limit: number, onExpiry: OnExpiry): void {
     this.join(this.breaker.deadlinesFor(limit, false), limit, onExpiry);
   }
 
@@ -68,14 +75,16 @@ export class CallTimer implements Expiring {
   }
 
   expire(): void {
-    const { onExpiry, context } = this;
-    this.deadlines?.remove(this);
+    const { call, limit, onExpiry, context, deadlines } = this;
+    if (deadlines === undefined || onExpiry === undefined) return;
+    deadlines.remove(this);
     this.deadlines = undefined;
-    if (context && onExpiry) context.runInAsyncScope(onExpiry);
-    else onExpiry?.();
+    if (context) context.runInAsyncScope(onExpiry, undefined, call, limit, deadlines.timeout);
+    else onExpiry(call, limit, deadlines.timeout);
   }
 
-  private join(deadlines: Deadlines, limit: number, onExpiry: () => void): void {
+  private join(deadlines: Deadlines, limit: number, onExpiry: OnExpiry): void {
+    this.limit = limit;
     this.deadline = this.startedAt + limit;
     this.onExpiry = onExpiry;
     this.deadlines = deadlines;

@@ -6,6 +6,7 @@ import { Scope } from '../circuit/nesting/scope.js';
 import type { Permit } from '../circuit/permit.js';
 import { Applicant } from './applicant.js';
 import { CallSignal, isCancelled } from './call-signal.js';
+import { CallTimer } from './call-timer.js';
 import { type Answer, hasFallbackFor, runFallback } from './fallback.js';
 import { rescueProbe } from './refusal.js';
 import type { Attempt } from './retry/attempt.js';
@@ -208,6 +209,10 @@ export class Call extends Applicant implements Starting {
   private end(outcome: Outcome): void {
     this.letGo('over');
     this.count(outcome);
+  }
+
+  protected startTimer(): CallTimer {
+    return new CallTimer(this, this.plan.breaker);
   }
 
   protected count(outcome: Outcome, cause?: unknown): void {

@@ -49,7 +49,7 @@ function canBeSentAgain(body: unknown): boolean {
 
 function start(call: Call): Promise<unknown> {
   const flight = call.self as Flight;
-  flight.signal = timeLimitOf(call) < Infinity ? call.takeSignal() : undefined;
+  flight.signal = timeLimitOf(call) === undefined ? undefined : call.takeSignal();
   return Promise.resolve(flight.exchange.send(flight.signal?.signal));
 }
 

@@ -39,7 +39,7 @@ export const promise = {
   serves: ['promise'],
   rank: 0,
   follow(call, result): Promise<unknown> {
-    if (call.timer && timeLimitOf(call) < Infinity) return followWithTimeout(call, result);
+    if (timeLimitOf(call) !== undefined) return followWithTimeout(call, result);
     return result.then(
       (value) => followResolved(call, value),
       (error: unknown) => followRejection(call, error),

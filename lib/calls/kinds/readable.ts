@@ -19,7 +19,7 @@ class Follower implements StreamListener {
   ) {
     const { breaker } = call.plan;
     // A probe that nobody reads, or whose chunks cannot be seen, succeeds by outlasting its lease.
-    this.lease = call.permit.role === 'probe' ? new CallTimer(breaker) : undefined;
+    this.lease = call.permit.role === 'probe' ? new CallTimer(call, breaker) : undefined;
     this.lease?.armLease(breaker.settings.probeLease, call.flowed.bind(call));
     this.listenerLeft();
   }
