@@ -6,6 +6,7 @@ export type Setting<T> = T | (string & {}) | null | undefined;
 /** Milliseconds, or text such as `'250ms'`, `'1.5s'`, `'2 minutes'` and `'1m30s'`. */
 export type Duration = Setting<number>;
 
+// The short forms of `window` and `backoff` list the long ones' fields, so that reading those compiles.
 /* eslint-disable @typescript-eslint/no-explicit-any -- callbacks may declare the types they expect */
 export interface CircuitOptions {
   /** When a closed circuit opens. Default: `Policy.MaxFails`. */
@@ -15,7 +16,11 @@ export interface CircuitOptions {
   /** For `MaxConsecutiveFails`; wins over a `maxFails` given beside it. */
   maxConsecutiveFails?: Setting<number>;
   /** How far back `MaxFails` and `FailureRate` look, such as `'10s'`. Default: none, and 100 calls. */
-  window?: { calls?: Setting<number>; duration?: Duration } | Setting<never>;
+  window?:
+    | { calls?: Setting<number>; duration?: Duration }
+    | (string & { calls?: never; duration?: never })
+    | null
+    | undefined;
   /** The percentage of failures at which `FailureRate` opens. Default: 50. */
   failureRateThreshold?: Setting<number>;
   /** The calls that the window must hold before `FailureRate` judges. Default: 10. */
@@ -42,7 +47,10 @@ export interface CircuitOptions {
   openIntervalFor?: ((error: any) => Duration) | null | undefined;
   /** Grows the interval with each failed probe. Defaults: factor 2, max `'5m'`, jitter 0. */
   backoff?:
-    { factor?: Setting<number>; max?: Duration; jitter?: Setting<number> } | Setting<boolean>;
+    | { factor?: Setting<number>; max?: Duration; jitter?: Setting<number> }
+    | ((boolean | string) & { factor?: never; max?: never; jitter?: never })
+    | null
+    | undefined;
   /** The probes that must succeed to close the circuit. Default: 1. */
   halfOpenCalls?: Setting<number>;
   /** How long an unsettled probe holds its slot. Default: `'10s'`, or less under `Adaptive`. */

@@ -50,7 +50,10 @@ it("the code samples compile against the built package, and the guide's test pas
   }
   writeFileSync(join(FOLDER, 'application.d.ts'), APPLICATION);
   const paths = Object.fromEntries(
-    Object.entries(CLIENTS).map(([name, file]) => [name, [`../../test/clients/node_modules/${file}`]]),
+    Object.entries(CLIENTS).map(([name, file]) => [
+      name,
+      [`../../test/clients/node_modules/${file}`],
+    ]),
   );
   const tsconfig = {
     extends: '../../tsconfig.json',
@@ -62,7 +65,9 @@ it("the code samples compile against the built package, and the guide's test pas
   const { status, stdout } = spawnSync('npx', ['tsc', '-p', FOLDER], { encoding: 'utf8' });
   expect(samples.length).toBeGreaterThan(10);
   expect(status, stdout).toBe(0);
-  const guide = spawnSync('node', ['--test-reporter=tap', `${FOLDER}/out/rates.test.js`], { encoding: 'utf8' });
+  const guide = spawnSync('node', ['--test-reporter=tap', `${FOLDER}/out/rates.test.js`], {
+    encoding: 'utf8',
+  });
   expect(guide.stdout, guide.stderr).toContain('# pass 1');
 });
 

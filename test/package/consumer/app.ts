@@ -1,4 +1,5 @@
 import { applyDecorators, Controller, Get, Injectable, Module } from '@nestjs/common';
+import type { CircuitOptions } from 'nestjs-circuit-breaker';
 import {
   Circuit,
   CircuitBreaker,
@@ -79,3 +80,11 @@ export class Misspelt {
     return 1;
   }
 }
+
+// The short forms compile, and so does reading the long ones' fields.
+const short: CircuitOptions[] = [
+  { window: '10s', backoff: true },
+  { backoff: false },
+  { backoff: process.env.BACKOFF },
+];
+export const fields = short.map(({ window, backoff }) => [window?.calls, backoff?.max]);
