@@ -7,6 +7,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { circuitWith, collect, outcomeOf } from '../support/circuit.js';
 import { none, OPEN } from '../support/methods.js';
 import { serve } from '../support/nest.js';
+import { settle } from '../support/time.js';
 import { server } from './server.js';
 
 const create = (config = {}) => axios.create({ proxy: false, ...config });
@@ -130,6 +131,7 @@ describe('HttpService', () => {
     const waiting = collect(http.get(url));
     await vi.waitFor(() => expect(clock.timers).toBe(1));
     waiting.subscription.unsubscribe();
+    await settle();
     expect(clock.timers).toBe(0);
   });
 
