@@ -70,6 +70,11 @@ export class Breaker {
     return (isFailureResult && this.ask('isFailureResult', isFailureResult, value)) ?? false;
   }
 
+  /** Whether the user's rule for repeating a call says yes. One that throws or gives a promise does not. */
+  permits(option: string, rule: () => unknown): boolean {
+    return this.ask(option, rule, undefined, false) ?? false;
+  }
+
   callbackThrew(option: string, error: unknown): void {
     this.reporter.callbackThrew(option, error);
   }
@@ -161,13 +166,14 @@ export class Breaker {
     option: string,
     predicate: (subject: unknown) => unknown,
     subject: unknown,
+    ifItThrows = true,
   ): boolean | undefined {
     try {
       const answer = predicate(subject);
       return this.gavePromise(option, answer) ? undefined : Boolean(answer);
     } catch (error) {
       this.callbackThrew(option, error);
-      return true;
+      return ifItThrows;
     }
   }
 

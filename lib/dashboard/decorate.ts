@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { describeError } from '../circuit/failures/describe-error.js';
 import { field } from '../circuit/failures/shapes.js';
-import { prototypeChain } from '../nest/decorator/decorated-method.js';
+import { memberNamesOf } from '../nest/decorator/decorated-method.js';
 import { invalid, type Place } from '../options/fields.js';
 
 type RouteDecorator = ClassDecorator | MethodDecorator;
@@ -21,10 +21,7 @@ function copyMissingMetadata(from: object, to: object): void {
 }
 
 function routesOf(handlers: Handlers): string[] {
-  return prototypeChain(handlers)
-    .slice(0, -1)
-    .flatMap((link) => Object.getOwnPropertyNames(link))
-    .filter((name) => name !== 'constructor' && Reflect.hasMetadata(ROUTE_PATH, handlers[name]));
+  return memberNamesOf(handlers).filter((name) => Reflect.hasMetadata(ROUTE_PATH, handlers[name]));
 }
 
 /** Metadata lives on the function, so an inherited one would make every dashboard `@Public()`. */

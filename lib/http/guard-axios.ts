@@ -3,7 +3,7 @@ import { CircuitHandle } from '../calls/circuit-handle.js';
 import { has } from '../calls/kinds/shapes.js';
 import type { Breaker } from '../circuit/breaker.js';
 import { field } from '../circuit/failures/shapes.js';
-import { CircuitTimeoutError, isRefusal } from '../errors/call-errors.js';
+import { isCircuitError } from '../errors/call-errors.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
 import { readOptions } from '../options/fields.js';
@@ -26,7 +26,7 @@ function instanceOf(client: unknown): Axios {
 
 /** axios takes the `response` of Nest's exceptions for one of its own, to parse and to write to. */
 function shieldFromAxios(error: unknown, config: AxiosConfig): void {
-  if (!isRefusal(error) && !(error instanceof CircuitTimeoutError)) return;
+  if (!isCircuitError(error)) return;
   const body = error.getResponse() as object;
   Object.defineProperty(error, 'response', { get: () => ({ ...body }) });
   config.transformResponse = [];

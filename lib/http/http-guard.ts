@@ -118,12 +118,6 @@ export class HttpGuard {
     const { retry, idempotent } = this.settings;
     if (retry === undefined || request === undefined || !canBeSentAgain(body)) return false;
     if (typeof idempotent !== 'function') return idempotent ?? IDEMPOTENT.has(request.method);
-    try {
-      const answer = idempotent(request);
-      return !this.breaker.gavePromise('idempotent', answer) && Boolean(answer);
-    } catch (error) {
-      this.breaker.callbackThrew('idempotent', error);
-      return false;
-    }
+    return this.breaker.permits('idempotent', () => idempotent(request));
   }
 }

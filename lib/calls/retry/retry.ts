@@ -15,15 +15,9 @@ const SPENT_BODY =
   'an argument is a stream that has been read, and would be sent cut short. Pass a Buffer, or open the stream inside the method.';
 
 function isWanted(call: Call, attempt: Attempt, retry: RetrySettings, error: unknown): boolean {
-  const { breaker } = call.plan;
-  if (retry.if === undefined) return true;
-  try {
-    const answer = retry.if.call(call.self, error, attempt.number);
-    return !breaker.gavePromise('retry.if', answer) && Boolean(answer);
-  } catch (thrown) {
-    breaker.callbackThrew('retry.if', thrown);
-    return false;
-  }
+  const { if: rule } = retry;
+  if (rule === undefined) return true;
+  return call.plan.breaker.permits('retry.if', () => rule.call(call.self, error, attempt.number));
 }
 
 function isRepeatable({ plan, args }: Call, attempt: Attempt): boolean {

@@ -31,6 +31,14 @@ export function prototypeChain(prototype: object | null): object[] {
     : [prototype, ...prototypeChain(Reflect.getPrototypeOf(prototype))];
 }
 
+/** What a class and its base classes define, short of what every object has. */
+export function memberNamesOf(prototype: object): string[] {
+  return prototypeChain(prototype)
+    .slice(0, -1)
+    .flatMap((link) => Object.getOwnPropertyNames(link))
+    .filter((name) => name !== 'constructor');
+}
+
 /** The decorated methods of a class, its own before the inherited ones. */
 export function decoratedMethodsOf(prototype: object): DecoratedMethod[] {
   return prototypeChain(prototype).flatMap((link) => methodsByPrototype.get(link) ?? []);

@@ -4,7 +4,7 @@ import { circuitLabel } from '../../errors/text.js';
 import { invalid } from '../../options/fields.js';
 import type { MethodSettings } from '../../options/method-options.js';
 import { suggest } from '../../options/spelling.js';
-import { type DecoratedMethod, prototypeChain } from './decorated-method.js';
+import { type DecoratedMethod, memberNamesOf, prototypeChain } from './decorated-method.js';
 
 const POSITIONS = ['policy', 'maxFails', 'openInterval'];
 
@@ -40,11 +40,7 @@ export function checkFallback(
   label: string,
 ): void {
   if (typeof fallback !== 'string' || typeof Reflect.get(holder, fallback) === 'function') return;
-  const methods = prototypeChain(prototype)
-    .slice(0, -1)
-    .flatMap((link) => Object.getOwnPropertyNames(link))
-    .filter((name) => name !== 'constructor');
-  const fix = `${className(prototype)} has no such method. ${suggest(fallback, methods)}`;
+  const fix = `${className(prototype)} has no such method. ${suggest(fallback, memberNamesOf(prototype))}`;
   throw invalid({ owner: `@CircuitBreaker on ${label}`, option: 'fallback' }, fallback, fix);
 }
 
