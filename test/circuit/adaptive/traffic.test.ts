@@ -1,9 +1,9 @@
 import { type CreateCircuitOptions, Policy } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
-import { chance } from '../bench/scenarios/chance.js';
-import { boom, circuitWith, collect, outcomeOf } from '../support/circuit.js';
-import { settle } from '../support/time.js';
-import { trafficOn } from '../support/traffic.js';
+import { chance } from '../../bench/scenarios/chance.js';
+import { boom, circuitWith, collect, outcomeOf } from '../../support/circuit.js';
+import { settle } from '../../support/time.js';
+import { trafficOn } from '../../support/traffic.js';
 
 /** After two healthy seconds of 100 calls each, unless `warmUp` says otherwise. */
 async function adaptive(options: CreateCircuitOptions = {}, warmUp = 2) {

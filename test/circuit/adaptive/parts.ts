@@ -1,0 +1,34 @@
+import { Latency } from '../../../lib/circuit/adaptive/latency.js';
+import { RunningCalls } from '../../../lib/circuit/adaptive/running-calls.js';
+
+export function times<T>(count: number, work: (index: number) => T) {
+  return Array.from({ length: count }, (_, index) => work(index));
+}
+
+/** Of a dependency that has answered once, in `usual` ms, or never. */
+export function latencyOf(deadline: number | undefined, usual?: number) {
+  const latency = new Latency({ settings: { deadline } } as any);
+  if (usual !== undefined) latency.learn(usual, 0);
+  return latency;
+}
+
+/** By default, calls are late after 250 ms and given up on after a second. */
+export function runningCalls(latency = latencyOf(1000, 20)) {
+  const running = new RunningCalls(latency, 0);
+  const start = (startedAt: number) => {
+    const ticket: any = { startedAt };
+    running.add(ticket);
+    return ticket;
+  };
+  return {
+    running,
+    start,
+    startMany: (count: number, startedAt: number) => times(count, () => start(startedAt)),
+    end: (ticket) => running.remove(ticket, true),
+    answer(ticket, now: number) {
+      ticket.took = now - ticket.startedAt;
+      running.remove(ticket, true);
+      running.noteAnswer(ticket, now);
+    },
+  };
+}
