@@ -1,5 +1,8 @@
+import type { CreateCircuitOptions } from 'nestjs-circuit-breaker';
+import { CircuitHandle } from '../../../lib/calls/circuit-handle.js';
 import { Latency } from '../../../lib/circuit/adaptive/latency.js';
 import { RunningCalls } from '../../../lib/circuit/adaptive/running-calls.js';
+import { circuitWith } from '../../support/circuit.js';
 
 export function times<T>(count: number, work: (index: number) => T) {
   return Array.from({ length: count }, (_, index) => work(index));
@@ -31,4 +34,24 @@ export function runningCalls(latency = latencyOf(1000, 20)) {
       running.noteAnswer(ticket, now);
     },
   };
+}
+
+/** A real machine, whose calls the test admits and settles without waiting for any promise. */
+export function adaptiveMachine(options: CreateCircuitOptions = { timeout: 1000 }) {
+  const story = circuitWith({ policy: 'adaptive', ...options });
+  const machine = CircuitHandle.insideOf(story.circuit, 'a test').breaker.root;
+  const policy: any = machine.adaptive;
+  const start = (): any => machine.admit(undefined, false, false);
+  const end = (ticket, error?: unknown) => {
+    ticket.stop('ended');
+    if (error === undefined) machine.succeed(ticket);
+    else machine.fail(ticket, error);
+  };
+  const call = (took: number, error?: unknown) => {
+    const ticket = start();
+    story.clock.advance(took);
+    if (typeof ticket !== 'string') end(ticket, error);
+    return ticket;
+  };
+  return { ...story, machine, policy, start, end, call };
 }
