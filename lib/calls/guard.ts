@@ -137,7 +137,7 @@ export class Guard {
     const isTrouble = call.isFailure || isRefusal(call.error);
     const kind = isTrouble && this.kind !== unknown ? this.kind : value;
     const { breaker, label, retry } = this.plan;
-    if (retry && call.isFailure && kind.fail === value.fail) {
+    if (retry && call.isFailure && kind.throws) {
       breaker.reporter.mistake(
         `${label} was not retried: it threw synchronously, and is not known to return anything that can wait. Make it async, or add returns: 'promise' or 'observable'.`,
       );

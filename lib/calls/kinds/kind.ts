@@ -12,6 +12,8 @@ export interface Kind<Result = unknown> {
   follow(call: Call, result: Result): unknown;
   /** Answers a call that was refused, or whose method threw. */
   readonly fail: (call: Call) => unknown;
+  /** Its `fail` throws, so it has nothing to give a caller while a retry waits. */
+  readonly throws?: boolean;
   /** Answers a call that is queued. Without this, a call cannot wait, or waits when it is read. */
   readonly standIn?: (later: Later, call: Call) => unknown;
 }

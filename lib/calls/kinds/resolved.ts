@@ -26,6 +26,6 @@ export function followResolved(call: Call, resolved: unknown): unknown {
   call.timer?.disarm();
   if (kind !== value) call.keepContext();
   const answer = kind.follow(call, resolved);
-  const retried = call.attempt?.flagged && kind.fail === value.fail && retryOf(call);
+  const retried = call.attempt?.flagged && kind.throws && retryOf(call);
   return retried ? answerAsPromise(retried) : answer;
 }

@@ -61,6 +61,7 @@ export class UnknownAnswer extends Observable<unknown> {
 export const unknown: Kind = {
   ...value,
   serves: [],
+  throws: false,
   fail: (call) => new UnknownAnswer(call),
   standIn: (later, call) => new UnknownAnswer(call, later),
 };

@@ -4,6 +4,7 @@ import type { Kind } from './kind.js';
 export const value: Kind = {
   serves: ['sync'],
   rank: 0,
+  throws: true,
   follow(call, result) {
     call.returned(result);
     return result;
