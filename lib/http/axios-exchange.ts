@@ -14,7 +14,7 @@ export interface Axios {
         onError: null,
         options: { synchronous: true },
       ): number;
-      eject(id: number): void;
+      clear(): void;
     };
   };
   create?(): Axios;

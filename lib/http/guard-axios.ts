@@ -14,7 +14,9 @@ import { HTTP_READERS, type HttpGuardOptions } from './http-options.js';
 /** An axios instance, or the `HttpService` of `@nestjs/axios`. */
 export type AxiosClient = { interceptors: object } | { axiosRef: { interceptors: object } };
 
-const installed = new WeakMap<object, { breaker: Breaker; interceptor: number }>();
+type Interceptor = (config: AxiosConfig) => AxiosConfig;
+
+const installed = new WeakMap<object, { breaker: Breaker; intercept: Interceptor }>();
 
 function instanceOf(client: unknown): Axios {
   const instance = field(client, 'axiosRef') ?? client;
@@ -49,6 +51,24 @@ function warnOfSharing(client: AxiosClient, instance: Axios, breaker: Breaker): 
   }
 }
 
+/** An instance gets one interceptor of ours, which leads to its latest guard. */
+function install(instance: Axios, breaker: Breaker, intercept: Interceptor): void {
+  const earlier = installed.get(instance);
+  const guard = Object.assign(earlier ?? {}, { breaker, intercept });
+  if (earlier) return;
+  installed.set(instance, guard);
+  const { request } = instance.interceptors;
+  const use = (): unknown =>
+    request.use((config) => guard.intercept(config), null, { synchronous: true });
+  const clear = request.clear.bind(request);
+  // Whoever clears the interceptors means their own, and would not know that the guard had gone.
+  request.clear = (): void => {
+    clear();
+    use();
+  };
+  use();
+}
+
 /** Takes every request of the client through the circuit, each host with a key of its own. Returns the client. */
 export function guardAxios<Client extends AxiosClient>(
   client: Client,
@@ -76,12 +96,6 @@ export function guardAxios<Client extends AxiosClient>(
   };
 
   warnOfSharing(client, instance, breaker);
-  const { request } = instance.interceptors;
-  const earlier = installed.get(instance);
-  if (earlier) request.eject(earlier.interceptor);
-  installed.set(instance, {
-    breaker,
-    interceptor: request.use(intercept, null, { synchronous: true }),
-  });
+  install(instance, breaker, intercept);
   return client;
 }

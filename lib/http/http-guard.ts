@@ -97,7 +97,9 @@ export class HttpGuard {
       attempt: attemptAsPromise,
     };
     this.once = createPlan(breaker, common);
-    this.retried = createPlan(breaker, { ...common, retry });
+    // A method's rule gets its instance as `this`. Here that would be the flight.
+    const rules = retry && { ...retry, if: retry.if?.bind(undefined) };
+    this.retried = createPlan(breaker, { ...common, retry: rules });
   }
 
   async send(exchange: Exchange): Promise<unknown> {

@@ -87,6 +87,21 @@ describe('a guarded instance', () => {
     expect([first.lines, second.lines]).toEqual([[], [expect.stringContaining('took over')]]);
   });
 
+  it("stays guarded when its interceptors are cleared, which removes the user's", async () => {
+    const [{ url }, first, second] = [await server(), circuitWith(), circuitWith()];
+    const instance = guardAxios(create(), first.circuit);
+    const [cleared, kept] = [vi.fn((config) => config), vi.fn((config) => config)];
+    instance.interceptors.request.use(cleared);
+    instance.interceptors.request.clear();
+    instance.interceptors.request.use(kept);
+    await instance.get(url);
+    await guardAxios(instance, second.circuit).get(url);
+    expect([cleared.mock.calls.length, kept.mock.calls.length]).toEqual([0, 2]);
+    expect([first, second].map(({ circuit }) => circuit.snapshot().calls.succeeded)).toEqual([
+      1, 1,
+    ]);
+  });
+
   it('must be axios', () => {
     expect(() => guardAxios({} as any, circuitWith().circuit)).toThrow('Give an axios instance');
   });

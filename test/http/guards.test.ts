@@ -155,6 +155,13 @@ describe.each(Object.entries(CLIENTS))('%s', (_, create) => {
     expect(requests.map((request) => request.body)).toEqual(['a=1', 'a=1']);
   });
 
+  it('gives retry.if nothing of its own as this', async () => {
+    const rule = vi.fn(() => false);
+    const { url } = await server(500);
+    await client({ retry: { attempts: 2, if: rule } }).sendThrough(url);
+    expect(rule.mock.contexts).toEqual([undefined]);
+  });
+
   const hasKey = (request) => request.header('idempotency-key') !== undefined;
   it.each<[string, HttpGuardOptions, () => object, number]>([
     ['a POST', {}, () => ({ method: 'POST', body: 'a' }), 1],
