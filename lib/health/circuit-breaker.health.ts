@@ -29,6 +29,9 @@ const READERS: Readers<CircuitHealthOptions> = {
   whenOpen: readOneOf(['down', 'up', 'degraded']),
 };
 
+const KEYS_STAY_UP =
+  "its calls have keys, and an open key never turns a health check down. For a client of one host, give guardAxios or guardFetch key: false. To list the circuit without judging it, give the check whenOpen: 'up'.";
+
 /** Reports circuits in the shape that Terminus takes. Keep it out of liveness probes. */
 @Injectable()
 export class CircuitBreakerHealthIndicator {
@@ -50,6 +53,7 @@ export class CircuitBreakerHealthIndicator {
     this.warnOfOldTerminus();
     const circuits = names?.map((name) => this.registry.get(name)) ?? this.registry.all();
     const snapshots = circuits.map((circuit) => circuit.snapshot());
+    if (whenOpen !== 'up') this.warnOfKeys(snapshots, names !== undefined);
     // Half-open is up: an instance taken out of rotation would never get its probe.
     const anyOpen = snapshots.some(({ state, observeOnly }) => state === 'open' && !observeOnly);
     const result = {
@@ -57,6 +61,18 @@ export class CircuitBreakerHealthIndicator {
       circuits: Object.fromEntries(snapshots.map((snapshot) => [snapshot.name, snapshot])),
     };
     return { [key]: result } as CircuitHealthResult<Key, 'up' | WhenOpen>;
+  }
+
+  /** Whoever names a circuit expects its outage to show, and so does anyone once every key is open. */
+  private warnOfKeys(snapshots: readonly CircuitSnapshot[], areNamed: boolean): void {
+    const { registry } = this;
+    if (!(registry instanceof Catalog)) return;
+    for (const { name, keys, observeOnly } of snapshots) {
+      if (keys === undefined || observeOnly) continue;
+      if (areNamed || (keys.open > 0 && keys.closed === 0)) {
+        registry.breaker(name).reporter.adviseOnce(KEYS_STAY_UP, 'health');
+      }
+    }
   }
 
   private warnOfOldTerminus(): void {

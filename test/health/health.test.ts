@@ -50,8 +50,8 @@ describe.each(PLATFORMS)('a Terminus endpoint on %s', (platform) => {
 
 describe('the indicator', () => {
   async function indicator() {
-    const { module, registry } = await application({}, root);
-    return { registry, health: module.get(CircuitBreakerHealthIndicator) };
+    const { module, registry, lines } = await application({}, root);
+    return { registry, lines, health: module.get(CircuitBreakerHealthIndicator) };
   }
 
   it('lists circuits that were never called, under the key given', async () => {
@@ -62,6 +62,21 @@ describe('the indicator', () => {
       deps: { status: 'up', circuits: { pay: registry.get('pay').snapshot() } },
     });
     expect(health.check('deps', { whenOpen: 'degraded' }).deps.status).toBe('degraded');
+  });
+
+  it.each([
+    ['it is named', { names: ['pay'] }, ['succeed'], 1],
+    ['all its keys are open', {}, ['fail', 'fail'], 1],
+    ['some key is closed', {}, ['fail', 'succeed'], 0],
+    ['it is only listed', { names: ['pay'], whenOpen: 'up' }, ['fail'], 0],
+    ['it has no keys', { names: ['pay'] }, [], 0],
+  ])('warns once at most that keys stay up, when %s', async (_, options: any, calls, count) => {
+    const { health, registry, lines } = await indicator();
+    await drive(registry.get('trial').for('tenant')).fail();
+    for (const [key, verb] of calls.entries()) await drive(registry.get('pay').for(key))[verb]();
+    health.check('circuits', options);
+    health.check('circuits', options);
+    expect(lines.filter((line) => line.includes('never turns a health check'))).toHaveLength(count);
   });
 
   it('is not turned down by an observing circuit or by open keys', async () => {
