@@ -28,6 +28,7 @@ declare const registry: import('nestjs-circuit-breaker').CircuitRegistry;
 declare const url: string;
 declare function knex(table: string): { delete(): { where(filter: object): Promise<number> } };
 declare class AdminGuard { canActivate(): boolean }
+declare class AppModule {}
 declare class ConfigModule {}
 declare class ConfigService { get(name: string): string | undefined }
 declare class PaymentsService { charge(cents: number): Promise<unknown> }
