@@ -1,3 +1,5 @@
+import { Readable } from 'node:stream';
+import { isAsyncIterable, isByteStream } from '../calls/kinds/shapes.js';
 import { isCausedBy } from '../circuit/causes.js';
 import { field } from '../circuit/failures/shapes.js';
 
@@ -7,7 +9,17 @@ const CODES = new Set<unknown>([
   'ERR_INVALID_HTTP_TOKEN',
   'ERR_BAD_OPTION',
   'ERR_BAD_OPTION_VALUE',
+  'UND_ERR_INVALID_ARG',
+  'UND_ERR_NOT_SUPPORTED',
+  'UND_ERR_REQ_CONTENT_LENGTH_MISMATCH',
 ]);
+
+/** These come with no code of their own: a scheme or a port that is refused, and the caller's own limits. */
+const MESSAGES =
+  /^(unknown scheme$|bad port$|unexpected redirect$|max(Content|Body)Length size of |Request body larger than maxBodyLength)/;
+
+/** What the generators that were being sent have thrown. */
+const thrownByUploads = new WeakSet<object>();
 
 /** Node's `fetch` says "fetch failed" of the network, and names what is wrong with a request. */
 const FETCH_MESSAGES =
@@ -15,14 +27,35 @@ const FETCH_MESSAGES =
 
 function saysSo(error: unknown): boolean {
   const code = field(error, 'code');
+  const message = String(field(error, 'message'));
+  if (MESSAGES.test(message)) return true;
   // axios has this code for a 4xx too.
   if (code === 'ERR_BAD_REQUEST') return field(error, 'response') === undefined;
+  // The host answered, though not as `validateStatus` wants.
+  if (/^Request failed with status code [123]/.test(message)) return true;
   const isOfFetch = field(error, 'name') === 'TypeError';
-  return CODES.has(code) || (isOfFetch && FETCH_MESSAGES.test(String(field(error, 'message'))));
+  return CODES.has(code) || (isOfFetch && FETCH_MESSAGES.test(message));
+}
+
+async function* noteErrorOf(body: AsyncIterable<unknown>): AsyncGenerator {
+  try {
+    yield* body;
+  } catch (error) {
+    thrownByUploads.add(Object(error) as object);
+    throw error;
+  }
+}
+
+/** A stream shows that it broke. A generator does not, so it is sent through one of ours. */
+export function watchedUpload(body: unknown): unknown {
+  return isAsyncIterable(body) && !isByteStream(body) ? noteErrorOf(body) : body;
 }
 
 /** The stream that was being sent broke by itself: its file is missing, or our own client hung up. */
 function isOfUpload(error: unknown, body: unknown): boolean {
+  if (thrownByUploads.has(error as object)) return true;
+  // A client that loses its connection cancels a web stream, which is no error of the stream.
+  if (body instanceof ReadableStream) return Readable.isErrored(body as unknown as Readable);
   const syscall = field(error, 'syscall');
   if (syscall === 'open' || field(error, 'message') === 'Request stream has been aborted') {
     return true;
@@ -32,7 +65,7 @@ function isOfUpload(error: unknown, body: unknown): boolean {
   return error === field(body, 'errored') && syscall === undefined && !isOfClient;
 }
 
-/** The request's URL, a header, an option or its body is wrong. That is not the host's fault. */
+/** The request's URL, a header, an option or its body is wrong, or the caller dislikes a sound answer. That is not the host's fault. */
 export function isBadRequest(error: unknown, body: unknown): boolean {
   return isCausedBy(error, (cause) => saysSo(cause) || isOfUpload(cause, body));
 }

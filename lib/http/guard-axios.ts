@@ -31,6 +31,8 @@ function shieldFromAxios(error: unknown, config: AxiosConfig): void {
   if (!isCircuitError(error)) return;
   const body = error.getResponse() as object;
   Object.defineProperty(error, 'response', { get: () => ({ ...body }) });
+  // Interceptors that refresh a token read this from every error. Hidden, since it holds credentials.
+  Object.defineProperty(error, 'config', { value: config, writable: true });
   config.transformResponse = [];
 }
 

@@ -1,11 +1,11 @@
 import { asSignal } from '../calls/call-signal.js';
 import type { Circuit } from '../calls/circuit.js';
 import { CircuitHandle } from '../calls/circuit-handle.js';
-import { has } from '../calls/kinds/shapes.js';
 import { discard } from '../calls/retry/bodies.js';
 import { field } from '../circuit/failures/shapes.js';
 import { circuitLabel } from '../errors/text.js';
 import { invalid, readOptions, type Readers } from '../options/fields.js';
+import { frozenArguments, optionsOf, preparedOptions } from './fetch-arguments.js';
 import { HttpGuard } from './http-guard.js';
 import {
   type GuardedRequest,
@@ -52,8 +52,10 @@ export function guardFetch(circuit: Circuit, options?: FetchGuardOptions): typeo
   // Taken now, so that the result can be put in the global one's place.
   const { fetch: send = fetch, ...settings } = readOptions(options, owner, READERS);
   const guard = new HttpGuard(breaker, key, settings, 'guardFetch');
-  return async (input, given) => {
-    const init = withLastingHeaders(given);
+  return async (target, given) => {
+    const prepared = preparedOptions(target, given);
+    const mayWait = settings.retry !== undefined || breaker.settings.maxQueued > 0;
+    const [input, init] = mayWait ? frozenArguments(target, prepared) : [target, prepared];
     const callerSignal = asSignal(
       init?.signal === undefined ? field(input, 'signal') : init.signal,
     );
@@ -69,32 +71,11 @@ export function guardFetch(circuit: Circuit, options?: FetchGuardOptions): typeo
         request: describe(input, init),
         body: init?.body ?? field(input, 'body'),
         callerSignal,
-        send: (signal) => send(input, signal ? withSignal(input, init, signal) : init),
+        send: (signal) => send(input, signal ? { ...optionsOf(input, init), signal } : init),
       });
     } finally {
       checkAbort(response);
     }
     return response as Response;
   };
-}
-
-/** Headers given as an iterator could be read only once. */
-function withLastingHeaders(init: RequestInit | undefined): RequestInit | undefined {
-  if (!has(init?.headers, 'next')) return init;
-  return { ...init, headers: [...(init?.headers as Iterable<[string, string]>)] };
-}
-
-function withSignal(
-  input: unknown,
-  init: RequestInit | undefined,
-  signal: AbortSignal,
-): RequestInit {
-  const options: Record<string, unknown> = {};
-  // A `Request` may be given as the options, and has them all on its prototype.
-  for (const name in init) options[name] = init[name as keyof RequestInit];
-  if (Object.keys(options).length === 0 && input instanceof Request) {
-    // Any option at all makes `fetch` forget these two.
-    return { referrer: input.referrer, referrerPolicy: input.referrerPolicy, signal };
-  }
-  return { ...options, signal };
 }

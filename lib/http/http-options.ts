@@ -2,7 +2,7 @@ import type { Duration, Setting } from '../options/circuit-options.js';
 import { invalid, type Readers } from '../options/fields.js';
 import { METHOD_READERS } from '../options/method-options.js';
 import type { RetryOptions, RetrySettings } from '../options/retry-options.js';
-import { readCallback } from '../options/values.js';
+import { flagOf, readCallback } from '../options/values.js';
 
 /** An outgoing request, as `key` and `idempotent` see it. */
 export interface GuardedRequest {
@@ -38,5 +38,10 @@ export const HTTP_READERS: Readers<HttpSettings> = {
   },
   timeout: METHOD_READERS.timeout,
   retry: METHOD_READERS.retry,
-  idempotent: (value, place) => (typeof value === 'boolean' ? value : readCallback(value, place)),
+  idempotent: (value, place) => {
+    if (typeof value === 'function') return readCallback(value, place);
+    const flag = flagOf(value);
+    if (flag !== undefined) return flag;
+    throw invalid(place, value, 'Give true, false or a function of the request.');
+  },
 };

@@ -102,6 +102,26 @@ describe('a guarded instance', () => {
     ]);
   });
 
+  it.each([
+    [200, { validateStatus: (status) => status === 204 }],
+    [304, {}],
+    [200, { maxContentLength: 2 }],
+    [200, { maxContentLength: 2, adapter: 'fetch' }],
+    [200, { method: 'PUT', data: 'long', maxBodyLength: 2 }],
+  ])('does not blame the host for a %d under %j', async (status, config) => {
+    const [{ url }, { circuit }] = [await server(status), circuitWith()];
+    await expect(guardAxios(create(config), circuit).request({ url, ...config })).rejects.toThrow();
+    expect(circuit.snapshot().calls).toEqual({ ...none, ignored: 1 });
+  });
+
+  it("gives a refusal its request's config, for interceptors and not for logs", async () => {
+    const [{ url }, { circuit }] = [await server(), circuitWith()];
+    circuit.forceOpen();
+    const error = await outcomeOf(guardAxios(create(), circuit).get(url));
+    expect([error.code, error.config.url]).toEqual(['CIRCUIT_OPEN', url]);
+    expect(Object.keys(error)).not.toContain('config');
+  });
+
   it('must be axios', () => {
     expect(() => guardAxios({} as any, circuitWith().circuit)).toThrow('Give an axios instance');
   });

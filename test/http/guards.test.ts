@@ -167,7 +167,12 @@ describe.each(Object.entries(CLIENTS))('%s', (_, create) => {
     ['a POST', {}, () => ({ method: 'POST', body: 'a' }), 1],
     ['a PATCH', {}, () => ({ method: 'PATCH' }), 1],
     ['a DELETE', {}, () => ({ method: 'DELETE' }), 2],
-    ['a POST called idempotent', { idempotent: true }, () => ({ method: 'POST', body: 'a' }), 2],
+    [
+      'a POST called idempotent',
+      { idempotent: 'yes' as any },
+      () => ({ method: 'POST', body: 'a' }),
+      2,
+    ],
     [
       'a POST with a key',
       { idempotent: hasKey },
