@@ -10,12 +10,14 @@ const QUIET_MS = 60_000;
 const MOST_REMEMBERED = 100;
 const MOST_FRAMES = 10;
 const BUGS = ['TypeError', 'ReferenceError', 'RangeError'];
+/** What is quoted, and any word with a digit or an @. */
+const IDS = /"[^"]*"|'[^']*'|\S*[\d@]\S*/g;
 
 interface Traits {
   readonly name: string;
   readonly frames: readonly string[];
   readonly isBug: boolean;
-  /** The same for repeats of one error. Not its message, which often holds an id. */
+  /** The same for repeats of one error, whatever ids its message holds. */
   readonly signature: string;
 }
 
@@ -36,7 +38,15 @@ function traitsOf(error: unknown): Traits {
     const frames = framesOf(error);
     // `fetch` reports a broken connection as a TypeError with a cause.
     const isBug = BUGS.includes(name) && field(error, 'cause') === undefined;
-    const signature = [name, textOf(error, 'code'), httpStatusOf(error), isBug, frames[0]].join();
+    const words = describeError(error).replace(IDS, '');
+    const signature = [
+      name,
+      textOf(error, 'code'),
+      httpStatusOf(error),
+      isBug,
+      frames[0],
+      words,
+    ].join();
     return { name, frames, isBug, signature };
   } catch {
     return { name: '', frames: [], isBug: false, signature: '' };

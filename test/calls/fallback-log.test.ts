@@ -56,6 +56,23 @@ it("says nothing of refusals, even another circuit's that count as failures", as
   expect(lines).toEqual([expect.stringContaining('opened')]);
 });
 
+it('tells apart errors that differ only in their words', async () => {
+  const { swallow, lines } = await withFallback();
+  const words = ['disk full', 'bad certificate', 'disk full', 'no "a" at a@b', 'no "b" at c@d'];
+  for (const message of words) await swallow(new Error(message));
+  for (const error of [{ message: 'db down' }, { message: 'null pointer' }, 'text']) {
+    await swallow(error);
+  }
+  expect(lines.map((line) => /after (?:Error: )?([^|]*)/.exec(line)![1].trim())).toEqual([
+    'disk full',
+    'bad certificate',
+    'no "a" at a@b',
+    'db down',
+    'null pointer',
+    '"text"',
+  ]);
+});
+
 it('logs a repeated error once a minute, whatever ids its message holds', async () => {
   const { swallow, clock, lines } = await withFallback();
   const fail = (id) => swallow(new Error(`No answer for ${id}`));
