@@ -29,7 +29,7 @@ it.skipIf(!findProgram('redis-server'))(
     const circuit = registry.get('Cache');
     await Promise.all([service.user('1'), service.user('2')]);
     expect(circuit.snapshot().calls).toEqual({ ...none, succeeded: 2 });
-    expect(lines).toEqual([expect.stringContaining('does not guard what it inherits from')]);
+    expect(lines).toEqual([expect.stringContaining('does not guard what it inherits from Redis,')]);
 
     circuit.forceOpen();
     service.disconnect(true);

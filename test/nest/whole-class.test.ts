@@ -245,6 +245,68 @@ describe('a guarded class', () => {
     expect([calls(), clock.timers]).toEqual([none, 0]);
   });
 
+  it('hands no stand-in to an inner call, however it is reached and however late', async () => {
+    const reach = (crm) => crm.find(() => Promise.reject(boom));
+    @CircuitBreaker({ name: 'crm', fallback: () => 'stand-in' })
+    class Crm {
+      async find(work) {
+        return work();
+      }
+    }
+    class Sync extends Crm {
+      saved: unknown[] = [];
+      @CircuitBreaker('crm') async copy() {
+        await settle();
+        this.saved.push(await reach(this));
+      }
+    }
+    const first = await provide(Sync);
+    await expect(first.service.copy()).rejects.toBe(boom);
+    const later = await provide(Sync);
+    for (let call = 0; call < 50; call++) await later.service.find(() => 'ok');
+    await expect(later.service.copy()).rejects.toBe(boom);
+    expect([first.service.saved, later.service.saved]).toEqual([[], []]);
+  });
+
+  it.each([[{ name: 'Reviews' }], [{}]])(
+    'defines its circuit though every method has its own decorator: %j',
+    async (options) => {
+      @CircuitBreaker({ ...options, maxFails: 7 })
+      class Reviews {
+        @CircuitBreaker('Reviews', { retry: 3 }) async of() {
+          return 'good';
+        }
+      }
+      const { module, service, registry } = await provide(Reviews);
+      await module.init();
+      expect([await service.of(), registry.get('Reviews').options.maxFails]).toEqual(['good', 7]);
+    },
+  );
+
+  it('knows the hooks of a subclass that has no decorator', async () => {
+    @CircuitBreaker()
+    class Client {
+      async ask() {
+        return 'asked';
+      }
+    }
+    class Sub extends Client {
+      answers: string[] = [];
+      async onModuleInit() {
+        this.answers.push(await this.ask());
+      }
+      async onModuleDestroy() {
+        this.answers.push(await this.ask());
+      }
+    }
+    const { module, service, registry } = await provide(Sub);
+    registry.get('Sub').forceOpen();
+    await module.init();
+    await expect(service.ask()).rejects.toMatchObject(OPEN);
+    await module.close();
+    expect(service.answers).toEqual(['asked', 'asked']);
+  });
+
   it('works without a module', async () => {
     @CircuitBreaker({ maxFails: 1 })
     class Alone extends Base {}
@@ -279,6 +341,38 @@ describe('mistakes', () => {
     await expect(client({ returns: 'promise' })).rejects.toThrow('It describes one method');
     await expect(client({ fallback: 'cashed' })).rejects.toThrow('Did you mean "cached"?');
     await expect(client({ maxFails: 0 })).rejects.toThrow('Circuit "Crm": maxFails cannot be 0');
+  });
+
+  it('include a fallback whose helpers are guarded, which the log names', async () => {
+    @CircuitBreaker('crm')
+    class Rates {
+      @CircuitBreaker('crm', { fallback: 'lastKnown' }) async rate() {
+        return 1;
+      }
+      @CircuitBreaker({ fallback: 'lastKnown' }) async onAnotherCircuit() {
+        return 1;
+      }
+      async lastKnown() {
+        return [await this.pick(), await this.skipped(), await this.readCache()];
+      }
+      pick() {
+        return this.readFile();
+      }
+      @SkipCircuitBreaker() async skipped() {
+        return this.lastKnown();
+      }
+      async readCache() {
+        return 1;
+      }
+      async readFile() {
+        return 1;
+      }
+    }
+    const { module, lines } = await provide(Rates, { circuits: [{ name: 'crm' }] });
+    await module.init();
+    expect(lines).toEqual([
+      expect.stringContaining('on Rates.rate: its fallback calls readCache, readFile, which'),
+    ]);
   });
 
   it('include arrow functions, which the log names', async () => {

@@ -45,7 +45,7 @@ export class Nesting {
   outerCall(machine: StateMachine): Scope | undefined {
     const outer =
       (this.scopes.size > 0 ? Scope.current(machine) : undefined) ?? machine.starting?.needScope();
-    if (outer) this.wanted = Infinity;
+    if (outer) this.expect();
     return outer;
   }
 
@@ -63,6 +63,11 @@ export class Nesting {
     for (const scope of this.scopes) {
       if (scope.machine === machine) scope.close();
     }
+  }
+
+  /** From now on, every call gets context. */
+  expect(): void {
+    this.wanted = Infinity;
   }
 
   suspect(): void {

@@ -77,7 +77,7 @@ function bindAlone(instance: object, prototype: object): ClassBinding {
     new Log().write(
       'warn',
       `${className(prototype)} belongs to no application with CircuitBreakerModule, so each instance ` +
-        'has circuits of its own. In a unit test that is fine; otherwise import CircuitBreakerModule.forRoot().',
+        'has circuits of its own. In a unit test, or for a call made while Nest is still creating it, that is fine; otherwise import CircuitBreakerModule.forRoot().',
     );
   }
   return binding;

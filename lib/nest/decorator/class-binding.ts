@@ -7,6 +7,8 @@ import { Policy } from '../../options/policy.js';
 import type { Catalog } from '../catalog.js';
 import { type DecoratedMethod, decoratedMethodsOf, prototypeChain } from './decorated-method.js';
 import { readUsage, type Usage } from './decorator-arguments.js';
+import { ownCallsOf, warningOfFallbackHelpers } from './fallback-helpers.js';
+import { watchHooks } from './lifecycle.js';
 import {
   checkFallback,
   checkSynchronous,
@@ -54,6 +56,8 @@ export class ClassBinding {
         home.catalog.define({ name, own: usage.own });
       }
     }
+    // A subclass with no decorator may have hooks that call what it inherits.
+    if (this.classUse) watchHooks(prototype);
   }
 
   /** Creates the unnamed circuits, so that they are listed before their first call. */
@@ -71,6 +75,7 @@ export class ClassBinding {
       checkSynchronous(method, use.usage.settings, use.label, breaker);
       if (use.usage.settings.retry) breaker.isRetried = true;
     }
+    if (!this.isChecked) this.warnOfFallbackHelpers();
     this.isChecked = true;
     this.logWarnings();
   }
@@ -99,6 +104,10 @@ export class ClassBinding {
     const use = this.useOf(method);
     const breaker = this.breakerOf(use);
     if (this.namesItsOwnCircuit(method)) breaker.nesting.suspect();
+    // An inner call that went unseen would hand its caller the fallback's value for the real one.
+    if (this.sharesClassCircuit(use) && this.classUse?.usage.settings.fallback !== undefined) {
+      breaker.nesting.expect();
+    }
     guard = new Guard(breaker, {
       ...use.usage.settings,
       label: this.labelOf(method),
@@ -122,12 +131,25 @@ export class ClassBinding {
   /** An inner call after an `await` shows only under async context, and the source hints at one for free. */
   private namesItsOwnCircuit(method: DecoratedMethod): boolean {
     const { name } = this.useOf(method);
-    const called = new Set(
-      Array.from(String(method.method).matchAll(/this\.(\w+)\(/g), ([, each]) => each),
-    );
+    const called = new Set(ownCallsOf(method.method));
     return [...this.uses].some(
       ([{ property }, use]) => use.name === name && called.has(String(property)),
     );
+  }
+
+  private sharesClassCircuit(use: Use): boolean {
+    return use === this.classUse || (use.name !== undefined && use.name === this.classUse?.name);
+  }
+
+  private warnOfFallbackHelpers(): void {
+    const guarded = [...this.uses.keys()].filter(
+      (method) => method.classRules && !this.isOverridden(method),
+    );
+    for (const use of new Set(this.uses.values())) {
+      const { fallback } = use.usage.settings;
+      if (fallback === undefined || !this.sharesClassCircuit(use)) continue;
+      this.warnings.push(warningOfFallbackHelpers(this.prototype, use.label, fallback, guarded));
+    }
   }
 
   private logWarnings(): void {

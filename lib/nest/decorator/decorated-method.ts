@@ -31,6 +31,12 @@ export function prototypeChain(prototype: object | null): object[] {
     : [prototype, ...prototypeChain(Reflect.getPrototypeOf(prototype))];
 }
 
+/** Runs no accessor. */
+export function methodNamed(prototype: object, name: string): unknown {
+  const link = prototypeChain(prototype).find((each) => Object.hasOwn(each, name));
+  return link && Reflect.getOwnPropertyDescriptor(link, name)?.value;
+}
+
 /** What a class and its base classes define, short of what every object has. */
 export function memberNamesOf(prototype: object): string[] {
   return prototypeChain(prototype)

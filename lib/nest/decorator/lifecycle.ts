@@ -1,5 +1,6 @@
 import { isThenable } from '../../calls/kinds/shapes.js';
 import type { Method } from '../../options/method-options.js';
+import { methodNamed } from './decorated-method.js';
 import { disguise } from './disguise.js';
 
 /** The instances that are running one kind of hook. */
@@ -41,6 +42,8 @@ export const startingUp = new Stage();
 /** Its calls are not refused: a deploy during an outage must be able to run `this.close()`. */
 export const shuttingDown = new Stage();
 
+const watchers = new WeakSet<object>();
+
 export const HOOKS = new Map([
   ['onModuleInit', startingUp],
   ['onApplicationBootstrap', startingUp],
@@ -48,3 +51,14 @@ export const HOOKS = new Map([
   ['beforeApplicationShutdown', shuttingDown],
   ['onApplicationShutdown', shuttingDown],
 ]);
+
+/** Has the class's lifecycle hooks tell when they are running. Its base classes stay as they are. */
+export function watchHooks(prototype: object): void {
+  for (const [name, stage] of HOOKS) {
+    const hook = methodNamed(prototype, name);
+    if (typeof hook !== 'function' || watchers.has(hook)) continue;
+    const value = stage.watch(hook as Method);
+    watchers.add(value);
+    Reflect.defineProperty(prototype, name, { value, writable: true, configurable: true });
+  }
+}

@@ -5,9 +5,8 @@ import { CircuitConfigError } from '../../errors/config-error.js';
 import type { Method } from '../../options/method-options.js';
 import { signalIndexOf } from './circuit-signal.decorator.js';
 import { type DecoratedMethod, decoratedMethodsOf, prototypeChain } from './decorated-method.js';
-import { HOOKS, shuttingDown } from './lifecycle.js';
+import { HOOKS, shuttingDown, watchHooks } from './lifecycle.js';
 import { isSkipped } from './skip-circuit-breaker.decorator.js';
-import { className } from './start-up-checks.js';
 import { wrap } from './wrap.js';
 
 /** A gateway's hooks, and `then`, which would make the instance itself a guarded promise. */
@@ -50,6 +49,12 @@ function connectionBaseOf(prototype: object): object | undefined {
     );
 }
 
+/** By way of the constructors, since ioredis's prototype has EventEmitter for its `constructor`. */
+function nameOfBase(subclass: object, base: object): string {
+  const found = prototypeChain(subclass).find((each) => Reflect.get(each, 'prototype') === base);
+  return String(Reflect.get(found ?? base.constructor, 'name'));
+}
+
 function fallbacksIn(decoratorArguments: readonly unknown[]): unknown[] {
   return decoratorArguments.map((argument) => field(argument, 'fallback'));
 }
@@ -78,6 +83,26 @@ function guardMember(
   });
 }
 
+/** Circuits are defined through methods, and the methods' own decorators may refer to this one. */
+function holdCircuit(
+  prototype: object,
+  decoratorArguments: readonly unknown[],
+  classRules: ClassRules,
+): void {
+  const property = Symbol('circuit');
+  const value = wrap({
+    prototype,
+    property,
+    method: () => undefined,
+    decoratorArguments,
+    kind: undefined,
+    signalIndex: undefined,
+    classRules,
+    recent: undefined,
+  });
+  Object.defineProperty(prototype, property, { value });
+}
+
 /** Puts the class's methods, inherited ones too, on one circuit. Its base classes stay as they are. */
 export function guardClass(prototype: object, decoratorArguments: readonly unknown[]): void {
   const { name } = prototype.constructor;
@@ -87,6 +112,7 @@ export function guardClass(prototype: object, decoratorArguments: readonly unkno
   }
   const leftAlone = new Set([
     ...LEFT_ALONE,
+    ...HOOKS.keys(),
     ...fallbacksIn(decoratorArguments),
     ...decorated.flatMap((method) => fallbacksIn(method.decoratorArguments)),
   ]);
@@ -94,7 +120,7 @@ export function guardClass(prototype: object, decoratorArguments: readonly unkno
   const libraries = prototypeChain(base ?? null);
   const warning =
     base &&
-    `@CircuitBreaker on ${name} does not guard what it inherits from ${className(base)}, which keeps its connection alive through those methods. Call them from methods of your own.`;
+    `@CircuitBreaker on ${name} does not guard what it inherits from ${nameOfBase(prototype.constructor, base)}, which keeps its connection alive through those methods. Call them from methods of your own.`;
   const rules: ClassRules = { isExempt: (self) => shuttingDown.has(self), warning };
   const methods = methodsOf(prototype).filter(({ link }) => !libraries.includes(link));
   if (methods.length === 0) {
@@ -103,6 +129,7 @@ export function guardClass(prototype: object, decoratorArguments: readonly unkno
         `@CircuitBreaker() on ${name}: the class has no method to guard. Arrow functions in properties are not methods.`,
     );
   }
+  let hasGuarded = false;
   for (const member of methods) {
     const { link, property, descriptor } = member;
     const earlier = decorated.find((each) => each.prototype === link && each.property === property);
@@ -112,9 +139,10 @@ export function guardClass(prototype: object, decoratorArguments: readonly unkno
     if (hasOwnDecorator || isOfConnection || leftAlone.has(property) || isSkipped(link, property)) {
       continue;
     }
-    const value =
-      HOOKS.get(property)?.watch(descriptor.value as Method) ??
-      guardMember(prototype, member, decoratorArguments, rules, earlier);
+    const value = guardMember(prototype, member, decoratorArguments, rules, earlier);
     Object.defineProperty(prototype, property, { ...descriptor, value });
+    hasGuarded = true;
   }
+  if (!hasGuarded) holdCircuit(prototype, decoratorArguments, rules);
+  watchHooks(prototype);
 }
