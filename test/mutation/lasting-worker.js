@@ -44,6 +44,15 @@ class LastingWorker extends ThreadsPoolWorker {
 
 let worker;
 
+/** A test that timed out is still running, and could fail the next mutant's tests. */
+export const hangWatch = {
+  onTestCaseResult(test) {
+    if (test.result().errors?.some(({ message }) => message?.startsWith('Test timed out'))) {
+      worker.filesRun = FILES_PER_THREAD;
+    }
+  },
+};
+
 /** A plugin, since Stryker overrides the `pool` option. */
 export const lastingWorker = {
   name: 'lasting-worker',

@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 import main from '../../vitest.config.js';
 import { cheapSwitches } from './cheap-switches.js';
-import { lastingWorker } from './lasting-worker.js';
+import { hangWatch, lastingWorker } from './lasting-worker.js';
 import { failureNotes, LikelyFirst } from './likely-first.js';
 
 // Only the quick tests, since each runs hundreds of times. The score rests on these alone.
@@ -21,7 +21,7 @@ export default defineConfig({
     ],
     testTimeout: 2000,
     isolate: false,
-    reporters: [failureNotes],
+    reporters: [failureNotes, hangWatch],
     sequence: { sequencer: LikelyFirst },
   },
 });

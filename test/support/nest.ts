@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import type { INestApplication, ModuleMetadata } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import {
@@ -13,7 +14,12 @@ export const PLATFORMS = ['express', 'fastify'] as const;
 
 /** Compiled, not initialised, and closed when the test ends. */
 export async function compile(metadata: ModuleMetadata) {
-  const module = await Test.createTestingModule(metadata).compile();
+  // Nest draws its modules' ids from Math.random, and they collide if a test has fixed that.
+  const { random } = Math;
+  Math.random = () => randomInt(2 ** 32) / 2 ** 32;
+  const module = await Test.createTestingModule(metadata)
+    .compile()
+    .finally(() => (Math.random = random));
   onTestFinished(() => module.close().catch(() => undefined));
   return module;
 }
