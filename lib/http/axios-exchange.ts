@@ -1,6 +1,7 @@
 import { type AbortListener, unwatchAbort, watchAbort } from '../calls/abort-watch.js';
 import { asSignal } from '../calls/call-signal.js';
 import { field } from '../circuit/failures/shapes.js';
+import { copyOfData } from './copies.js';
 import type { Exchange } from './http-guard.js';
 import type { GuardedRequest } from './http-options.js';
 
@@ -14,6 +15,7 @@ export interface Axios {
         onError: null,
         options: { synchronous: true },
       ): number;
+      eject(id: number): void;
       clear(): void;
     };
   };
@@ -31,6 +33,7 @@ export interface AxiosConfig {
   adapter?: unknown;
   method?: string;
   data?: unknown;
+  params?: unknown;
   headers?: { get(name: string): string | number | null | undefined };
   socketPath?: string | null;
   signal?: unknown;
@@ -89,13 +92,14 @@ function restoreConfig(outcome: unknown, config: AxiosConfig): void {
   }
 }
 
-export function axiosExchange(twin: Axios, config: AxiosConfig): Exchange {
+export function axiosExchange(twin: Axios, config: AxiosConfig, mayWait: boolean): Exchange {
+  const copies = mayWait && { data: copyOfData(config.data), params: copyOfData(config.params) };
   return {
     request: describe(twin, config),
     body: config.data,
     ...cancellationOf(config),
     async send(signal) {
-      const ready = { ...config, transformRequest: [], transformResponse: [] };
+      const ready = { ...config, ...copies, transformRequest: [], transformResponse: [] };
       try {
         const response = await twin.request(signal ? { ...ready, signal } : ready);
         restoreConfig(response, config);

@@ -23,7 +23,7 @@ const thrownByUploads = new WeakSet<object>();
 
 /** Node's `fetch` says "fetch failed" of the network, and names what is wrong with a request. */
 const FETCH_MESSAGES =
-  /^(Request |RequestInit|Headers\b|Cannot (construct|convert) |'.*' .*HTTP method)/;
+  /^(Request |RequestInit|Headers\b|Response body object should not be disturbed|Cannot (construct|convert) |'.*' .*HTTP method)/;
 
 function saysSo(error: unknown): boolean {
   const code = field(error, 'code');
@@ -54,6 +54,9 @@ export function watchedUpload(body: unknown): unknown {
 /** The stream that was being sent broke by itself: its file is missing, or our own client hung up. */
 function isOfUpload(error: unknown, body: unknown): boolean {
   if (thrownByUploads.has(error as object)) return true;
+  // So `fetch` says that a redirect needs the stream again.
+  const isBlank = field(error, 'message') === '' && field(error, 'code') === undefined;
+  if (isBlank && isAsyncIterable(body)) return true;
   // A client that loses its connection cancels a web stream, which is no error of the stream.
   if (body instanceof ReadableStream) return Readable.isErrored(body as unknown as Readable);
   const syscall = field(error, 'syscall');

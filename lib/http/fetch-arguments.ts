@@ -1,6 +1,6 @@
-import { types } from 'node:util';
 import { has } from '../calls/kinds/shapes.js';
 import { watchedUpload } from './bad-request.js';
+import { copyOfData, copyOfHeaders } from './copies.js';
 
 type Input = Parameters<typeof fetch>[0];
 type Init = RequestInit | undefined;
@@ -15,32 +15,12 @@ export function optionsOf(input: Input, init: Init): RequestInit {
   return { referrer: input.referrer, referrerPolicy: input.referrerPolicy };
 }
 
-function copyOfHeaders(headers: unknown): unknown {
-  if (headers instanceof Headers) return new Headers(headers);
-  if (!has(headers, Symbol.iterator)) return typeof headers === 'object' ? { ...headers } : headers;
-  return Array.from(headers as Iterable<unknown>, (pair) =>
-    Array.isArray(pair) ? [...(pair as unknown[])] : pair,
-  );
-}
-
-function copyOfBody(body: unknown): unknown {
-  if (types.isArrayBuffer(body)) return body.slice(0);
-  if (ArrayBuffer.isView(body)) {
-    return Buffer.from(new Uint8Array(body.buffer, body.byteOffset, body.byteLength));
-  }
-  if (body instanceof URLSearchParams) return new URLSearchParams(body);
-  if (!(body instanceof FormData)) return body;
-  const form = new FormData();
-  for (const [name, value] of body) form.append(name, value);
-  return form;
-}
-
 /** `fetch` reads its arguments at once, so a caller may change them before a retry or a queued request goes out. */
 export function frozenArguments(input: Input, init: Init): [Input, Init] {
   const options: Record<string, unknown> = { ...optionsOf(input, init) };
   const headers = init?.headers ?? (input instanceof Request ? input.headers : undefined);
   if (headers) options.headers = copyOfHeaders(headers);
-  if (init?.body) options.body = copyOfBody(init.body);
+  if (init?.body) options.body = copyOfData(init.body);
   return [input instanceof URL ? new URL(input) : input, options];
 }
 

@@ -60,15 +60,18 @@ function install(instance: Axios, breaker: Breaker, intercept: Interceptor): voi
   if (earlier) return;
   installed.set(instance, guard);
   const { request } = instance.interceptors;
-  const use = (): unknown =>
+  const use = (): number =>
     request.use((config) => guard.intercept(config), null, { synchronous: true });
-  const clear = request.clear.bind(request);
-  // Whoever clears the interceptors means their own, and would not know that the guard had gone.
+  const [clear, eject] = [request.clear.bind(request), request.eject.bind(request)];
+  let ours = use();
+  // Whoever removes interceptors means their own, and would not know that the guard had gone.
   request.clear = (): void => {
     clear();
-    use();
+    ours = use();
   };
-  use();
+  request.eject = (id): void => {
+    if (id !== ours) eject(id);
+  };
 }
 
 /** Takes every request of the client through the circuit, each host with a key of its own. Returns the client. */
@@ -89,7 +92,7 @@ export function guardAxios<Client extends AxiosClient>(
     const { adapter } = config;
     config.adapter = (ready: AxiosConfig): Promise<unknown> => {
       ready.adapter = adapter;
-      return guard.send(axiosExchange(twin, ready)).catch((error: unknown) => {
+      return guard.send(axiosExchange(twin, ready, guard.mayWait)).catch((error: unknown) => {
         shieldFromAxios(error, ready);
         throw error;
       });

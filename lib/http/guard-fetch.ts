@@ -54,8 +54,7 @@ export function guardFetch(circuit: Circuit, options?: FetchGuardOptions): typeo
   const guard = new HttpGuard(breaker, key, settings, 'guardFetch');
   return async (target, given) => {
     const prepared = preparedOptions(target, given);
-    const mayWait = settings.retry !== undefined || breaker.settings.maxQueued > 0;
-    const [input, init] = mayWait ? frozenArguments(target, prepared) : [target, prepared];
+    const [input, init] = guard.mayWait ? frozenArguments(target, prepared) : [target, prepared];
     const callerSignal = asSignal(
       init?.signal === undefined ? field(input, 'signal') : init.signal,
     );

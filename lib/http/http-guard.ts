@@ -1,8 +1,10 @@
+import type { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { Call } from '../calls/call.js';
 import type { CallSignal } from '../calls/call-signal.js';
 import { timeLimitOf } from '../calls/call-timeout.js';
 import { attemptAsPromise } from '../calls/kinds/promise.js';
+import { has } from '../calls/kinds/shapes.js';
 import { createPlan, type Plan } from '../calls/plan.js';
 import type { Breaker } from '../circuit/breaker.js';
 import { field } from '../circuit/failures/shapes.js';
@@ -31,6 +33,9 @@ interface Flight {
   readonly exchange: Exchange;
   /** Of the latest attempt. */
   signal: CallSignal | undefined;
+  hasStarted: boolean;
+  /** What its body's stream failed with before it could be sent. */
+  uploadError: unknown;
 }
 
 function isFailureResponse(response: unknown): boolean {
@@ -49,8 +54,19 @@ function canBeSentAgain(body: unknown): boolean {
 
 function start(call: Call): Promise<unknown> {
   const flight = call.self as Flight;
+  flight.hasStarted = true;
+  if (flight.uploadError) return Promise.reject(flight.uploadError);
   flight.signal = timeLimitOf(call) === undefined ? undefined : call.takeSignal();
   return Promise.resolve(flight.exchange.send(flight.signal?.signal));
+}
+
+/** The client would have been listening by now. With nobody, the stream's error ends the process. */
+function mindUpload(flight: Flight): void {
+  const { body } = flight.exchange;
+  if (flight.hasStarted || !has(body, 'pipe') || !has(body, 'on')) return;
+  (body as Readable).on('error', (error) => {
+    if (!flight.hasStarted) flight.uploadError = error;
+  });
 }
 
 /** The call ends with the headers, but its caller must still be able to abort the body. */
@@ -92,6 +108,7 @@ export class HttpGuard {
       timeout,
       isFailureResult: isFailureResponse,
       isMistake: (error: unknown, flight: unknown) =>
+        (flight as Flight).uploadError !== undefined ||
         isBadRequest(error, (flight as Flight).exchange.body),
       start,
       attempt: attemptAsPromise,
@@ -102,12 +119,24 @@ export class HttpGuard {
     this.retried = createPlan(breaker, { ...common, retry: rules });
   }
 
+  /** A request may go out later than it is made, when its caller has reused its parts. */
+  get mayWait(): boolean {
+    return this.settings.retry !== undefined || this.breaker.settings.maxQueued > 0;
+  }
+
   async send(exchange: Exchange): Promise<unknown> {
-    const flight: Flight = { exchange, signal: undefined };
+    const flight: Flight = {
+      exchange,
+      signal: undefined,
+      hasStarted: false,
+      uploadError: undefined,
+    };
     let response: unknown;
     try {
       const plan = this.isRepeatable(exchange) ? this.retried : this.once;
-      return (response = await attemptAsPromise(new Call(plan, flight, [exchange.callerSignal])));
+      const answer = attemptAsPromise(new Call(plan, flight, [exchange.callerSignal]));
+      mindUpload(flight);
+      return (response = await answer);
     } catch (error) {
       response = field(error, 'response');
       throw error;

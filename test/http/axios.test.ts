@@ -1,15 +1,17 @@
+import { PassThrough } from 'node:stream';
 import { HttpModule, HttpService } from '@nestjs/axios';
 import { Controller, Get } from '@nestjs/common';
 import axios from 'axios';
 import { Circuit, guardAxios, InjectCircuit } from 'nestjs-circuit-breaker';
 import { map } from 'rxjs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { circuitWith, collect, outcomeOf } from '../support/circuit.js';
+import { boom, circuitWith, collect, outcomeOf } from '../support/circuit.js';
 import { none, OPEN } from '../support/methods.js';
 import { serve } from '../support/nest.js';
 import { settle } from '../support/time.js';
 import { server } from './server.js';
 
+const QUEUE = { maxConcurrent: 1, maxQueued: 1 };
 const create = (config = {}) => axios.create({ proxy: false, ...config });
 
 describe('a guarded instance', () => {
@@ -87,10 +89,14 @@ describe('a guarded instance', () => {
     expect([first.lines, second.lines]).toEqual([[], [expect.stringContaining('took over')]]);
   });
 
-  it("stays guarded when its interceptors are cleared, which removes the user's", async () => {
+  it("stays guarded when its interceptors are ejected or cleared, which removes the user's", async () => {
     const [{ url }, first, second] = [await server(), circuitWith(), circuitWith()];
     const instance = guardAxios(create(), first.circuit);
     const [cleared, kept] = [vi.fn((config) => config), vi.fn((config) => config)];
+    instance.interceptors.request.eject(0);
+    await instance.get(url);
+    instance.interceptors.request.eject(instance.interceptors.request.use(cleared));
+    await instance.get(url);
     instance.interceptors.request.use(cleared);
     instance.interceptors.request.clear();
     instance.interceptors.request.use(kept);
@@ -98,7 +104,7 @@ describe('a guarded instance', () => {
     await guardAxios(instance, second.circuit).get(url);
     expect([cleared.mock.calls.length, kept.mock.calls.length]).toEqual([0, 2]);
     expect([first, second].map(({ circuit }) => circuit.snapshot().calls.succeeded)).toEqual([
-      1, 1,
+      3, 1,
     ]);
   });
 
@@ -120,6 +126,33 @@ describe('a guarded instance', () => {
     const error = await outcomeOf(guardAxios(create(), circuit).get(url));
     expect([error.code, error.config.url]).toEqual(['CIRCUIT_OPEN', url]);
     expect(Object.keys(error)).not.toContain('config');
+  });
+
+  it('sends a queued request as it was made', async () => {
+    const [{ url, requests }, story] = [await server(), circuitWith(QUEUE)];
+    const [ahead, params, data] = [story.start(), new URLSearchParams('page=1'), Buffer.from('1')];
+    const answer = guardAxios(create(), story.circuit, { key: false }).put(url, data, { params });
+    await settle();
+    params.set('page', '2');
+    data.fill('2');
+    await Promise.all([ahead.succeed(), answer]);
+    expect([requests[0].request.url, requests[0].body]).toEqual(['/?page=1', '1']);
+  });
+
+  it.each([
+    ['queued', boom, { ignored: 1 }],
+    ['refused', OPEN, { refused: 1 }],
+  ])('outlives the error of an upload that is %s', async (how, error, counted) => {
+    const [{ url, requests }, story] = [await server(), circuitWith(QUEUE)];
+    const [ahead, body] = [story.start(), new PassThrough()];
+    if (how === 'refused') story.circuit.forceOpen();
+    const answer = outcomeOf(guardAxios(create(), story.circuit, { key: false }).put(url, body));
+    await settle();
+    body.destroy(boom);
+    await settle();
+    await ahead.succeed();
+    expect([await answer, requests]).toMatchObject([error, []]);
+    expect(story.circuit.snapshot().calls).toEqual({ ...none, succeeded: 1, ...counted });
   });
 
   it('must be axios', () => {

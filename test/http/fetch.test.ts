@@ -137,6 +137,11 @@ async function* upload(error?: Error) {
 }
 
 const post = (body, headers = {}) => ({ method: 'POST', duplex: 'half', body, headers });
+function lockedStream() {
+  const stream = new ReadableStream();
+  stream.getReader();
+  return stream;
+}
 const diskError = () => Object.assign(new Error('disk'), { code: 'EIO', syscall: 'read' });
 
 it.each<[string, () => any, ((url: string) => string)?]>([
@@ -147,10 +152,12 @@ it.each<[string, () => any, ((url: string) => string)?]>([
   ['a mistyped scheme', () => ({}), (url) => url.replace('http', 'htp')],
   ['a generator that throws', () => post(upload(diskError()))],
   ['a web stream that breaks', () => post((ReadableStream as any).from(upload(diskError())))],
+  ['a stream that is in use', () => post(lockedStream())],
+  ['a stream that a redirect needs again', () => post(upload())],
   ['a redirect that it forbids', () => ({ redirect: 'error' })],
 ])('does not blame the host for %s', async (_, init, address = (url) => url) => {
   const url = await httpServer((request, response) => {
-    request.resume().on('end', () => response.writeHead(302, { location: '/' }).end());
+    request.resume().on('end', () => response.writeHead(307, { location: '/' }).end());
   });
   const { circuit } = circuitWith();
   await expect(guardFetch(circuit)(address(url), init())).rejects.toThrow();
