@@ -26,6 +26,18 @@ function textOf(error: unknown, name: string): string {
   return typeof value === 'string' || typeof value === 'number' ? String(value) : '';
 }
 
+/** `fetch` says only "fetch failed", and wrappers hide as much. */
+function describeWithCause(error: unknown): string {
+  const own = describeError(error);
+  try {
+    const cause = field(error, 'cause');
+    const inner = cause === undefined ? own : describeError(cause);
+    return own.includes(inner) ? own : `${own}, caused by ${inner}`;
+  } catch {
+    return own;
+  }
+}
+
 function framesOf(error: unknown): string[] {
   // The stack starts with the message, whose lines may look like frames.
   const stack = textOf(error, 'stack').replace(textOf(error, 'message'), '');
@@ -38,7 +50,7 @@ function traitsOf(error: unknown): Traits {
     const frames = framesOf(error);
     // `fetch` reports a broken connection as a TypeError with a cause.
     const isBug = BUGS.includes(name) && field(error, 'cause') === undefined;
-    const words = describeError(error).replace(IDS, '');
+    const words = describeWithCause(error).replace(IDS, '');
     const signature = [
       name,
       textOf(error, 'code'),
@@ -79,7 +91,7 @@ class FallbackLog {
     if (!(isBug ? this.bugLines : this.failureLines).allows()) return;
     this.remember(id);
     const repeats = last?.repeats ? ` (and ${last.repeats} more since it was last logged)` : '';
-    const what = name ? `${oneLine(name)}: ${describeError(error)}` : describeError(error);
+    const what = (name && `${oneLine(name)}: `) + describeWithCause(error);
     const trace = frames.map((frame) => ` | ${oneLine(frame, 400)}`).join('');
     breaker.environment.log.write(
       isBug ? 'error' : 'warn',

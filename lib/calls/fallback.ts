@@ -3,6 +3,7 @@ import { blameFor } from '../circuit/failures/blame.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import type { Method } from '../options/method-options.js';
 import type { Call } from './call.js';
+import { isInsideClassFallback, runClassFallback } from './class-fallback.js';
 import { logFallback } from './fallback-log.js';
 
 /** What the caller gets from a call that went wrong. Returned, since throwing is slow. */
@@ -13,8 +14,9 @@ export interface Answer {
 
 /** A refusal is answered whichever circuit made it: this call's, or that of a call inside it. */
 export function hasFallbackFor(call: Call): boolean {
-  const { fallback, fallbackOn } = call.plan;
+  const { fallback, fallbackOn, classRules, breaker } = call.plan;
   if (fallback === undefined || call.isCancelled) return false;
+  if (classRules && isInsideClassFallback(breaker)) return false;
   return (call.isFailure && fallbackOn !== 'refusal') || blameFor(call.error) === 'circuit';
 }
 
@@ -28,7 +30,8 @@ export function runFallback(call: Call, machine: StateMachine): Answer {
   try {
     const method =
       typeof fallback === 'string' ? (self as Record<string, Method>)[fallback] : fallback;
-    return { isError: false, value: (method as Method).call(self, error, ...args) };
+    const run = (): unknown => (method as Method).call(self, error, ...args);
+    return { isError: false, value: plan.classRules ? runClassFallback(breaker, run) : run() };
   } catch (thrown) {
     return { isError: true, value: thrown };
   }

@@ -73,6 +73,18 @@ it('tells apart errors that differ only in their words', async () => {
   ]);
 });
 
+it('names the cause, unless the message does', async () => {
+  const { swallow, lines } = await withFallback();
+  for (const cause of ['bad certificate', 'wrong version', 'failed']) {
+    await swallow(new Error('fetch failed', { cause: new Error(cause) }));
+  }
+  expect(lines.map((line) => /Error: ([^|]*) /.exec(line)![1])).toEqual([
+    'fetch failed, caused by bad certificate',
+    'fetch failed, caused by wrong version',
+    'fetch failed',
+  ]);
+});
+
 it('logs a repeated error once a minute, whatever ids its message holds', async () => {
   const { swallow, clock, lines } = await withFallback();
   const fail = (id) => swallow(new Error(`No answer for ${id}`));

@@ -10,7 +10,8 @@ export default {
   ],
   ignorePatterns: ['dist', 'reports', 'test/bench/peers'],
   disableTypeChecks: false,
-  concurrency: 2,
+  // More than the cores of a small machine, since a mutant that hangs a test leaves its core idle.
+  concurrency: 3,
   incremental: !process.env.SAMPLE,
   ignoreStatic: true,
   timeoutMS: 3000,

@@ -375,6 +375,27 @@ describe('mistakes', () => {
     ]);
   });
 
+  it('include a method that may get a stand-in because it is not async', async () => {
+    @CircuitBreaker({ fallback: () => 'stand-in' })
+    class Payments {
+      charge() {
+        return this.token().then((token) => this.format(token));
+      }
+      header() {
+        return this.format('none');
+      }
+      format(token) {
+        return `Bearer ${token}`;
+      }
+      async token() {
+        return 'token';
+      }
+    }
+    const { module, lines } = await provide(Payments);
+    await module.init();
+    expect(lines).toEqual([expect.stringContaining('methods inside charge may answer')]);
+  });
+
   it('include arrow functions, which the log names', async () => {
     @CircuitBreaker({ fallback: 'cached' })
     @Injectable()

@@ -7,7 +7,7 @@ import { Policy } from '../../options/policy.js';
 import type { Catalog } from '../catalog.js';
 import { type DecoratedMethod, decoratedMethodsOf, prototypeChain } from './decorated-method.js';
 import { readUsage, type Usage } from './decorator-arguments.js';
-import { ownCallsOf, warningOfFallbackHelpers } from './fallback-helpers.js';
+import { ownCallsOf, warningOfFallbackHelpers, warningOfUntoldCallers } from './fallback-checks.js';
 import { watchHooks } from './lifecycle.js';
 import {
   checkFallback,
@@ -75,7 +75,7 @@ export class ClassBinding {
       checkSynchronous(method, use.usage.settings, use.label, breaker);
       if (use.usage.settings.retry) breaker.isRetried = true;
     }
-    if (!this.isChecked) this.warnOfFallbackHelpers();
+    if (!this.isChecked) this.warnOfFallbacks();
     this.isChecked = true;
     this.logWarnings();
   }
@@ -141,7 +141,7 @@ export class ClassBinding {
     return use === this.classUse || (use.name !== undefined && use.name === this.classUse?.name);
   }
 
-  private warnOfFallbackHelpers(): void {
+  private warnOfFallbacks(): void {
     const guarded = [...this.uses.keys()].filter(
       (method) => method.classRules && !this.isOverridden(method),
     );
@@ -149,6 +149,7 @@ export class ClassBinding {
       const { fallback } = use.usage.settings;
       if (fallback === undefined || !this.sharesClassCircuit(use)) continue;
       this.warnings.push(warningOfFallbackHelpers(this.prototype, use.label, fallback, guarded));
+      if (use === this.classUse) this.warnings.push(warningOfUntoldCallers(use.label, guarded));
     }
   }
 

@@ -33,3 +33,20 @@ export function warningOfFallbackHelpers(
     "That counts as a call to the dependency, and is refused while the circuit is open. Mark the fallback's helpers with @SkipCircuitBreaker()."
   );
 }
+
+/** The warning for methods whose first call is not known to be an outer one, and so may get a stand-in. */
+export function warningOfUntoldCallers(
+  label: string,
+  guardedByClass: readonly DecoratedMethod[],
+): string | undefined {
+  const isGuarded = (name: string): boolean =>
+    guardedByClass.some(({ property, kind }) => property === name && kind);
+  const callers = guardedByClass
+    .filter(({ kind, method }) => !kind && ownCallsOf(method).some(isGuarded))
+    .map(({ property }) => String(property));
+  if (callers.length === 0) return undefined;
+  return (
+    `@CircuitBreaker on ${label}: on a first call, the guarded methods inside ${callers.join(', ')} may answer with the fallback's value in place of a real one. ` +
+    "Make each async, or give it a @CircuitBreaker of its own on the class's circuit. If the fallback's value will do, mark it with @SkipCircuitBreaker()."
+  );
+}
