@@ -35,7 +35,7 @@ interface Flight {
   signal: CallSignal | undefined;
   hasStarted: boolean;
   /** What its body's stream failed with before it could be sent. */
-  uploadError: unknown;
+  uploadError: Error | undefined;
 }
 
 function isFailureResponse(response: unknown): boolean {
