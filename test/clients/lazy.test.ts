@@ -18,7 +18,7 @@ let server: Awaited<ReturnType<typeof startPostgres>>;
 beforeAll(async () => void (server = await startPostgres()));
 afterAll(() => server.stop());
 beforeEach(async () => {
-  await server.db.exec(
+  await server.db.query(
     `truncate users restart identity; insert into users (email) values ('a'), ('b'), ('c')`,
   );
 });

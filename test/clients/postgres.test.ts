@@ -15,7 +15,7 @@ import { prismaAt } from './prisma.js';
 let postgres: Awaited<ReturnType<typeof startPostgres>>;
 beforeAll(async () => {
   postgres = await startPostgres();
-  await postgres.db.exec("insert into users (email) values ('taken')");
+  await postgres.db.query("insert into users (email) values ('taken')");
 });
 afterAll(() => postgres.stop());
 
@@ -99,7 +99,7 @@ const MISTAKES = [
   "select 'someday'::date",
 ];
 
-// One backend cannot deadlock or time out, so the server is asked to raise those.
+// Slow or unsafe to bring about, so the server is asked to raise them.
 const FAILURES = [
   'query_canceled',
   'admin_shutdown',

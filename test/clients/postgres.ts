@@ -1,28 +1,70 @@
-import { PGlite } from '@electric-sql/pglite';
-import { PGLiteSocketServer } from '@electric-sql/pglite-socket';
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import pg from 'pg';
 import { freePort } from '../support/network.js';
 
-/**
- * Postgres on loopback, with an empty `users` table. It takes seconds to start, so share one in a
- * file. All connections share one backend: keep pools to a single connection.
- */
+/** Debian keeps the server's programs off the PATH, in a folder for each version. */
+function findBinFolder() {
+  const debian = '/usr/lib/postgresql';
+  const versions = existsSync(debian) ? readdirSync(debian) : [];
+  const folder = (process.env.PATH ?? '')
+    .split(delimiter)
+    .concat(versions.map((version) => join(debian, version, 'bin')))
+    .find((candidate) => existsSync(join(candidate, 'initdb')));
+  if (!folder) throw new Error('These tests need Postgres. To get it: apt-get install postgresql');
+  return folder;
+}
+
+/** Postgres refuses to run as root. */
+function ownerOf(folder: string) {
+  if (process.getuid?.() !== 0) return {};
+  const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'nobody'])));
+  chownSync(folder, uid, gid);
+  return { uid, gid };
+}
+
+function untilReady(server: ReturnType<typeof spawn>) {
+  let log = '';
+  return new Promise<void>((resolve, reject) => {
+    server.stderr!.on('data', (text) => {
+      if ((log += text).includes('ready to accept connections')) resolve();
+    });
+    server.once('error', reject).once('exit', () => reject(new Error(`Postgres ended: ${log}`)));
+  });
+}
+
+/** Postgres on loopback, with an empty `users` table. It is slow to start, so share one in a file. */
 export async function startPostgres() {
-  const db = await PGlite.create();
-  await db.exec(`create table users (
+  const bin = findBinFolder();
+  const data = mkdtempSync(join(tmpdir(), 'postgres-'));
+  const options = { cwd: data, ...ownerOf(data) };
+  const cluster = ['--username=postgres', '--auth=trust', '--no-locale', '-EUTF8', '--no-sync'];
+  execFileSync(join(bin, 'initdb'), [...cluster, data], options);
+  const port = await freePort();
+  const address = ['-h', '127.0.0.1', '-p', String(port), '-k', ''];
+  const server = spawn(join(bin, 'postgres'), ['-D', data, '-F', ...address], options);
+  await untilReady(server);
+
+  const url = postgresUrl(port);
+  const db = new pg.Client(url);
+  await db.connect();
+  await db.query(`create table users (
     id serial primary key,
     email text not null unique,
     age integer check (age >= 0)
   )`);
-  const port = await freePort();
-  const server = new PGLiteSocketServer({ db, host: '127.0.0.1', port, maxConnections: 20 });
-  await server.start();
   return {
     /** For setting up and checking rows, past the client under test. */
     db,
-    url: postgresUrl(port),
+    url,
     async stop() {
-      await server.stop();
-      await db.close();
+      await db.end();
+      server.kill('SIGINT');
+      await once(server, 'exit');
+      rmSync(data, { recursive: true });
     },
   };
 }
