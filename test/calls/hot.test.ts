@@ -135,8 +135,15 @@ describe('a hot result', () => {
     expect([fallback.mock.calls.length, calls()]).toEqual([4, { ...none, failed: 3, refused: 1 }]);
   });
 
-  it('logs a fallback that fails with nobody to tell', async () => {
-    const fallback = () => Promise.reject(new Error('outbox full'));
+  it.each([
+    ['rejects', () => Promise.reject(new Error('outbox full'))],
+    [
+      'throws',
+      () => {
+        throw new Error('outbox full');
+      },
+    ],
+  ])('logs a fallback that %s with nobody to tell', async (_, fallback) => {
     const { service, circuit, lines } = await methods({}, { fallback });
     circuit.forceOpen();
     service.observable(emit);

@@ -2,8 +2,8 @@ import { Readable } from 'node:stream';
 import { CircuitBreaker, CircuitBreakerHealthIndicator, Policy } from 'nestjs-circuit-breaker';
 import { defer, firstValueFrom, lastValueFrom, NEVER, startWith } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
-import { collect, drive } from '../support/circuit.js';
-import { methods } from '../support/methods.js';
+import { boom, collect, drive } from '../support/circuit.js';
+import { methods, none } from '../support/methods.js';
 import { provide } from '../support/nest.js';
 import { overload, trafficOn } from '../support/traffic.js';
 
@@ -43,6 +43,12 @@ describe('a decorated method under the adaptive policy', () => {
     const paced = await offer(() => call(service, rejecting), 100, 10);
     expect(paced.ok).toBeGreaterThan(450);
     expect(paced.failed).toBeLessThan(50);
+  });
+
+  it('passes on the error of an async method, and counts it', async () => {
+    const { service, calls } = await adaptive({ timeout: false });
+    await expect(service.outer(() => Promise.reject(boom))).rejects.toBe(boom);
+    expect(calls()).toEqual({ ...none, failed: 1 });
   });
 
   it('is never refused half-way through: inner calls pass with the outer', async () => {
