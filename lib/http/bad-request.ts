@@ -16,7 +16,7 @@ const CODES = new Set<unknown>([
 
 /** These come with no code of their own: a scheme or a port that is refused, and the caller's own limits. */
 const MESSAGES =
-  /^(unknown scheme$|bad port$|unexpected redirect$|max(Content|Body)Length size of |Request body larger than maxBodyLength)/;
+  /^(unknown scheme$|bad port$|unexpected redirect$|integrity mismatch$|max(Content|Body)Length size of |Request body larger than maxBodyLength)/;
 
 /** What the generators that were being sent have thrown. */
 const thrownByUploads = new WeakSet<object>();

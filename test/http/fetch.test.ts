@@ -172,3 +172,10 @@ it.each([() => upload(), () => (ReadableStream as any).from(upload())])(
     expect([requests[0].body, circuit.snapshot().calls.failed]).toEqual(['a', 1]);
   },
 );
+
+it('neither blames the host nor retries for an answer that fails its integrity', async () => {
+  const [{ url, requests }, { circuit }] = [await server(200), circuitWith()];
+  const guarded = guardFetch(circuit, { retry: 3 });
+  await expect(guarded(url, { integrity: 'sha256-AAAA' })).rejects.toThrow();
+  expect([requests.length, circuit.snapshot().calls]).toEqual([1, { ...none, ignored: 1 }]);
+});
