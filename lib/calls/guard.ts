@@ -78,7 +78,7 @@ export class Guard {
     const early =
       (plan.signalIndex ?? plan.retry) === undefined ? undefined : new Call(plan, self, args);
     const result = early ? early.inside(plan.start, early) : guarded.method.apply(self, args);
-    if (this.isHelpersResult(result, self)) return result;
+    if (this.isHelpersResult(result, self, args)) return result;
     const call = early ?? new Call(plan, self, args);
     call.result = result;
     if (call.admit('started')) return this.follow(call);
@@ -87,8 +87,10 @@ export class Guard {
     return result;
   }
 
-  private isHelpersResult(result: unknown, self: unknown): boolean {
-    if (typeof result !== 'object' || result === null || result === self) return true;
+  private isHelpersResult(result: unknown, self: unknown, args: readonly unknown[]): boolean {
+    if (typeof result !== 'object' || result === null) return true;
+    // What it was given is no work of its own.
+    if (result === self || args.includes(result)) return true;
     // A Subject carries the class's own events, which may rightly never come.
     const kind = kindOf(result, undefined);
     return (
@@ -121,7 +123,7 @@ export class Guard {
       return promise.follow(call, result as Promise<unknown>);
     }
     if (result instanceof UnknownAnswer) return result.passThrough(call, this.kind);
-    if (this.plan.classRules && this.isHelpersResult(result, call.self)) {
+    if (this.plan.classRules && this.isHelpersResult(result, call.self, call.args)) {
       // An answer from a cache, say, which tells nothing of the dependency.
       call.abandoned();
       return result;

@@ -509,3 +509,19 @@ describe("a method's own timeout", () => {
     expect((await start(false)).service.add()).toBe(1);
   });
 });
+
+it('a helper that hands back a promise that it was given stays a helper', async () => {
+  @CircuitBreaker({ name: 'crm' })
+  class Crm {
+    required(value) {
+      if (value === undefined) throw new TypeError('missing');
+      return value;
+    }
+  }
+  const { service, registry } = await provide(Crm);
+  const given = Promise.resolve(1);
+  expect(service.required(given)).toBe(given);
+  expect(() => service.required(undefined)).toThrow('missing');
+  registry.get('crm').forceOpen();
+  expect(service.required(5)).toBe(5);
+});
