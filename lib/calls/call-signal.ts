@@ -1,5 +1,6 @@
 import { field } from '../circuit/failures/shapes.js';
 import { type AbortListener, unwatchAbort, watchAbort } from './abort-watch.js';
+import { afterBody } from './body-end.js';
 
 /** Whether the caller gave up by choice. A caller's timeout says that the dependency is slow. */
 export function isCancelled(signal: AbortSignal | undefined): boolean {
@@ -40,6 +41,14 @@ export class CallSignal implements AbortListener {
 
   leave(): void {
     if (this.caller) unwatchAbort(this.caller, this);
+  }
+
+  /** A call ends with a response's headers, but its caller must still be able to abort the body. */
+  outlast(outcome: unknown): void {
+    const { caller } = this;
+    if (caller === undefined) return;
+    const link = { aborted: this.aborted.bind(this) };
+    if (afterBody(outcome, unwatchAbort.bind(undefined, caller, link))) watchAbort(caller, link);
   }
 
   aborted(): void {

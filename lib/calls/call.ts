@@ -36,16 +36,12 @@ export class Call extends Applicant implements Starting {
   }
 
   get signal(): AbortSignal {
-    return this.takeSignal().signal;
-  }
-
-  takeSignal(): CallSignal {
     if (this.ownSignal === undefined) {
       this.ownSignal = new CallSignal(this.callerSignal);
       if (this.timedOut) this.ownSignal.abort(this.error);
       else if (this.isRunning) this.ownSignal.join();
     }
-    return this.ownSignal;
+    return this.ownSignal.signal;
   }
 
   /** Another call with the same arguments: a new one, or with `retry` this one's next attempt. */
@@ -124,12 +120,14 @@ export class Call extends Applicant implements Starting {
   returned(value: unknown): void {
     if (!this.isRunning) return;
     this.letGo('over');
+    this.ownSignal?.outlast(value);
     this.judge(value);
     this.count('succeeded');
   }
 
   /** The call's stream gave a value. */
   emitted(value: unknown): void {
+    this.ownSignal?.outlast(value);
     if (this.isCounted) return;
     this.judge(value);
     this.flowed();
@@ -168,6 +166,7 @@ export class Call extends Applicant implements Starting {
     if (this.timedOut) return;
     const { permit, plan } = this;
     this.letGo('over');
+    this.ownSignal?.outlast(error);
     this.error = error;
     this.attempt?.forgetPrevious();
     const isRescued =

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { types } from 'node:util';
+import { afterBody } from '../calls/body-end.js';
 import { Call } from '../calls/call.js';
-import type { CallSignal } from '../calls/call-signal.js';
 import { timeLimitOf } from '../calls/call-timeout.js';
 import { attemptAsPromise } from '../calls/kinds/promise.js';
 import { has } from '../calls/kinds/shapes.js';
@@ -9,7 +9,6 @@ import { createPlan, type Plan } from '../calls/plan.js';
 import type { Breaker } from '../circuit/breaker.js';
 import { field } from '../circuit/failures/shapes.js';
 import { isBadRequest } from './bad-request.js';
-import { afterBody } from './body-end.js';
 import type { GuardedRequest, HttpSettings } from './http-options.js';
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PUT', 'DELETE']);
@@ -31,8 +30,6 @@ export interface Exchange {
 
 interface Flight {
   readonly exchange: Exchange;
-  /** Of the latest attempt. */
-  signal: CallSignal | undefined;
   hasStarted: boolean;
   /** What its body's stream failed with before it could be sent. */
   uploadError: Error | undefined;
@@ -56,8 +53,8 @@ function start(call: Call): Promise<unknown> {
   const flight = call.self as Flight;
   flight.hasStarted = true;
   if (flight.uploadError) return Promise.reject(flight.uploadError);
-  flight.signal = timeLimitOf(call) === undefined ? undefined : call.takeSignal();
-  return Promise.resolve(flight.exchange.send(flight.signal?.signal));
+  const signal = timeLimitOf(call) === undefined ? undefined : call.signal;
+  return Promise.resolve(flight.exchange.send(signal));
 }
 
 /** The client would have been listening by now. With nobody, the stream's error ends the process. */
@@ -67,19 +64,6 @@ function mindUpload(flight: Flight): void {
   (body as Readable).on('error', (error) => {
     if (!flight.hasStarted) flight.uploadError = error;
   });
-}
-
-/** The call ends with the headers, but its caller must still be able to abort the body. */
-function outlast({ exchange, signal }: Flight, response: unknown): void {
-  const isJoined = signal !== undefined && exchange.callerSignal !== undefined;
-  if (!isJoined && exchange.onEnd === undefined) return;
-  const { onEnd } = exchange;
-  const leave = (): void => {
-    signal?.leave();
-    onEnd?.();
-  };
-  if (afterBody(response, leave)) signal?.join();
-  else leave();
 }
 
 /** Takes one client's requests through a circuit. */
@@ -125,23 +109,19 @@ export class HttpGuard {
   }
 
   async send(exchange: Exchange): Promise<unknown> {
-    const flight: Flight = {
-      exchange,
-      signal: undefined,
-      hasStarted: false,
-      uploadError: undefined,
-    };
-    let response: unknown;
+    const flight: Flight = { exchange, hasStarted: false, uploadError: undefined };
+    let outcome: unknown;
     try {
       const plan = this.isRepeatable(exchange) ? this.retried : this.once;
       const answer = attemptAsPromise(new Call(plan, flight, [exchange.callerSignal]));
       mindUpload(flight);
-      return (response = await answer);
+      return (outcome = await answer);
     } catch (error) {
-      response = field(error, 'response');
+      outcome = error;
       throw error;
     } finally {
-      outlast(flight, response);
+      const { onEnd } = exchange;
+      if (onEnd && !afterBody(outcome, onEnd)) onEnd();
     }
   }
 
