@@ -2,20 +2,20 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import pg from 'pg';
 import { freePort } from '../support/network.js';
+import { findProgram } from '../support/programs.js';
+import { untilLogged } from '../support/server-log.js';
 
 /** Debian keeps the server's programs off the PATH, in a folder for each version. */
 function findBinFolder() {
   const debian = '/usr/lib/postgresql';
   const versions = existsSync(debian) ? readdirSync(debian) : [];
-  const folder = (process.env.PATH ?? '')
-    .split(delimiter)
-    .concat(versions.map((version) => join(debian, version, 'bin')))
-    .find((candidate) => existsSync(join(candidate, 'initdb')));
-  if (!folder) throw new Error('These tests need Postgres. To get it: apt-get install postgresql');
-  return folder;
+  const folders = versions.map((version) => join(debian, version, 'bin'));
+  const initdb = findProgram('initdb', folders);
+  if (!initdb) throw new Error('These tests need Postgres. To get it: apt-get install postgresql');
+  return dirname(initdb);
 }
 
 /** Postgres refuses to run as root. */
@@ -24,16 +24,6 @@ function ownerOf(folder: string) {
   const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'nobody'])));
   chownSync(folder, uid, gid);
   return { uid, gid };
-}
-
-function untilReady(server: ReturnType<typeof spawn>) {
-  let log = '';
-  return new Promise<void>((resolve, reject) => {
-    server.stderr!.on('data', (text) => {
-      if ((log += text).includes('ready to accept connections')) resolve();
-    });
-    server.once('error', reject).once('exit', () => reject(new Error(`Postgres ended: ${log}`)));
-  });
 }
 
 /** Postgres on loopback, with an empty `users` table. It is slow to start, so share one in a file. */
@@ -46,7 +36,7 @@ export async function startPostgres() {
   const port = await freePort();
   const address = ['-h', '127.0.0.1', '-p', String(port), '-k', ''];
   const server = spawn(join(bin, 'postgres'), ['-D', data, '-F', ...address], options);
-  await untilReady(server);
+  await untilLogged(server, server.stderr, /ready to accept connections/);
 
   const url = postgresUrl(port);
   const db = new pg.Client(url);

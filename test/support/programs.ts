@@ -8,9 +8,10 @@ export const PROGRAMS = {
   promtool: { tests: 'promtool', from: 'prometheus' },
 };
 
-export function findProgram(name: keyof typeof PROGRAMS) {
+export function findProgram(name: string, otherFolders: string[] = []) {
   return (process.env.PATH ?? '')
     .split(delimiter)
+    .concat(otherFolders)
     .map((folder) => join(folder, name))
     .find((path) => existsSync(path));
 }

@@ -5,6 +5,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { untilLogged } from './server-log.js';
 
 export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
@@ -43,14 +44,7 @@ export class RedisServer {
     ];
     const child = (this.#process = spawn('redis-server', flags, { cwd: folder }));
     child.on('exit', () => rmSync(folder, { recursive: true, force: true }));
-    await new Promise((resolve, reject) => {
-      let log = '';
-      child.stdout.on(
-        'data',
-        (text) => /ready to accept|\+monitor/i.test((log += text)) && resolve(),
-      );
-      child.on('error', reject).on('exit', () => reject(new Error(`redis-server ended:\n${log}`)));
-    });
+    await untilLogged(child, child.stdout, /ready to accept|\+monitor/i);
     return this;
   }
 
