@@ -3,9 +3,9 @@ import { CircuitBreakerHealthModule } from './health/health.module.js';
 import { CircuitBreakerCoreModule } from './nest/core.module.js';
 import { type Declaration, DECLARATION, ROOT_OPTIONS } from './nest/declarations.js';
 import type {
-  CircuitAsyncDefinition,
-  CircuitBreakerModuleAsyncOptions,
-  CircuitBreakerModuleOptions,
+  CircuitAsyncDefinitionInput,
+  CircuitBreakerModuleAsyncOptionsInput,
+  CircuitBreakerModuleOptionsInput,
 } from './nest/module-options.js';
 import {
   asyncCircuitProvider,
@@ -13,7 +13,7 @@ import {
   lateCircuitProviders,
   rootOptionsProviders,
 } from './nest/providers.js';
-import type { CircuitDefinition } from './options/circuit-options.js';
+import type { CircuitDefinitionInput } from './options/circuit-options.js';
 
 function declare(
   declaration: Declaration,
@@ -36,7 +36,7 @@ function declare(
 /** Global: import `forRoot` once, and `forFeature` wherever a circuit belongs. Either works alone. */
 @Module({ imports: [CircuitBreakerCoreModule, CircuitBreakerHealthModule] })
 export class CircuitBreakerModule {
-  static forRoot(options?: CircuitBreakerModuleOptions): DynamicModule {
+  static forRoot(options?: CircuitBreakerModuleOptionsInput): DynamicModule {
     const circuits: unknown = options?.circuits;
     return declare(
       { type: 'root', options },
@@ -44,7 +44,7 @@ export class CircuitBreakerModule {
     );
   }
 
-  static forRootAsync(options: CircuitBreakerModuleAsyncOptions): DynamicModule {
+  static forRootAsync(options: CircuitBreakerModuleAsyncOptionsInput): DynamicModule {
     return declare({ type: 'async-root' }, lateCircuitProviders(), {
       imports: options.imports,
       providers: rootOptionsProviders(options),
@@ -53,13 +53,13 @@ export class CircuitBreakerModule {
   }
 
   static forFeature(
-    ...definitions: (CircuitDefinition | readonly CircuitDefinition[])[]
+    ...definitions: (CircuitDefinitionInput | readonly CircuitDefinitionInput[])[]
   ): DynamicModule {
     const all = definitions.flat();
     return declare({ type: 'feature', definitions: all }, circuitProviders(all));
   }
 
-  static forFeatureAsync(definition: CircuitAsyncDefinition): DynamicModule {
+  static forFeatureAsync(definition: CircuitAsyncDefinitionInput): DynamicModule {
     const { name, imports } = definition;
     return declare({ type: 'async-feature', name }, [asyncCircuitProvider(definition)], {
       imports,

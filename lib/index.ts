@@ -1,5 +1,5 @@
 export { type CallContext, type CallOptions, Circuit } from './calls/circuit.js';
-export { createCircuit, type CreateCircuitOptions } from './calls/create-circuit.js';
+export { createCircuit, type CreateCircuitOptionsInput } from './calls/create-circuit.js';
 export { CircuitBreakerModule } from './circuit-breaker.module.js';
 export type {
   CircuitEvent,
@@ -37,20 +37,36 @@ export {
   CircuitBreaker,
   type CircuitBreakerClassDecorator,
   type CircuitBreakerDecorator,
-  type CircuitBreakerOptions,
+  type CircuitBreakerOptionsInput,
 } from './nest/decorator/circuit-breaker.decorator.js';
 export { CircuitSignal } from './nest/decorator/circuit-signal.decorator.js';
 export { SkipCircuitBreaker } from './nest/decorator/skip-circuit-breaker.decorator.js';
 export { getCircuitToken, InjectCircuit } from './nest/inject-circuit.decorator.js';
 export type {
+  CircuitAsyncDefinitionInput,
+  CircuitBreakerModuleAsyncOptionsInput,
+  CircuitBreakerModuleOptionsInput,
+  CircuitBreakerOptionsFactoryInput,
+} from './nest/module-options.js';
+export { setRetryAfter } from './nest/replies/retry-after.js';
+export type {
+  CircuitDefinitionInput,
+  CircuitOptionsInput,
+  Duration,
+} from './options/circuit-options.js';
+export type { CircuitOptionsInForce } from './options/in-force.js';
+export type { MethodOptionsInput } from './options/method-options.js';
+export type { CustomPolicy } from './options/policy.js';
+export type { RetryOptions } from './options/retry-options.js';
+export type {
   CircuitAsyncDefinition,
   CircuitBreakerModuleAsyncOptions,
   CircuitBreakerModuleOptions,
+  CircuitBreakerOptions,
   CircuitBreakerOptionsFactory,
-} from './nest/module-options.js';
-export { setRetryAfter } from './nest/replies/retry-after.js';
-export type { CircuitDefinition, CircuitOptions, Duration } from './options/circuit-options.js';
-export type { CircuitOptionsInForce } from './options/in-force.js';
-export type { MethodOptions } from './options/method-options.js';
-export { type CustomPolicy, Policy } from './options/policy.js';
-export type { RetryOptions } from './options/retry-options.js';
+  CircuitDefinition,
+  CircuitOptions,
+  CreateCircuitOptions,
+  MethodOptions,
+} from './released/option-types.js';
+export { Policy } from './released/policy.js';

@@ -6,7 +6,7 @@ import type { CircuitSnapshot, CircuitState } from '../circuit/state.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
-import type { CircuitOptions } from '../options/circuit-options.js';
+import type { CircuitOptionsInput } from '../options/circuit-options.js';
 import { isUnset } from '../options/fields.js';
 import { type CircuitOptionsInForce, optionsInForce } from '../options/in-force.js';
 import { RetryReader, type RetrySettings } from '../options/retry-options.js';
@@ -104,7 +104,7 @@ export class CircuitHandle extends Circuit {
     this.#breaker.command(this.#machine(), 'reset');
   }
 
-  configure(options: CircuitOptions): void {
+  configure(options: CircuitOptionsInput): void {
     this.#refuseOnKey('configure');
     this.#breaker.configure(options);
   }

@@ -1,9 +1,8 @@
 import type { Observable } from 'rxjs';
 import type { CircuitSnapshot, CircuitState } from '../circuit/state.js';
-import type { CircuitOptions, Setting } from '../options/circuit-options.js';
-import { type CircuitOptionsInForce, optionsInForce } from '../options/in-force.js';
+import type { CircuitOptionsInput, Setting } from '../options/circuit-options.js';
+import type { CircuitOptionsInForce } from '../options/in-force.js';
 import type { RetryOptions } from '../options/retry-options.js';
-import { resolveSettings } from '../options/settings.js';
 
 export interface CallContext {
   /** Aborts on `timeout` and with the caller's signal. It is made only if you read it. */
@@ -17,18 +16,20 @@ export interface CallOptions {
   retry?: Setting<number> | RetryOptions | false;
 }
 
+/* eslint-disable @typescript-eslint/no-unsafe-declaration-merging -- the members are optional */
+// Optional, so that users' own circuits compile without it. Not in the class, where a field would
+// forbid a getter in a subclass.
+export interface Circuit {
+  /** The options in force, read-only, with durations in milliseconds. Only a circuit of your own lacks them. */
+  readonly options?: CircuitOptionsInForce;
+}
+
 /** A circuit, or one key of it. Get one from `@InjectCircuit`, the registry or `createCircuit`. */
 export abstract class Circuit {
   abstract readonly name: string;
   abstract readonly state: CircuitState;
   /** The present state, then each change. Completes when the application closes. */
   abstract readonly state$: Observable<CircuitState>;
-
-  /** The options in force, read-only, with durations in milliseconds. */
-  get options(): CircuitOptionsInForce {
-    // Not abstract, so that users' own subclasses still compile.
-    return optionsInForce(resolveSettings({}, {}, ''));
-  }
 
   abstract snapshot(): CircuitSnapshot;
 
@@ -54,7 +55,7 @@ export abstract class Circuit {
   abstract reset(): void;
 
   /** Changes the options given and keeps the rest. If any is invalid, nothing changes. */
-  abstract configure(options: CircuitOptions): void;
+  abstract configure(options: CircuitOptionsInput): void;
 
   /** The circuit of one host or tenant. */
   abstract for(key: string | number): Circuit;

@@ -6,14 +6,14 @@ import {
 } from '../circuit/environment.js';
 import { field } from '../circuit/failures/shapes.js';
 import { circuitLabel } from '../errors/text.js';
-import type { CircuitOptions } from '../options/circuit-options.js';
+import type { CircuitOptionsInput } from '../options/circuit-options.js';
 import { readOptions } from '../options/fields.js';
 import { type Layer, LAYER_READERS, refuseRetry } from '../options/layer.js';
 import { readCircuitName } from '../options/values.js';
 import type { Circuit } from './circuit.js';
 import { CircuitHandle } from './circuit-handle.js';
 
-export interface CreateCircuitOptions extends CircuitOptions, EnvironmentOptions {
+export interface CreateCircuitOptionsInput extends CircuitOptionsInput, EnvironmentOptions {
   /** For logs, events and errors. Default: `'circuit'`. */
   name?: string | undefined;
 }
@@ -21,7 +21,7 @@ export interface CreateCircuitOptions extends CircuitOptions, EnvironmentOptions
 const DEFAULT_NAME = 'circuit';
 
 /** A circuit without Nest's container. No registry, health check or store knows of it. */
-export function createCircuit(options?: CreateCircuitOptions): Circuit {
+export function createCircuit(options?: CreateCircuitOptionsInput): Circuit {
   const given = field(options, 'name');
   const owner = circuitLabel(typeof given === 'string' ? given : DEFAULT_NAME);
   refuseRetry(options, { owner, option: '' });

@@ -2,40 +2,41 @@ import type { FactoryProvider, ModuleMetadata, Type } from '@nestjs/common';
 import { ENVIRONMENT_READERS, type EnvironmentOptions } from '../circuit/environment.js';
 import type { CircuitStore } from '../circuit/store.js';
 import { circuitLabel } from '../errors/text.js';
-import type { CircuitDefinition, CircuitOptions } from '../options/circuit-options.js';
+import type { CircuitDefinitionInput, CircuitOptionsInput } from '../options/circuit-options.js';
 import { invalid, readObject, readOptions } from '../options/fields.js';
 import { type Layer, readLayer, readLayerAt } from '../options/layer.js';
 import { readCircuitName, readImplementation } from '../options/values.js';
 
-export interface CircuitBreakerModuleOptions extends EnvironmentOptions {
+export interface CircuitBreakerModuleOptionsInput extends EnvironmentOptions {
   /** Options for every circuit that does not set its own. */
-  defaults?: CircuitOptions | undefined;
-  circuits?: readonly CircuitDefinition[] | undefined;
+  defaults?: CircuitOptionsInput | undefined;
+  circuits?: readonly CircuitDefinitionInput[] | undefined;
   /** Shares the circuits with the application's other instances. */
   store?: CircuitStore | undefined;
 }
 
-export interface CircuitBreakerOptionsFactory {
-  createCircuitBreakerOptions(): CircuitBreakerModuleOptions | Promise<CircuitBreakerModuleOptions>;
+export interface CircuitBreakerOptionsFactoryInput {
+  createCircuitBreakerOptions():
+    CircuitBreakerModuleOptionsInput | Promise<CircuitBreakerModuleOptionsInput>;
 }
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- factories declare the types they inject */
 /** Give one of `useFactory`, `useClass` and `useExisting`. */
-export interface CircuitBreakerModuleAsyncOptions {
+export interface CircuitBreakerModuleAsyncOptionsInput {
   imports?: ModuleMetadata['imports'];
   inject?: FactoryProvider['inject'];
   useFactory?: (
     ...args: any[]
-  ) => CircuitBreakerModuleOptions | Promise<CircuitBreakerModuleOptions>;
-  useClass?: Type<CircuitBreakerOptionsFactory>;
-  useExisting?: Type<CircuitBreakerOptionsFactory> | string | symbol;
+  ) => CircuitBreakerModuleOptionsInput | Promise<CircuitBreakerModuleOptionsInput>;
+  useClass?: Type<CircuitBreakerOptionsFactoryInput>;
+  useExisting?: Type<CircuitBreakerOptionsFactoryInput> | string | symbol;
 }
 
-export interface CircuitAsyncDefinition {
+export interface CircuitAsyncDefinitionInput {
   name: string;
   imports?: ModuleMetadata['imports'];
   inject?: FactoryProvider['inject'];
-  useFactory: (...args: any[]) => CircuitOptions | Promise<CircuitOptions>;
+  useFactory: (...args: any[]) => CircuitOptionsInput | Promise<CircuitOptionsInput>;
 }
 /* eslint-enable @typescript-eslint/no-explicit-any */
 

@@ -11,9 +11,9 @@ import { ROOT_OPTIONS } from './declarations.js';
 import { APPLICATION } from './decorator/binding.js';
 import { getCircuitToken, namesWithTokens } from './inject-circuit.decorator.js';
 import type {
-  CircuitAsyncDefinition,
-  CircuitBreakerModuleAsyncOptions,
-  CircuitBreakerOptionsFactory,
+  CircuitAsyncDefinitionInput,
+  CircuitBreakerModuleAsyncOptionsInput,
+  CircuitBreakerOptionsFactoryInput,
 } from './module-options.js';
 
 /** Makes definitions injectable. A malformed one is reported when the application starts. */
@@ -35,7 +35,7 @@ export function asyncCircuitProvider({
   name,
   inject = [],
   useFactory,
-}: CircuitAsyncDefinition): FactoryProvider {
+}: CircuitAsyncDefinitionInput): FactoryProvider {
   return {
     provide: getCircuitToken(name),
     inject: [APPLICATION, CATALOG, ...inject],
@@ -82,7 +82,7 @@ export function lateCircuitProviders(): FactoryProvider[] {
   }));
 }
 
-export function rootOptionsProviders(options: CircuitBreakerModuleAsyncOptions): Provider[] {
+export function rootOptionsProviders(options: CircuitBreakerModuleAsyncOptionsInput): Provider[] {
   const { inject = [], useFactory, useClass, useExisting } = options;
   const source = useClass ?? useExisting;
   const owner = 'CircuitBreakerModule.forRootAsync';
@@ -94,7 +94,7 @@ export function rootOptionsProviders(options: CircuitBreakerModuleAsyncOptions):
   if (source === undefined) {
     return [{ provide: ROOT_OPTIONS, inject, useFactory } as FactoryProvider];
   }
-  const create = (factory: Partial<CircuitBreakerOptionsFactory>): unknown => {
+  const create = (factory: Partial<CircuitBreakerOptionsFactoryInput>): unknown => {
     if (factory.createCircuitBreakerOptions) return factory.createCircuitBreakerOptions();
     const option = useClass ? 'useClass' : 'useExisting';
     throw invalid({ owner, option }, source, 'Give it a createCircuitBreakerOptions() method.');

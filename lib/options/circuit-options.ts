@@ -8,7 +8,7 @@ export type Duration = Setting<number>;
 
 // The short forms of `window` and `backoff` list the long ones' fields, so that reading those compiles.
 /* eslint-disable @typescript-eslint/no-explicit-any -- callbacks may declare the types they expect */
-export interface CircuitOptions {
+export interface CircuitOptionsInput {
   /** When a closed circuit opens. Default: `Policy.MaxFails`. */
   policy?: Setting<Policy | (() => CustomPolicy)>;
   /** The threshold of either counting policy. Default: 5. */
@@ -68,6 +68,6 @@ export interface CircuitOptions {
 }
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
-export interface CircuitDefinition extends CircuitOptions {
+export interface CircuitDefinitionInput extends CircuitOptionsInput {
   name: string;
 }

@@ -1,4 +1,4 @@
-import type { CircuitOptions } from './circuit-options.js';
+import type { CircuitOptionsInput } from './circuit-options.js';
 import { type CustomPolicy, Policy } from './policy.js';
 import type { Settings } from './settings.js';
 
@@ -10,8 +10,8 @@ export interface CircuitOptionsInForce {
   readonly window?: { readonly calls?: number; readonly duration?: number };
   readonly failureRateThreshold?: number;
   readonly minimumCalls?: number;
-  readonly isFailure?: NonNullable<CircuitOptions['isFailure']>;
-  readonly isFailureResult?: NonNullable<CircuitOptions['isFailureResult']>;
+  readonly isFailure?: NonNullable<CircuitOptionsInput['isFailure']>;
+  readonly isFailureResult?: NonNullable<CircuitOptionsInput['isFailureResult']>;
   readonly slowCallDuration?: number;
   readonly timeout?: number;
   readonly maxConcurrent?: number;
@@ -20,7 +20,7 @@ export interface CircuitOptionsInForce {
   readonly retryBudget: { readonly percent: number; readonly reserve: number };
   /** Absent while `Policy.Adaptive` chooses its own. */
   readonly openInterval?: number;
-  readonly openIntervalFor?: NonNullable<CircuitOptions['openIntervalFor']>;
+  readonly openIntervalFor?: NonNullable<CircuitOptionsInput['openIntervalFor']>;
   readonly backoff?: { readonly factor: number; readonly max: number; readonly jitter: number };
   readonly halfOpenCalls: number;
   /** Absent while `Policy.Adaptive` chooses its own. */

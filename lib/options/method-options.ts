@@ -8,7 +8,7 @@ export type ResultKind = 'sync' | 'promise' | 'lazy' | 'observable' | 'async-ite
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- callbacks may declare the types they expect */
 /** Options of one decorated method, whichever circuit it uses. */
-export interface MethodOptions<Fallback extends string = string> {
+export interface MethodOptionsInput<Fallback extends string = string> {
   /** The kind of result, where the method's type does not tell. */
   returns?: ResultKind | undefined;
   /** A public method's name, or a function. It gets the error, then the call's arguments. */

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import type { CircuitOptions } from 'nestjs-circuit-breaker';
+import type { CircuitOptionsInput } from 'nestjs-circuit-breaker';
 
 export const USAGE = `Usage: npm run demo -- [flags]
   --policy     max-fails (default), max-consecutive-fails or failure-rate
@@ -7,7 +7,7 @@ export const USAGE = `Usage: npm run demo -- [flags]
   --interval   how long the circuit stays open (default 160ms)`;
 
 /** The library parses and checks the values, as it would environment variables. */
-export function readFlags(): { options: CircuitOptions; summary: string } | 'help' {
+export function readFlags(): { options: CircuitOptionsInput; summary: string } | 'help' {
   const { values } = parseArgs({
     options: {
       policy: { type: 'string', default: 'max-fails' },

@@ -4,7 +4,7 @@ import { NestFactory } from '@nestjs/core';
 import {
   CircuitBreakerModule,
   CircuitOpenError,
-  type CircuitOptions,
+  type CircuitOptionsInput,
   CircuitRegistry,
 } from 'nestjs-circuit-breaker';
 import { Config, ConfigModule } from '../config.js';
@@ -25,7 +25,7 @@ function seededRandom(seed: number): () => number {
 @Module({ providers: [PaymentsService] })
 class DemoModule {}
 
-export async function playOutage(options: CircuitOptions, summary: string): Promise<void> {
+export async function playOutage(options: CircuitOptionsInput, summary: string): Promise<void> {
   const random = seededRandom(SEED);
   const dependency = await new DependencyServer(() => random() < FAILING_SHARE).start();
   const imports = [

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { EventEmitter, on } from 'node:events';
-import { CircuitBreaker, type CircuitBreakerOptions } from 'nestjs-circuit-breaker';
+import { CircuitBreaker, type CircuitBreakerOptionsInput } from 'nestjs-circuit-breaker';
 import { from, of, Subject, throwError } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { boom, drive, outcomeOf } from '../support/circuit.js';
@@ -9,7 +9,7 @@ import { deferred, settle } from '../support/time.js';
 
 const none = { succeeded: 0, failed: 0, ignored: 0, refused: 0 };
 
-async function feed(options: CircuitBreakerOptions<never> = {}) {
+async function feed(options: CircuitBreakerOptionsInput<never> = {}) {
   class Feed {
     @CircuitBreaker({ name: 'feed', returns: 'async-iterable', ...options })
     read(make) {

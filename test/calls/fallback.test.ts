@@ -1,5 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { CircuitBreaker, type CircuitBreakerOptions, CircuitSignal } from 'nestjs-circuit-breaker';
+import {
+  CircuitBreaker,
+  type CircuitBreakerOptionsInput,
+  CircuitSignal,
+} from 'nestjs-circuit-breaker';
 import { NEVER, Observable, of, throwError } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { boom, collect, outcomeOf } from '../support/circuit.js';
@@ -10,7 +14,7 @@ const explode = () => {
   throw boom;
 };
 
-async function shop(options: CircuitBreakerOptions<never>, circuitOptions = {}) {
+async function shop(options: CircuitBreakerOptionsInput<never>, circuitOptions = {}) {
   class Shop {
     @CircuitBreaker('shop', options) sync(work): string {
       return work();

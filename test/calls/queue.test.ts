@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
 import { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { type CreateCircuitOptions, Policy } from 'nestjs-circuit-breaker';
+import { type CreateCircuitOptionsInput, Policy } from 'nestjs-circuit-breaker';
 import { NEVER, of } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { boom, circuitWith, collect, drive, outcomeOf } from '../support/circuit.js';
@@ -12,7 +12,7 @@ import { deferred, settle } from '../support/time.js';
 
 const BUSY = { code: 'CIRCUIT_BUSY' };
 
-function queueing(options: CreateCircuitOptions = {}) {
+function queueing(options: CreateCircuitOptionsInput = {}) {
   const story = circuitWith({ maxConcurrent: 1, maxQueued: 3, ...options });
   const { circuit } = story;
   const ran: unknown[] = [];

@@ -112,7 +112,7 @@ describe('a decorated method under the adaptive policy', () => {
 describe('limiting', () => {
   it('shows in events and health, which stays up', async () => {
     const { registry, circuit, clock, module } = await adaptive();
-    const [changes, events] = [collect(registry.limitChanges$), collect(registry.events$)];
+    const [changes, events] = [collect(registry.limitChanges$!), collect(registry.events$)];
     await overload(circuit, clock);
     const limit = { cause: 'latency', concurrency: expect.any(Number) };
     expect(events.values.findLast(({ type }) => type === 'refusal')).toMatchObject({

@@ -13,7 +13,7 @@ describe('events', () => {
     fixJitter();
     const options = { retryBudget: { reserve: 1 } };
     const { service, registry, clock } = await methods(options, { retry: 3, key: () => 'eu' });
-    const [retries, events] = [collect(registry.retries$), collect(registry.events$)];
+    const [retries, events] = [collect(registry.retries$!), collect(registry.events$)];
     void outcomeOf(service.outer(script(boom, boom)));
     await runOut(clock);
     const origin = { name: 'shared', key: 'eu', error: boom };

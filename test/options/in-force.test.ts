@@ -1,4 +1,4 @@
-import { type CircuitOptions, createCircuit, Policy } from 'nestjs-circuit-breaker';
+import { Circuit, type CircuitOptionsInput, createCircuit, Policy } from 'nestjs-circuit-breaker';
 import { describe, expect, it } from 'vitest';
 import { drive } from '../support/circuit.js';
 import { application } from '../support/nest.js';
@@ -20,11 +20,15 @@ const BUILT_IN = {
 };
 
 describe('circuit.options', () => {
+  it("is free for a subclass of the user's to assign", () => {
+    expect(Object.assign(Object.create(Circuit.prototype), { options: 'own' }).options).toBe('own');
+  });
+
   it('has the built-in values', () => {
     expect(createCircuit().options).toStrictEqual(BUILT_IN);
   });
 
-  it.each<[CircuitOptions, object]>([
+  it.each<[CircuitOptionsInput, object]>([
     [{ timeout: '1m30s' }, { timeout: 90_000 }],
     [{ window: '10s' }, { window: { duration: 10_000 } }],
     [{ window: '50 calls' }, { window: { calls: 50 } }],
@@ -54,8 +58,8 @@ describe('circuit.options', () => {
 
   it('cannot be written to, and follows configure(), on keys too', () => {
     const circuit = createCircuit({ window: '10s' });
-    expect(() => Object.assign(circuit.options, { maxFails: 1 })).toThrow(TypeError);
-    expect(() => Object.assign(circuit.options.window!, { duration: 1 })).toThrow(TypeError);
+    expect(() => Object.assign(circuit.options!, { maxFails: 1 })).toThrow(TypeError);
+    expect(() => Object.assign(circuit.options!.window!, { duration: 1 })).toThrow(TypeError);
     const key = circuit.for('eu');
     circuit.configure({ ...circuit.options, maxFails: 2 });
     expect(key.options).toStrictEqual({ ...BUILT_IN, maxFails: 2, window: { duration: 10_000 } });
@@ -97,6 +101,6 @@ describe.each([false, 'false', 'off'] as const)('%j', (off) => {
     circuit.configure(own);
     expect(circuit.options).toStrictEqual(BUILT_IN);
     circuit.configure({ timeout: null });
-    expect(circuit.options.timeout).toBe(5);
+    expect(circuit.options?.timeout).toBe(5);
   });
 });

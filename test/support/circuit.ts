@@ -1,4 +1,8 @@
-import { type Circuit, createCircuit, type CreateCircuitOptions } from 'nestjs-circuit-breaker';
+import {
+  type Circuit,
+  createCircuit,
+  type CreateCircuitOptionsInput,
+} from 'nestjs-circuit-breaker';
 import type { Observable } from 'rxjs';
 import { Clock, deferred } from './time.js';
 
@@ -52,7 +56,7 @@ export function drive(circuit: Circuit) {
   };
 }
 
-export function circuitWith(options: CreateCircuitOptions = {}) {
+export function circuitWith(options: CreateCircuitOptionsInput = {}) {
   const clock = new Clock();
   const { lines, logger } = recordingLogger();
   return {
@@ -63,7 +67,7 @@ export function circuitWith(options: CreateCircuitOptions = {}) {
 }
 
 /** A circuit that one failure opened and whose interval has just ended. */
-export async function halfOpenCircuit(options: CreateCircuitOptions = {}) {
+export async function halfOpenCircuit(options: CreateCircuitOptionsInput = {}) {
   const story = circuitWith({ maxFails: 1, ...options });
   await story.fail();
   story.clock.advance(story.circuit.snapshot().retryAfterMs);

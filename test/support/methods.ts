@@ -1,4 +1,8 @@
-import { CircuitBreaker, type CircuitOptions, type MethodOptions } from 'nestjs-circuit-breaker';
+import {
+  CircuitBreaker,
+  type CircuitOptionsInput,
+  type MethodOptionsInput,
+} from 'nestjs-circuit-breaker';
 import { Observable } from 'rxjs';
 import { drive } from './circuit.js';
 import { provide } from './nest.js';
@@ -7,7 +11,10 @@ export const none = { succeeded: 0, failed: 0, ignored: 0, refused: 0 };
 export const OPEN = { code: 'CIRCUIT_OPEN' };
 
 /** Methods of each declared kind on one circuit, which do whatever work they are given. */
-export async function methods(options: CircuitOptions = {}, own: MethodOptions<never> = {}) {
+export async function methods(
+  options: CircuitOptionsInput = {},
+  own: MethodOptionsInput<never> = {},
+) {
   class Methods {
     @CircuitBreaker('shared', own) async outer(work) {
       return work();

@@ -3,7 +3,7 @@ import type { INestApplication, ModuleMetadata } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import {
   CircuitBreakerModule,
-  type CircuitBreakerModuleOptions,
+  type CircuitBreakerModuleOptionsInput,
   CircuitRegistry,
 } from 'nestjs-circuit-breaker';
 import { onTestFinished } from 'vitest';
@@ -26,7 +26,7 @@ export async function compile(metadata: ModuleMetadata) {
 
 export async function application(
   metadata: ModuleMetadata = {},
-  root: CircuitBreakerModuleOptions = {},
+  root: CircuitBreakerModuleOptionsInput = {},
 ) {
   const clock = new Clock();
   const { lines, logger } = recordingLogger();
@@ -41,7 +41,7 @@ export async function application(
 /** An application around one provider. */
 export async function provide<T>(
   type: new (...args: any[]) => T,
-  root: CircuitBreakerModuleOptions = {},
+  root: CircuitBreakerModuleOptionsInput = {},
 ) {
   const app = await application({ providers: [type] }, root);
   return { ...app, service: app.module.get<T>(type) };
@@ -50,7 +50,7 @@ export async function provide<T>(
 export async function serve(
   platform: (typeof PLATFORMS)[number],
   metadata: ModuleMetadata,
-  root: CircuitBreakerModuleOptions = {},
+  root: CircuitBreakerModuleOptionsInput = {},
   prepare?: (app: INestApplication) => unknown,
 ) {
   const context = await application(metadata, root);

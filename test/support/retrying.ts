@@ -1,4 +1,4 @@
-import type { CallOptions, CreateCircuitOptions } from 'nestjs-circuit-breaker';
+import type { CallOptions, CreateCircuitOptionsInput } from 'nestjs-circuit-breaker';
 import { vi } from 'vitest';
 import { circuitWith, outcomeOf } from './circuit.js';
 import { type Clock, settle } from './time.js';
@@ -33,7 +33,7 @@ export const failing = () => vi.fn(() => Promise.reject(new Error('down')));
 export const hang = () => new Promise<never>(() => undefined);
 
 /** A circuit that stays closed unless the options say otherwise. */
-export function retrying(options: CreateCircuitOptions = {}) {
+export function retrying(options: CreateCircuitOptionsInput = {}) {
   const story = circuitWith({ maxFails: 1e6, ...options });
   const begin = (work, retry: CallOptions['retry'] = 3, signal?: AbortSignal) =>
     outcomeOf(story.circuit.execute(work, { retry, signal }));

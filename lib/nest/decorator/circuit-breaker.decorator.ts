@@ -1,13 +1,13 @@
 import { kindOfMethod } from '../../calls/kinds/declared-kind.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
-import type { CircuitOptions, Duration, Setting } from '../../options/circuit-options.js';
-import type { Method, MethodOptions } from '../../options/method-options.js';
+import type { CircuitOptionsInput, Duration, Setting } from '../../options/circuit-options.js';
+import type { Method, MethodOptionsInput } from '../../options/method-options.js';
 import { signalIndexOf } from './circuit-signal.decorator.js';
 import { guardClass } from './whole-class.js';
 import { wrap } from './wrap.js';
 
-export interface CircuitBreakerOptions<Fallback extends string = string>
-  extends CircuitOptions, MethodOptions<Fallback> {
+export interface CircuitBreakerOptionsInput<Fallback extends string = string>
+  extends CircuitOptionsInput, MethodOptionsInput<Fallback> {
   /** Defines a named circuit in place. Default: `Class.method`. */
   name?: string | undefined;
 }
@@ -30,16 +30,16 @@ export type CircuitBreakerClassDecorator<Fallback extends string = never> = (tar
 
 /** Guards the method or class with a circuit of its own, or with a named one defined in place. */
 export function CircuitBreaker<const Fallback extends string = never>(
-  options?: CircuitBreakerOptions<Fallback>,
+  options?: CircuitBreakerOptionsInput<Fallback>,
 ): CircuitBreakerClassDecorator<NoInfer<Fallback>> & CircuitBreakerDecorator<NoInfer<Fallback>>;
 /** Guards the method or class with a circuit defined elsewhere. */
 export function CircuitBreaker<const Fallback extends string = never>(
   name: string,
-  options?: MethodOptions<Fallback>,
+  options?: MethodOptionsInput<Fallback>,
 ): CircuitBreakerClassDecorator<NoInfer<Fallback>> & CircuitBreakerDecorator<NoInfer<Fallback>>;
 /** Guards the method or class with a circuit of its own. */
 export function CircuitBreaker(
-  policy: CircuitOptions['policy'],
+  policy: CircuitOptionsInput['policy'],
   maxFails?: Setting<number>,
   openInterval?: Duration,
 ): CircuitBreakerClassDecorator & CircuitBreakerDecorator;

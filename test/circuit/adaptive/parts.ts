@@ -1,4 +1,4 @@
-import type { CreateCircuitOptions } from 'nestjs-circuit-breaker';
+import type { CreateCircuitOptionsInput } from 'nestjs-circuit-breaker';
 import { CircuitHandle } from '../../../lib/calls/circuit-handle.js';
 import { Latency } from '../../../lib/circuit/adaptive/latency.js';
 import { RunningCalls } from '../../../lib/circuit/adaptive/running-calls.js';
@@ -37,7 +37,7 @@ export function runningCalls(latency = latencyOf(1000, 20)) {
 }
 
 /** A real machine, whose calls the test admits and settles without waiting for any promise. */
-export function adaptiveMachine(options: CreateCircuitOptions = { timeout: 1000 }) {
+export function adaptiveMachine(options: CreateCircuitOptionsInput = { timeout: 1000 }) {
   const story = circuitWith({ policy: 'adaptive', ...options });
   const machine = CircuitHandle.insideOf(story.circuit, 'a test').breaker.root;
   const policy: any = machine.adaptive;

@@ -1,4 +1,4 @@
-import { type CreateCircuitOptions, Policy } from 'nestjs-circuit-breaker';
+import { type CreateCircuitOptionsInput, Policy } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
 import { chance } from '../../bench/scenarios/chance.js';
 import { boom, circuitWith, collect, outcomeOf } from '../../support/circuit.js';
@@ -6,7 +6,7 @@ import { settle } from '../../support/time.js';
 import { trafficOn } from '../../support/traffic.js';
 
 /** After two healthy seconds of 100 calls each, unless `warmUp` says otherwise. */
-async function adaptive(options: CreateCircuitOptions = {}, warmUp = 2) {
+async function adaptive(options: CreateCircuitOptionsInput = {}, warmUp = 2) {
   const story = circuitWith({ policy: Policy.Adaptive, timeout: '1s', ...options });
   const traffic = trafficOn(story.clock);
   const run = (dependency, seconds, rate?) =>

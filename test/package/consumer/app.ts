@@ -1,5 +1,5 @@
 import { applyDecorators, Controller, Get, Injectable, Module } from '@nestjs/common';
-import type { CircuitOptions } from 'nestjs-circuit-breaker';
+import type { CircuitOptionsInput } from 'nestjs-circuit-breaker';
 import {
   Circuit,
   CircuitBreaker,
@@ -82,7 +82,7 @@ export class Misspelt {
 }
 
 // The short forms compile, and so does reading the long ones' fields.
-const short: CircuitOptions[] = [
+const short: CircuitOptionsInput[] = [
   { window: '10s', backoff: true },
   { backoff: false },
   { backoff: process.env.BACKOFF },
