@@ -6,10 +6,13 @@ export type {
   CircuitLimitChange,
   CircuitRetry,
   CircuitStateChange,
+  EventOrigin,
+  Outcome,
 } from './circuit/events/events.js';
 export { isDependencyFailure } from './circuit/failures/is-dependency-failure.js';
 export { retryAfterHeader } from './circuit/failures/retry-after-header.js';
 export {
+  type CallTotals,
   type CircuitLimit,
   type CircuitRetries,
   type CircuitSnapshot,
@@ -53,10 +56,11 @@ export type {
   CircuitDefinitionInput,
   CircuitOptionsInput,
   Duration,
+  Setting,
 } from './options/circuit-options.js';
 export type { CircuitOptionsInForce } from './options/in-force.js';
-export type { MethodOptionsInput } from './options/method-options.js';
-export type { CustomPolicy } from './options/policy.js';
+export type { MethodOptionsInput, ResultKind } from './options/method-options.js';
+export type { CustomPolicy, PolicyName } from './options/policy.js';
 export type { RetryOptions } from './options/retry-options.js';
 export type {
   CircuitAsyncDefinition,

@@ -1,4 +1,4 @@
-import type { CustomPolicy, Policy } from './policy.js';
+import type { CustomPolicy, PolicyName } from './policy.js';
 
 /** A value as code gives it or as an environment variable spells it. `null` and `''` mean unset. */
 export type Setting<T> = T | (string & {}) | null | undefined;
@@ -10,7 +10,7 @@ export type Duration = Setting<number>;
 /* eslint-disable @typescript-eslint/no-explicit-any -- callbacks may declare the types they expect */
 export interface CircuitOptionsInput {
   /** When a closed circuit opens. Default: `Policy.MaxFails`. */
-  policy?: Setting<Policy | (() => CustomPolicy)>;
+  policy?: Setting<PolicyName | (() => CustomPolicy)>;
   /** The threshold of either counting policy. Default: 5. */
   maxFails?: Setting<number>;
   /** For `MaxConsecutiveFails`; wins over a `maxFails` given beside it. */
@@ -36,7 +36,7 @@ export interface CircuitOptionsInput {
   /** Calls beyond this many at once get `CircuitBusyError`, unless they may queue. */
   maxConcurrent?: Setting<number> | false;
   /** How many calls beyond `maxConcurrent` may wait for their turn. Default: 0. At most 100,000. */
-  maxQueued?: Setting<number>;
+  maxQueued?: Setting<number> | false;
   /** A call that has waited this long in the queue gets `CircuitBusyError`. Default: no limit. */
   queueTimeout?: Duration | false;
   /** The retries earned by 100 successes (default 10), and the most that are saved up (default 10). */

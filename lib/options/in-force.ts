@@ -1,10 +1,10 @@
 import type { CircuitOptionsInput } from './circuit-options.js';
-import { type CustomPolicy, Policy } from './policy.js';
+import { type CustomPolicy, Policy, type PolicyName } from './policy.js';
 import type { Settings } from './settings.js';
 
 /** A circuit's options, with durations in milliseconds. One that is off, or that its policy ignores, is absent. */
 export interface CircuitOptionsInForce {
-  readonly policy: Policy | (() => CustomPolicy);
+  readonly policy: PolicyName | (() => CustomPolicy);
   /** The threshold of either counting policy. */
   readonly maxFails?: number;
   readonly window?: { readonly calls?: number; readonly duration?: number };

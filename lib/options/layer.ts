@@ -1,5 +1,5 @@
 import { invalid, isUnset, type Place, readFields, type Readers } from './fields.js';
-import type { CustomPolicy, Policy } from './policy.js';
+import type { CustomPolicy, PolicyName } from './policy.js';
 import { measure, toMilliseconds } from './quantities.js';
 import {
   flagOf,
@@ -36,7 +36,7 @@ export interface RetryBudget {
 
 /** One layer of options, parsed: a circuit's own, or the application's defaults. */
 export interface Layer {
-  readonly policy?: Policy | (() => CustomPolicy);
+  readonly policy?: PolicyName | (() => CustomPolicy);
   readonly maxFails?: number;
   readonly maxConsecutiveFails?: number;
   readonly window?: WindowSize;
@@ -77,7 +77,7 @@ function readWindowText(value: unknown, place: Place): WindowSize {
 }
 
 function readWindow(value: unknown, place: Place): WindowSize {
-  if (typeof value === 'string' || typeof value === 'number') return readWindowText(value, place);
+  if (typeof value !== 'object') return readWindowText(value, place);
   const window = readFields<WindowSize>(value, place, { calls: readCount, duration: readDuration });
   const given = Object.keys(window).length;
   // `{ duration: process.env.UNSET }` is unset; a bare `{}` is a mistake.

@@ -9,7 +9,7 @@ export const Policy = {
   /** Limits calls to what an overloaded dependency can serve, and opens when it serves none. */
   Adaptive: 'adaptive',
 } as const;
-export type Policy = (typeof Policy)[keyof typeof Policy];
+export type PolicyName = (typeof Policy)[keyof typeof Policy];
 
 /** Your own rule. Each circuit, and each key of one, gets an instance from the factory. */
 export interface CustomPolicy {
@@ -19,12 +19,12 @@ export interface CustomPolicy {
   reset(): void;
 }
 
-export const POLICIES: readonly Policy[] = Object.values(Policy);
+export const POLICIES: readonly PolicyName[] = Object.values(Policy);
 
 const lettersOf = (text: string): string => text.trim().replace(/[-_]/g, '').toLowerCase();
 
 /** Reads `MAX_FAILS`, `MaxFails` and `max-fails` alike. */
-export function policyNamed(text: string): Policy | undefined {
+export function policyNamed(text: string): PolicyName | undefined {
   return POLICIES.find((policy) => lettersOf(policy) === lettersOf(text));
 }
 

@@ -1,10 +1,10 @@
 import { invalid } from './fields.js';
 import type { Backoff, Layer, RetryBudget, WindowSize } from './layer.js';
-import { type CustomPolicy, Policy } from './policy.js';
+import { type CustomPolicy, Policy, type PolicyName } from './policy.js';
 
 /** What a circuit runs on: its own options over the defaults over the built-in values. */
 export interface Settings {
-  readonly policy: Policy | (() => CustomPolicy);
+  readonly policy: PolicyName | (() => CustomPolicy);
   readonly maxFails: number;
   readonly window: WindowSize | undefined;
   readonly failureRateThreshold: number;

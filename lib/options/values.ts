@@ -1,6 +1,12 @@
 import { types } from 'node:util';
 import { invalid, type Place, type Reader } from './fields.js';
-import { type CustomPolicy, isReservedName, POLICIES, type Policy, policyNamed } from './policy.js';
+import {
+  type CustomPolicy,
+  isReservedName,
+  POLICIES,
+  type PolicyName,
+  policyNamed,
+} from './policy.js';
 import { MAX_DURATION_MS, measure, toMilliseconds } from './quantities.js';
 
 const FLAGS = new Map<unknown, boolean>([
@@ -98,7 +104,7 @@ export function readOneOf<const T extends string>(choices: readonly T[]): Reader
   };
 }
 
-export function readPolicy(value: unknown, place: Place): Policy | (() => CustomPolicy) {
+export function readPolicy(value: unknown, place: Place): PolicyName | (() => CustomPolicy) {
   if (typeof value === 'function') return value as () => CustomPolicy;
   const policy = typeof value === 'string' ? policyNamed(value) : undefined;
   if (policy !== undefined) return policy;

@@ -104,3 +104,10 @@ describe.each([false, 'false', 'off'] as const)('%j', (off) => {
     expect(circuit.options?.timeout).toBe(5);
   });
 });
+
+describe('Policy', () => {
+  it('lists the three values of 0.1.0, and gives Adaptive by name', () => {
+    expect(Object.values(Policy)).toEqual(['max-fails', 'max-consecutive-fails', 'failure-rate']);
+    expect(Policy.Adaptive).toBe('adaptive');
+  });
+});

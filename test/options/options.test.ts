@@ -91,6 +91,7 @@ describe('mistakes', () => {
     [{ openInterval: false }, 'openInterval cannot be false'],
     [{ timeout: true }, 'timeout cannot be true'],
     [{ maxConcurrent: '0' }, 'Give more than that, or false to switch it off.'],
+    [{ window: false }, 'Give a duration such as "10s", or a size such as "100 calls".'],
     [{ backoff: '5s' }, 'Give an object with any of: factor, max, jitter.'],
     [{ window: '100' }, 'That may be calls or milliseconds'],
     [{ window: 'long' }, 'window cannot be "long"'],

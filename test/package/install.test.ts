@@ -35,6 +35,7 @@ function consumer(type, nest, ...packages) {
       experimentalDecorators: true,
       emitDecoratorMetadata: true,
       skipLibCheck: false,
+      declaration: true,
       outDir: 'out',
     };
     write('tsconfig.json', { compilerOptions, files: [file, 'no-metadata.ts'] });

@@ -1,6 +1,6 @@
 import type { CircuitLimit, CircuitState } from '../state.js';
 
-interface EventOrigin {
+export interface EventOrigin {
   /** The circuit's name. */
   name: string;
   /** Present when the event concerns one key of the circuit. */

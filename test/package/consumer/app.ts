@@ -1,5 +1,11 @@
 import { applyDecorators, Controller, Get, Injectable, Module } from '@nestjs/common';
-import type { CircuitOptionsInput } from 'nestjs-circuit-breaker';
+import type {
+  CircuitBreakerOptionsInput,
+  CircuitEvent,
+  CircuitOptionsInput,
+  CircuitSnapshot,
+  PolicyName,
+} from 'nestjs-circuit-breaker';
 import {
   Circuit,
   CircuitBreaker,
@@ -84,7 +90,17 @@ export class Misspelt {
 // The short forms compile, and so does reading the long ones' fields.
 const short: CircuitOptionsInput[] = [
   { window: '10s', backoff: true },
-  { backoff: false },
+  { backoff: false, maxQueued: false },
   { backoff: process.env.BACKOFF },
 ];
 export const fields = short.map(({ window, backoff }) => [window?.calls, backoff?.max]);
+
+// Declarations can name whatever is inferred from the exported types.
+export const copyOptions = (options: CircuitBreakerOptionsInput) => ({ ...options });
+export const copySnapshot = (snapshot: CircuitSnapshot) => ({ ...snapshot });
+export const copyEvent = (event: CircuitEvent) => ({ ...event });
+export const callsOf = (events: CircuitEvent[]) => events.filter((event) => event.type === 'call');
+
+export function labelOf({ options }: Circuit, labels: Record<PolicyName, string>): string {
+  return typeof options?.policy === 'string' ? labels[options.policy] : labels.adaptive;
+}
