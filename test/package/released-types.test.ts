@@ -1,13 +1,13 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { RELEASE, testsRelease } from '../support/release.js';
 
-const RELEASE = 'aa8a1c2';
 const FOLDER = 'reports/released-types';
 const PACKAGE = 'nestjs-circuit-breaker';
 const ENTRY_POINTS = ['main', 'dashboard', 'opentelemetry', 'prometheus', 'redis'];
-// A shallow clone or an archive lacks the commit.
-const hasRelease = spawnSync('git', ['cat-file', '-e', RELEASE]).status === 0;
+// The report leaves out the private members that keep anyone from making these.
+const UNMAKEABLE = ['CircuitBreakerHealthIndicator', 'RedisCircuitStore'];
 
 function releasedDeclarations(entry) {
   const report = execFileSync('git', ['show', `${RELEASE}:test/package/api/${entry}.api.md`]);
@@ -33,8 +33,7 @@ function comparisons(entry) {
     const read = [`Old.${name}`, `New.${name}`];
     const value = [`typeof Old.${name}`, `typeof New.${name}`];
     if (kind === 'function' || kind === 'const') return [value];
-    // The report leaves out private members, which keep anyone from making these.
-    if (kind === 'class' && !name.endsWith('Error')) return [read, value];
+    if (UNMAKEABLE.includes(name)) return [read, value];
     return [read, read.toReversed(), ...(kind === 'class' ? [value] : [])];
   });
   expect(pairs.length).toBeGreaterThan(0);
@@ -45,7 +44,7 @@ function comparisons(entry) {
   ].join('\n');
 }
 
-describe.runIf(hasRelease || process.env.NO_SKIPS)('the types of 0.1.0', () => {
+describe.runIf(testsRelease)('the types of 0.1.0', () => {
   const CLEAN = { status: 0, stdout: '' };
 
   beforeAll(() => {

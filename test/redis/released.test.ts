@@ -1,18 +1,16 @@
-import { execSync, spawnSync } from 'node:child_process';
+import { execSync } from 'node:child_process';
 import { mkdirSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { collect, drive, recordingLogger } from '../support/circuit.js';
 import { clientOf, eventually, fleetOf, hasRedis, join, quiet } from '../support/fleet.js';
 import { compile } from '../support/nest.js';
+import { RELEASE, testsRelease } from '../support/release.js';
 
-const RELEASE = 'aa8a1c2';
 const FOLDER = resolve('reports/released');
 const store = { pollInterval: 300 };
-// A shallow clone or an archive lacks the commit.
-const hasRelease = spawnSync('git', ['cat-file', '-e', RELEASE]).status === 0;
 
-describe.runIf(hasRedis && (hasRelease || process.env.NO_SKIPS))('with instances of 0.1.0', () => {
+describe.runIf(hasRedis && testsRelease)('with instances of 0.1.0', () => {
   let released;
   beforeAll(async () => {
     rmSync(FOLDER, { recursive: true, force: true });
