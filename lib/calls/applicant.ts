@@ -3,7 +3,7 @@ import { readKey } from '../circuit/key-table.js';
 import { Scope } from '../circuit/nesting/scope.js';
 import { Permit } from '../circuit/permit.js';
 import type { StateMachine } from '../circuit/state-machine.js';
-import { asSignal, type CallSignal } from './call-signal.js';
+import { abortReason, asSignal, type CallSignal } from './call-signal.js';
 import { CallTimer } from './call-timer.js';
 import type { Plan } from './plan.js';
 import { Refused } from './refusal.js';
@@ -86,7 +86,7 @@ export abstract class Applicant {
     this.stage = 'over';
     this.refused = undefined;
     this.permit = new Permit(machine, undefined, 'observed');
-    this.error = callerSignal?.reason;
+    this.error = abortReason(callerSignal);
     this.scope = undefined;
     this.timer = CallTimer.isNeeded(this.plan) ? this.startTimer() : undefined;
     this.attempt?.refundIfUnused(machine);

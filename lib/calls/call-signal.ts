@@ -6,7 +6,15 @@ import { afterBody } from './body-end.js';
 export function isCancelled(signal: AbortSignal | undefined): boolean {
   if (signal?.aborted !== true) return false;
   const reason: unknown = signal.reason;
-  return field(reason, 'name') !== 'TimeoutError' && field(reason, 'code') !== 'CIRCUIT_TIMEOUT';
+  // node-abort-controller has the name as the message.
+  const isTimeout = ['name', 'message'].some((name) => field(reason, name) === 'TimeoutError');
+  return !isTimeout && field(reason, 'code') !== 'CIRCUIT_TIMEOUT';
+}
+
+/** Why an aborted signal aborted. Older polyfills do not say. */
+export function abortReason(signal: AbortSignal | undefined): unknown {
+  const reason: unknown = signal?.reason;
+  return reason === undefined ? AbortSignal.abort().reason : reason;
 }
 
 /** By shape, because test runners give each file an `AbortSignal` class of its own. */
