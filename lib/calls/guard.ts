@@ -33,14 +33,14 @@ export class Guard {
     if (this.declared) this.learn(DECLARED_KINDS[this.declared]);
   }
 
-  /** The arguments are only ever spread, which spares V8 making an array of them on the fast path. */
+  /** The arguments are only ever spread or applied, which spares V8 making an array of them on the fast path. */
   invoke(self: unknown, ...args: unknown[]): unknown {
     const { fastPath, guarded } = this;
     if (fastPath === undefined || !fastPath.admit()) return this.invokeSlowly(self, ...args);
 
     let result: unknown;
     try {
-      result = guarded.method.call(self, ...args);
+      result = Reflect.apply(guarded.method, self, args);
     } catch (error) {
       const call = this.takeOver(fastPath, undefined, self, ...args);
       call.threw(error);

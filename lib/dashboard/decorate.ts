@@ -2,6 +2,7 @@ import type { Type } from '@nestjs/common';
 import { describeError } from '../circuit/failures/describe-error.js';
 import { field } from '../circuit/failures/shapes.js';
 import { memberNamesOf } from '../nest/decorator/decorated-method.js';
+import { disguise } from '../nest/decorator/disguise.js';
 import { invalid, type Place } from '../options/fields.js';
 
 type RouteDecorator = ClassDecorator | MethodDecorator;
@@ -14,9 +15,9 @@ type Handler = (...args: unknown[]) => unknown;
 type Handlers = Record<string, Handler>;
 
 function copyMissingMetadata(from: object, to: object): void {
-  for (const key of Reflect.getOwnMetadataKeys(from)) {
-    if (Reflect.hasOwnMetadata(key, to)) continue;
-    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, from), to);
+  for (const key of Reflect.getMetadataKeys(from)) {
+    if (Reflect.hasMetadata(key, to)) continue;
+    Reflect.defineMetadata(key, Reflect.getMetadata(key, from), to);
   }
 }
 
@@ -27,12 +28,9 @@ function routesOf(handlers: Handlers): string[] {
 /** Metadata lives on the function, so an inherited one would make every dashboard `@Public()`. */
 function override(handlers: Handlers, name: string): void {
   const inherited = handlers[name];
-  function handler(this: unknown, ...args: unknown[]): unknown {
+  handlers[name] = disguise(function (this: unknown, ...args: unknown[]): unknown {
     return inherited.apply(this, args);
-  }
-  Object.defineProperty(handler, 'name', { value: name });
-  copyMissingMetadata(inherited, handler);
-  handlers[name] = handler;
+  }, inherited);
 }
 
 function decorateHandler(decorator: MethodDecorator, handlers: Handlers, name: string): void {

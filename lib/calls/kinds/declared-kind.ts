@@ -1,4 +1,3 @@
-import { types } from 'node:util';
 import { isObservable } from 'rxjs';
 import type { ResultKind } from '../../options/method-options.js';
 import {
@@ -10,10 +9,11 @@ import {
 } from './shapes.js';
 
 /** What a method's syntax and its `design:returntype` tell of its result, if anything. */
-export function kindOfMethod(method: unknown, returnType: unknown): ResultKind | undefined {
-  if (types.isAsyncFunction(method)) {
-    return types.isGeneratorFunction(method) ? 'async-iterable' : 'promise';
-  }
+export function kindOfMethod(method: object, returnType: unknown): ResultKind | undefined {
+  // The tag shows through a proxy or an aspect's wrapper.
+  const tag: unknown = Reflect.get(method, Symbol.toStringTag);
+  if (tag === 'AsyncFunction') return 'promise';
+  if (tag === 'AsyncGeneratorFunction') return 'async-iterable';
   // Compilers emit Object for unions and interfaces, and Function for a class from `import type`.
   if (typeof returnType !== 'function' || returnType === Object || returnType === Function) {
     return undefined;

@@ -7,7 +7,7 @@ import { signalIndexOf } from './circuit-signal.decorator.js';
 import { type DecoratedMethod, decoratedMethodsOf, prototypeChain } from './decorated-method.js';
 import { HOOKS, shuttingDown, watchHooks } from './lifecycle.js';
 import { isSkipped } from './skip-circuit-breaker.decorator.js';
-import { wrap } from './wrap.js';
+import { isWrapper, wrap } from './wrap.js';
 
 /** A gateway's hooks, and `then`, which would make the instance itself a guarded promise. */
 const LEFT_ALONE = ['afterInit', 'handleConnection', 'handleDisconnect', 'then'];
@@ -69,18 +69,19 @@ function guardMember(
   const method = descriptor.value as Method;
   const returnType: unknown = Reflect.getOwnMetadata('design:returntype', link, property);
   const kind = inherited ? inherited.kind : kindOfMethod(method, returnType);
-  return wrap({
+  const decorated: DecoratedMethod = {
     prototype,
     property,
-    // A base class's circuit gives way to this one's.
-    method: inherited?.method ?? method,
+    // A base class's circuit gives way to this one's, but not what was wrapped around it since.
+    method: inherited && isWrapper(method) ? inherited.method : method,
     decoratorArguments,
     // The type may be a stream's, which shows when the method has run.
     kind: kind === 'sync' ? undefined : kind,
     signalIndex: inherited ? inherited.signalIndex : signalIndexOf(link, property),
     classRules,
     recent: undefined,
-  });
+  };
+  return wrap(decorated, method);
 }
 
 /** Circuits are defined through methods, and the methods' own decorators may refer to this one. */

@@ -4,12 +4,18 @@ import { type DecoratedMethod, registerMethod } from './decorated-method.js';
 import { disguise } from './disguise.js';
 import { startingUp } from './lifecycle.js';
 
-/** The function to put in the method's place. */
-export function wrap(decorated: DecoratedMethod): Method {
+const wrappers = new WeakSet<Method>();
+
+export function isWrapper(method: Method): boolean {
+  return wrappers.has(method);
+}
+
+/** The function to put in the place of `replaced`. */
+export function wrap(decorated: DecoratedMethod, replaced = decorated.method): Method {
   registerMethod(decorated);
   requestApplication(decorated.prototype);
   const isOfClass = decorated.classRules !== undefined;
-  return disguise(function (this: unknown, ...args: unknown[]): unknown {
+  function wrapper(this: unknown, ...args: unknown[]): unknown {
     if (isOfClass && startingUp.has(this)) return decorated.method.call(this, ...args);
     const { recent } = decorated;
     const binding = (this as Bound | undefined)?.[BINDING];
@@ -18,5 +24,7 @@ export function wrap(decorated: DecoratedMethod): Method {
         ? recent.guard
         : findGuard(this, decorated);
     return guard.invoke(this, ...args);
-  }, decorated.method);
+  }
+  wrappers.add(wrapper);
+  return disguise(wrapper, replaced);
 }
