@@ -177,7 +177,9 @@ export class Breaker {
     }
   }
 
-  private addKey(key: string): StateMachine {
+  private addKey(given: string): StateMachine {
+    // V8 keeps a slice of a string as a pointer into the whole, which may be a large message.
+    const key = structuredClone(given);
     const keys = (this.keys ??= new KeyTable());
     const machine = new StateMachine(this, key, this.root);
     this.environment.events.withoutInterruption(() => {

@@ -18,3 +18,15 @@ it.each(['max-fails', 'adaptive'])('memory stays flat, at under 1 KB a key: %s',
   expect((liveHeap() - empty) / 10_000).toBeLessThan(1024);
   expect(circuit.snapshot().keys?.closed).toBe(10_000);
 });
+
+it('a key that is cut from a message does not keep the message', async () => {
+  const { circuit } = circuitWith();
+  weighed.push(circuit);
+  const empty = liveHeap();
+  for (let tenant = 0; tenant < 1000; tenant++) {
+    const message = Buffer.from(`tenant-${tenant}-of-europe `.padEnd(50_000, 'x')).toString();
+    await circuit.for(message.split(' ')[0]).execute(() => 1);
+  }
+  expect((liveHeap() - empty) / 1000).toBeLessThan(2048);
+  expect(circuit.snapshot().keys?.closed).toBe(1000);
+});
