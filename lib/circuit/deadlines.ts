@@ -1,6 +1,7 @@
 import type { Subscription } from 'rxjs';
 import type { Environment } from './environment.js';
 import { type Linked, LinkedList } from './linked-list.js';
+import { isRealClock } from './scheduler.js';
 import { afterTurn } from './turn.js';
 
 /** Timers armed within one tick of the clock that mark a circuit as busy. */
@@ -15,7 +16,10 @@ export interface Expiring extends Linked<Expiring> {
 /** Calls with the same timeout expire in the order they started, so one timer serves them all. */
 export class Deadlines {
   private readonly waiting = new LinkedList<Expiring>();
-  /** Calls that began before the last in line, such as a stream subscribed to late. */
+  /**
+   * Calls that began before the last in line, such as a stream subscribed to late. Under fake timers
+   * that is every call, since a test may clear the shared timer unseen.
+   */
   private readonly outOfTurn = new Map<Expiring, Subscription>();
   private timer: Subscription | undefined = undefined;
   private lastDeadline = 0;
@@ -35,7 +39,7 @@ export class Deadlines {
 
   add(call: Expiring): void {
     const { scheduler } = this.environment;
-    if (this.timer !== undefined && call.deadline < this.lastDeadline) {
+    if (!isRealClock() || (this.timer !== undefined && call.deadline < this.lastDeadline)) {
       const delay = Math.max(0, call.deadline - scheduler.now());
       this.outOfTurn.set(call, this.schedule(call.expire.bind(call), delay));
       return;
@@ -71,6 +75,7 @@ export class Deadlines {
   private disarm(): void {
     this.timer?.unsubscribe();
     this.timer = undefined;
+    this.isDisarmDue = false;
   }
 
   private disarmAfterTurn(): void {

@@ -5,7 +5,7 @@ import { readImplementation } from '../options/values.js';
 import { EventHub } from './events/event-hub.js';
 import { LogLimiter } from './events/log-limiter.js';
 import { Log } from './log.js';
-import { SystemScheduler } from './scheduler.js';
+import { startTimer, SystemScheduler } from './scheduler.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -59,10 +59,7 @@ export class Environment {
   /** Keeps a script from exiting, for a wait that has no set end. */
   holdProcess(): Subscription {
     if (!(this.scheduler instanceof SystemScheduler)) return new Subscription();
-    const timer = setTimeout(() => undefined, LONGEST_TIMER_MS);
-    return new Subscription(() => {
-      clearTimeout(timer);
-    });
+    return new Subscription(startTimer(() => undefined, LONGEST_TIMER_MS, true));
   }
 
   endWaits(): void {

@@ -8,10 +8,29 @@ const ROUNDING_MS = 2;
 
 type Work<T> = (this: SchedulerAction<T>, state: T) => void;
 
-const isRealClock = (): boolean => String(Date.now).includes('[native code]');
+const clock = { now: undefined as unknown, isReal: true };
+
+/** `false` under a test's fake timers. */
+export function isRealClock(): boolean {
+  if (Date.now !== clock.now) {
+    clock.now = Date.now;
+    clock.isReal = String(Date.now).includes('[native code]');
+  }
+  return clock.isReal;
+}
+
+/** Returns what clears the timer, even after a test has swapped the global timers. */
+export function startTimer(work: () => void, delay: number, keepsAlive: boolean): () => void {
+  const timer = setTimeout(work, delay);
+  // Some fake timers return a plain number.
+  if (!keepsAlive) (timer as Partial<NodeJS.Timeout>).unref?.();
+  return clearTimeout.bind(undefined, timer);
+}
 
 class TimerAction<T> extends Subscription implements SchedulerAction<T> {
-  private timer: NodeJS.Timeout | undefined;
+  private clear: (() => void) | undefined;
+  private state: T | undefined;
+  private due = 0;
 
   constructor(
     private readonly scheduler: SystemScheduler,
@@ -19,21 +38,33 @@ class TimerAction<T> extends Subscription implements SchedulerAction<T> {
     private readonly keepsAlive: boolean,
   ) {
     super(() => {
-      clearTimeout(this.timer);
+      this.clear?.();
+      scheduler.pending.delete(this);
     });
   }
 
   schedule(state?: T, delay = 0): Subscription {
     if (this.closed) return this;
-    clearTimeout(this.timer);
-    const due = this.scheduler.now() + delay;
-    this.timer = setTimeout(() => {
-      this.scheduler.reach(due);
-      this.work(state as T);
-    }, Math.ceil(delay));
-    // Some fake timers return a plain number.
-    if (!this.keepsAlive) (this.timer as Partial<NodeJS.Timeout>).unref?.();
+    this.due = this.scheduler.now() + delay;
+    this.state = state;
+    this.start(delay);
+    this.scheduler.pending.add(this);
     return this;
+  }
+
+  restart(now: number): void {
+    this.start(Math.max(0, this.due - now));
+  }
+
+  private start(delay: number): void {
+    this.clear?.();
+    this.clear = startTimer(this.fire.bind(this), Math.ceil(delay), this.keepsAlive);
+  }
+
+  private fire(): void {
+    this.scheduler.pending.delete(this);
+    this.scheduler.reach(this.due);
+    this.work(this.state as T);
   }
 }
 
@@ -43,6 +74,8 @@ class TimerAction<T> extends Subscription implements SchedulerAction<T> {
  * each step against the monotonic clock.
  */
 export class SystemScheduler implements SchedulerLike {
+  readonly pending = new Set<{ restart(now: number): void }>();
+  private timers: unknown = setTimeout;
   private wall = Date.now();
   private monotonic = performance.now();
   private time = this.wall;
@@ -51,7 +84,9 @@ export class SystemScheduler implements SchedulerLike {
   now(): number {
     const wall = Date.now();
     if (wall !== this.wall) this.advance(wall);
-    return Math.max(this.time, this.reached);
+    const now = Math.max(this.time, this.reached);
+    if (setTimeout !== this.timers) this.moveTimers(now);
+    return now;
   }
 
   schedule<T>(work: Work<T>, delay = 0, state?: T): Subscription {
@@ -67,6 +102,12 @@ export class SystemScheduler implements SchedulerLike {
     this.reached = Math.max(this.now(), due);
     // Adding up the roundings would make time run fast.
     if (due - this.time > ROUNDING_MS) this.time = due;
+  }
+
+  /** A test has installed or removed fake timers. Later calls may rely on a timer set before that. */
+  private moveTimers(now: number): void {
+    this.timers = setTimeout;
+    for (const action of this.pending) action.restart(now);
   }
 
   private advance(wall: number): void {

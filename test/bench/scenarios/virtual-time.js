@@ -51,7 +51,8 @@ export class VirtualTime {
       [globalThis, 'setInterval', (run, period) => this.after(period, run, period)],
       [globalThis, 'clearTimeout', cancel],
       [globalThis, 'clearInterval', cancel],
-      [Date, 'now', () => EPOCH + this.now],
+      // Bound, so that it passes for the real clock and circuits share timers as in production.
+      [Date, 'now', (() => EPOCH + this.now).bind(undefined)],
       [performance, 'now', () => this.now],
       [Math, 'random', random],
     ];
