@@ -3,6 +3,7 @@ import { readKey } from '../circuit/key-table.js';
 import { Scope } from '../circuit/nesting/scope.js';
 import { Permit } from '../circuit/permit.js';
 import type { StateMachine } from '../circuit/state-machine.js';
+import { StreamErrors } from './arguments/stream-errors.js';
 import { abortReason, asSignal, type CallSignal } from './call-signal.js';
 import { CallTimer } from './call-timer.js';
 import type { Plan } from './plan.js';
@@ -25,6 +26,8 @@ export abstract class Applicant {
   /** In place of the circuit's timeout: its method's, or that of the call which it is part of. */
   ownTimeout: number | false | undefined;
   readonly callerSignal: AbortSignal | undefined;
+  /** Only once it has been kept from running, with a stream among its arguments. */
+  streamErrors: StreamErrors | undefined = undefined;
   /** `waiting` is for admission: at first, after a refusal, and while a lazy result has no reader. */
   protected stage: 'waiting' | 'running' | 'over' = 'waiting';
   protected key: string | undefined = undefined;
@@ -56,37 +59,22 @@ export abstract class Applicant {
    * Work that only `builds` a query needs no slot.
    */
   admit(work?: 'started' | 'builds'): boolean {
-    const hasStarted = work === 'started';
     if (this.stage !== 'waiting') return this.isRunning;
-    if (!this.findMachine() || this.refused?.stands) return false;
-    const { machine, scope } = this;
-    if (!hasStarted && this.callerSignal?.aborted) {
-      this.withdraw();
-      return false;
+    if (this.ask(work)) {
+      this.streamErrors?.handOver();
+      return true;
     }
-    const outer = machine.breaker.nesting.outerCall(machine);
-    this.isInner = outer !== undefined;
-    const hasWaited = this.queuedMs !== undefined;
-    const hasSlot =
-      work === 'builds' ||
-      scope?.slot.isAway === true ||
-      ((outer !== undefined || hasWaited) && machine.admission.slots.hasOneFor(outer, hasWaited));
-    const asksAgain = this.isSuspended || this.refused !== undefined;
-    const verdict = machine.admit(outer?.pass ?? this.earlierPass(), hasSlot, asksAgain);
-    if (typeof verdict !== 'string') this.begin(verdict, outer);
-    else if (hasStarted || this.plan.classRules?.isExempt(this.self)) {
-      this.begin(new Permit(machine, undefined, 'observed'), outer);
-    } else this.error = (this.refused = new Refused(machine, verdict, this.refused)).error;
-    return this.isRunning;
+    this.streamErrors ??= StreamErrors.of(this.args);
+    return false;
   }
 
-  /** The caller left before the dependency was asked, so even a timeout is not its fault. */
-  withdraw(): void {
-    const { machine, callerSignal } = this;
+  /** It ends on the caller's side before the dependency was asked, so even a timeout is not its fault. */
+  withdraw(error: unknown): void {
+    const { machine } = this;
     this.stage = 'over';
     this.refused = undefined;
     this.permit = new Permit(machine, undefined, 'observed');
-    this.error = abortReason(callerSignal);
+    this.error = error;
     this.scope = undefined;
     this.timer = CallTimer.isNeeded(this.plan) ? this.startTimer() : undefined;
     this.attempt?.refundIfUnused(machine);
@@ -100,6 +88,7 @@ export abstract class Applicant {
 
   enterQueue(): void {
     this.refused?.postpone();
+    this.error = undefined;
   }
 
   leaveQueue(waited: number): void {
@@ -139,6 +128,30 @@ export abstract class Applicant {
     this.attempt?.close();
     this.ownSignal?.leave();
     this.scope?.close();
+  }
+
+  private ask(work: 'started' | 'builds' | undefined): boolean {
+    const hasStarted = work === 'started';
+    if (!this.findMachine() || this.refused?.stands) return false;
+    const { machine, scope } = this;
+    if (!hasStarted && this.callerSignal?.aborted) {
+      this.withdraw(abortReason(this.callerSignal));
+      return false;
+    }
+    const outer = machine.breaker.nesting.outerCall(machine);
+    this.isInner = outer !== undefined;
+    const hasWaited = this.queuedMs !== undefined;
+    const hasSlot =
+      work === 'builds' ||
+      scope?.slot.isAway === true ||
+      ((outer !== undefined || hasWaited) && machine.admission.slots.hasOneFor(outer, hasWaited));
+    const asksAgain = this.isSuspended || this.refused !== undefined;
+    const verdict = machine.admit(outer?.pass ?? this.earlierPass(), hasSlot, asksAgain);
+    if (typeof verdict !== 'string') this.begin(verdict, outer);
+    else if (hasStarted || this.plan.classRules?.isExempt(this.self)) {
+      this.begin(new Permit(machine, undefined, 'observed'), outer);
+    } else this.error = (this.refused = new Refused(machine, verdict, this.refused)).error;
+    return this.isRunning;
   }
 
   private findMachine(): boolean {

@@ -7,6 +7,7 @@ import type { Permit } from '../circuit/permit.js';
 import { Applicant } from './applicant.js';
 import { CallSignal, isCancelled } from './call-signal.js';
 import { CallTimer } from './call-timer.js';
+import { claim, discardError } from './discard/discard.js';
 import { type Answer, hasFallbackFor, runFallback } from './fallback.js';
 import { rescueProbe } from './refusal.js';
 import type { Attempt } from './retry/attempt.js';
@@ -77,6 +78,8 @@ export class Call extends Applicant implements Starting {
     } catch (error) {
       this.threw(error);
       return false;
+    } finally {
+      this.attempt?.started(this.args);
     }
   }
 
@@ -163,8 +166,12 @@ export class Call extends Applicant implements Starting {
 
   /** The call ended with this error. */
   threw(error: unknown): void {
-    if (this.timedOut) return;
+    if (this.timedOut) {
+      if (error !== this.error) discardError(this, error);
+      return;
+    }
     const { permit, plan } = this;
+    claim(error);
     this.letGo('over');
     this.ownSignal?.outlast(error);
     this.error = error;

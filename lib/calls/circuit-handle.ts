@@ -7,8 +7,9 @@ import type { StateMachine } from '../circuit/state-machine.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
 import type { CircuitOptionsInput } from '../options/circuit-options.js';
-import { isUnset } from '../options/fields.js';
+import { isUnset, type Place } from '../options/fields.js';
 import { type CircuitOptionsInForce, optionsInForce } from '../options/in-force.js';
+import { readDiscard } from '../options/method-options.js';
 import { RetryReader, type RetrySettings } from '../options/retry-options.js';
 import { Call } from './call.js';
 import { asSignal } from './call-signal.js';
@@ -24,6 +25,7 @@ export class CircuitHandle extends Circuit {
   readonly #breaker: Breaker;
   readonly #key: string | undefined;
   #retryReader: RetryReader | undefined;
+  #discardPlace: Place | undefined;
 
   constructor(breaker: Breaker, key?: string) {
     super();
@@ -134,13 +136,19 @@ export class CircuitHandle extends Circuit {
       throw this.#misuse(`signal is ${show(signal)}. Give an AbortSignal.`);
     }
     const retry = isUnset(options?.retry) ? undefined : this.#readRetry(options?.retry);
-    const plan = workPlan(this.#breaker, this.#key, start, retry, attempt);
+    const discard = isUnset(options?.discard) ? undefined : this.#readDiscard(options?.discard);
+    const plan = workPlan(this.#breaker, this.#key, start, { retry, discard }, attempt);
     return new Call(plan, undefined, [signal]);
   }
 
   #readRetry(given: unknown): RetrySettings | undefined {
     this.#retryReader ??= new RetryReader({ owner: circuitLabel(this.name), option: 'retry' });
     return this.#retryReader.read(given);
+  }
+
+  #readDiscard(given: unknown): Plan['discard'] {
+    this.#discardPlace ??= { owner: circuitLabel(this.name), option: 'discard' };
+    return readDiscard(given, this.#discardPlace);
   }
 
   #misuse(problem: string): CircuitConfigError {

@@ -14,6 +14,9 @@ export interface CallOptions {
   signal?: AbortSignal | undefined;
   /** Tries failed work again: the most attempts, or options. Only for what is safe to repeat. */
   retry?: Setting<number> | RetryOptions | false;
+  /** Gives back a result that the caller will never get, as the decorator's option does. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- callbacks may declare the types they expect
+  discard?: ((result: any) => unknown) | false | undefined;
 }
 
 /* eslint-disable @typescript-eslint/no-unsafe-declaration-merging -- the members are optional */

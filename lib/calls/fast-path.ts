@@ -81,7 +81,7 @@ export class FastPath implements Starting {
   }
 
   followWith(promise: Promise<unknown>, self: unknown, args: unknown[]): Promise<unknown> {
-    const attempt = this.leave();
+    const attempt = this.leave(args);
     const permit = this.permit as Permit;
     return promise.then(
       (value) =>
@@ -94,16 +94,17 @@ export class FastPath implements Starting {
 
   handOver(self: unknown, args: unknown[], result: unknown): Call {
     const { scope } = this;
-    const call = new Call(this.plan, self, args, this.leave());
+    const call = new Call(this.plan, self, args, this.leave(args));
     this.scope = undefined;
     return call.takeOver(this.permit as Permit, scope, result);
   }
 
   /** The method's synchronous part is over. */
-  private leave(): Attempt | undefined {
+  private leave(args: unknown[]): Attempt | undefined {
     const { attempt } = this;
     this.root.noteStarting(undefined);
     attempt?.leave(attempt.outer);
+    attempt?.started(args);
     this.attempt = undefined;
     return attempt;
   }

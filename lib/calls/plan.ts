@@ -1,7 +1,6 @@
 import type { Breaker } from '../circuit/breaker.js';
 import type { Entrance } from '../circuit/nesting/nesting.js';
 import type { Method, MethodSettings, ResultKind } from '../options/method-options.js';
-import type { RetrySettings } from '../options/retry-options.js';
 import type { Call } from './call.js';
 import type { CallContext } from './circuit.js';
 
@@ -50,6 +49,7 @@ export function createPlan(breaker: Breaker, parts: PlanParts): Plan {
     key: parts.key,
     retry: parts.retry,
     timeout: parts.timeout,
+    discard: parts.discard,
     classRules: parts.classRules,
     isFailureResult: parts.isFailureResult,
     isMistake: parts.isMistake,
@@ -107,7 +107,7 @@ export function workPlan(
   breaker: Breaker,
   key: string | undefined,
   work: (context: CallContext) => unknown,
-  retry: RetrySettings | undefined,
+  { retry, discard }: Pick<MethodSettings, 'retry' | 'discard'>,
   attempt: Plan['attempt'],
 ): Plan {
   return createPlan(breaker, {
@@ -116,6 +116,7 @@ export function workPlan(
     signalIndex: 0,
     key: key === undefined ? undefined : (): string => key,
     retry,
+    discard,
     start: (call) => work(new WorkContext(call)),
     attempt,
   });

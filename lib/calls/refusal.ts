@@ -17,12 +17,12 @@ const refusingPeriods = new WeakMap<object, Phase>();
 
 /** A call's refusal. A stream asks again when it is read, and is still counted only once. */
 export class Refused {
-  readonly error: RefusalError;
+  /** Unset while the call waits in the queue instead. */
+  error: RefusalError | undefined;
   private readonly ramp: Ramp | undefined;
   private readonly isLimited: boolean;
   private isCounted: boolean;
   private isQueueable: boolean;
-  private isPostponed = false;
 
   constructor(
     private readonly machine: StateMachine,
@@ -56,14 +56,14 @@ export class Refused {
 
   /** The call waits in the queue instead. */
   postpone(): void {
-    this.isPostponed = true;
+    this.error = undefined;
     this.isQueueable = false;
   }
 
   count(queuedMs: number | undefined): void {
-    if (this.isCounted || this.isPostponed) return;
-    this.isCounted = true;
     const { machine, error } = this;
+    if (this.isCounted || error === undefined) return;
+    this.isCounted = true;
     const { environment, reporter } = machine.breaker;
     machine.count('refused');
     if (environment.events.wants('refusal')) {

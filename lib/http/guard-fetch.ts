@@ -1,7 +1,7 @@
 import { asSignal } from '../calls/call-signal.js';
 import type { Circuit } from '../calls/circuit.js';
 import { CircuitHandle } from '../calls/circuit-handle.js';
-import { discard } from '../calls/retry/bodies.js';
+import { closeBody } from '../calls/discard/close.js';
 import { field } from '../circuit/failures/shapes.js';
 import { circuitLabel } from '../errors/text.js';
 import { invalid, readOptions, type Readers } from '../options/fields.js';
@@ -61,7 +61,7 @@ export function guardFetch(circuit: Circuit, options?: FetchGuardOptions): typeo
     // An abort between attempts leaves the last outcome, where `fetch` rejects with the reason.
     const checkAbort = (outcome: unknown): void => {
       if (!callerSignal?.aborted || settings.retry === undefined) return;
-      discard(outcome);
+      closeBody(outcome);
       throw callerSignal.reason;
     };
     let response: unknown;

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { types } from 'node:util';
-import { afterBody } from '../calls/body-end.js';
+import { afterBody } from '../calls/body.js';
 import { Call } from '../calls/call.js';
 import { timeLimitOf } from '../calls/call-timeout.js';
 import { attemptAsPromise } from '../calls/kinds/promise.js';

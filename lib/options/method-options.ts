@@ -1,5 +1,5 @@
 import type { Duration, Setting } from './circuit-options.js';
-import { invalid, type Readers } from './fields.js';
+import { invalid, type Place, type Readers } from './fields.js';
 import { readRetry, type RetryOptions, type RetrySettings } from './retry-options.js';
 import { orOff, readCallback, readDuration, readOneOf } from './values.js';
 
@@ -21,6 +21,12 @@ export interface MethodOptionsInput<Fallback extends string = string> {
   retry?: Setting<number> | RetryOptions | false;
   /** With the name of a circuit: this method's own timeout, or `false` for none. */
   timeout?: Duration | false;
+  /**
+   * Gives back a result that the caller will never get, because it came after the timeout or a retry
+   * replaces it. `false` leaves it open. Default: closes a stream or a body, releases a lease, and
+   * rolls back a knex transaction.
+   */
+  discard?: ((this: any, result: any) => unknown) | false | undefined;
 }
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
@@ -34,6 +40,12 @@ export interface MethodSettings {
   readonly retry?: RetrySettings;
   /** In place of the circuit's. */
   readonly timeout?: number | false;
+  readonly discard?: Method | false;
+}
+
+export function readDiscard(value: unknown, place: Place): Method | false {
+  if (value === false || typeof value === 'function') return value as Method | false;
+  throw invalid(place, value, 'Give a function that closes the result, or false to leave it open.');
 }
 
 export const METHOD_READERS: Readers<MethodSettings> = {
@@ -46,4 +58,5 @@ export const METHOD_READERS: Readers<MethodSettings> = {
   key: readCallback,
   retry: readRetry,
   timeout: orOff(readDuration),
+  discard: readDiscard,
 };

@@ -1,5 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { Readable } from 'node:stream';
+import { EventEmitter } from 'node:events';
+import { Socket } from 'node:net';
+import { Readable, Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { CircuitBreaker } from 'nestjs-circuit-breaker';
 import { concat, defer, from, NEVER, of, Subject, throwError } from 'rxjs';
@@ -285,20 +287,50 @@ describe('a call that running the method again would not repeat', () => {
     ]);
   });
 
+  class Upload extends EventEmitter {
+    constructor(readonly params) {
+      super();
+    }
+  }
+
+  // An attempt that has not read its stream yet may still do so, as after a timeout.
+  it.each<[string, (stream) => unknown]>([
+    ['a Node stream', (stream) => stream],
+    ['a web stream', (stream) => Readable.toWeb(stream)],
+    ["a web stream's reader", (stream) => Readable.toWeb(stream).getReader()],
+    ['a stream to write to', () => new Writable()],
+    ['a synchronous iterator', () => ['a'].values()],
+    ['an iterable', (stream) => ({ [Symbol.asyncIterator]: () => stream.iterator() })],
+    ['a stream in an instance', (Body) => new Upload({ Body })],
+    ['a stream in an object with no prototype', (body) => ({ __proto__: null, body })],
+    ['a stream in a Map of Sets', (stream) => new Map([['a', new Set([stream])]])],
+    ['a stream after many rows', (body) => [...Array.from({ length: 5000 }, () => ({})), { body }]],
+    ['a stream five levels down', (body) => [{ files: [{ content: { body } }] }]],
+  ])('has %s, read or not', async (_, wrap) => {
+    expect(await upload(wrap(Readable.from(['a'])), vi.fn())).toEqual([
+      boom,
+      [expect.stringContaining('Files.upload was not retried: an argument is a stream')],
+    ]);
+  });
+
   it.each([
     ['a Buffer', () => ({ body: Buffer.from('a') })],
     ['an Observable', () => of(1)],
-    ['an unread Node stream', () => Readable.from(['a'])],
-    ['an unread web stream', () => new Response('a').body],
+    ['a Response with no body', () => new Response()],
+    ['a builder', () => ({ ...builder(vi.fn()), [Symbol.asyncIterator]: vi.fn() })],
+    ["a client's socket", () => ({ client: { socket: new Socket() } })],
+    ['a logger', () => ({ log: { out: process.stdout } })],
+    ['a stream six levels down', () => [[[[[[Readable.from(['a'])]]]]]]],
+    [
+      'a cycle',
+      () => {
+        const cycle: unknown[] = [];
+        cycle.push(cycle);
+        return cycle;
+      },
+    ],
     ['a parsed request', () => Object.assign(Readable.from([]).resume(), { body: {} })],
     ['null', () => null],
-    [
-      'an object of a class',
-      () =>
-        new (class Service {
-          log = Readable.from([]).resume();
-        })(),
-    ],
     [
       'a getter that throws',
       () => ({

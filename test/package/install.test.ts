@@ -139,7 +139,7 @@ describe.each([
       moduleNameMapper: { '^\\./app\\.js$': './app' },
     });
     expect(JSON.parse(run(app.folder, 'npx', 'jest', '--json'))).toMatchObject({
-      numPassedTests: 1,
+      numPassedTests: 2,
     });
   });
 });

@@ -1,5 +1,6 @@
 import type { Call } from '../call.js';
 import { watchTimeout } from '../call-timeout.js';
+import { discardError, discardResult } from '../discard/discard.js';
 import { recover, retryOf } from '../retry/retry.js';
 import { Later, type Reply } from '../waiting/later.js';
 import { queueUp } from '../waiting/queue-wait.js';
@@ -15,6 +16,20 @@ async function dismiss(source: Source): Promise<void> {
   } catch {
     // The caller already has the error that matters.
   }
+}
+
+/** Handlers that pass a step on, and give back what it holds if its call has timed out. */
+function discardingIfLate(call: Call): [(step: Step) => Step, (error: unknown) => never] {
+  return [
+    (step) => {
+      if (call.timedOut && !step.done) discardResult(call, step.value);
+      return step;
+    },
+    (error) => {
+      if (call.timedOut) discardError(call, error);
+      throw error;
+    },
+  ];
 }
 
 /**
@@ -45,14 +60,12 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
 
   async next(value?: unknown): Promise<Step> {
     if (this.hasBegun) {
-      if (this.first) await this.first;
+      if (this.first) await this.first.catch(() => undefined);
       return this.advance((source) => source.next(value));
     }
     this.hasBegun = true;
-    const step = this.start(value);
-    const clear = (): undefined => (this.first = undefined);
-    this.first = step.then(clear, clear);
-    return step;
+    // In the chain: V8 ends an async stack at a promise with two handlers.
+    return (this.first = this.start(value).finally(() => (this.first = undefined)));
   }
 
   async return(value?: unknown): Promise<Step> {
@@ -90,7 +103,9 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
     return this.advance(
       (source) =>
         new Promise((resolve, reject) => {
-          Promise.resolve(source.next(value)).then(resolve, reject);
+          Promise.resolve(source.next(value))
+            .then(...discardingIfLate(call))
+            .then(resolve, reject);
           watchTimeout(
             call,
             () => {

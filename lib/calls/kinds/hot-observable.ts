@@ -7,7 +7,7 @@ import { Later, type Reply } from '../waiting/later.js';
 import type { Kind } from './kind.js';
 import { answerAsObservable } from './lift.js';
 import { HotObservable, type Origin, originOf } from './origin.js';
-import { relay, relayAnswer, withMethodsOf } from './relay.js';
+import { discardPromised, relay, relayAnswer, withMethodsOf } from './relay.js';
 
 /** Settles a call whose work is under way: by its readers' stream, or with none by its origin. */
 export class Watch {
@@ -29,6 +29,7 @@ export class Watch {
       call,
       () => {
         this.watching.unsubscribe();
+        discardPromised(call, stream);
         if (this.readers === 0) recoverUnheard(call);
       },
       true,

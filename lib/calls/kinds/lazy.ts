@@ -81,8 +81,8 @@ class Chain {
         (thenable) => new Promise((...handlers) => void thenable.then(...handlers)),
         target,
       );
-      work.then(onEnd, onEnd);
-      return promise.follow(call, work);
+      // In the chain: V8 ends an async stack at a promise with two handlers.
+      return promise.follow(call, work.finally(onEnd));
     });
   }
 
@@ -108,5 +108,5 @@ export const lazy: Kind<object> = {
     return chain.watch(result);
   },
   fail: (call) => refusedChain(fallBackUnheard(call), call.error, lastTags.get(call.plan)),
-  standIn: (later, call) => queuedChain(later, call.error, lastTags.get(call.plan)),
+  standIn: (later, call) => queuedChain(later, call.plan.breaker.name, lastTags.get(call.plan)),
 };

@@ -1,5 +1,6 @@
 import type { Call } from '../call.js';
 import { timeLimitOf, watchTimeout } from '../call-timeout.js';
+import { discardResult } from '../discard/discard.js';
 import { recover } from '../retry/retry.js';
 import { Later } from '../waiting/later.js';
 import { queueUp } from '../waiting/queue-wait.js';
@@ -15,16 +16,18 @@ function followWithTimeout(call: Call, result: Promise<unknown>): Promise<unknow
       else reject(reply.value);
     };
     watchTimeout(call, fail, (call.plan.fallback ?? call.attempt) !== undefined);
-    result.then(
+    const handled = result.then(
       (value) => {
-        if (!call.timedOut) resolve(followResolved(call, value));
+        if (call.timedOut) discardResult(call, value);
+        else resolve(followResolved(call, value));
       },
       (error: unknown) => {
-        if (call.timedOut) return;
         call.threw(error);
-        fail();
+        if (!call.timedOut) fail();
       },
     );
+    // Settles nothing. V8 follows this link from the method to its callers, for an error's async stack.
+    void handled.then(resolve);
   });
 }
 

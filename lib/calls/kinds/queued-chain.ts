@@ -1,3 +1,4 @@
+import { CircuitBusyError } from '../../errors/call-errors.js';
 import type { Later } from '../waiting/later.js';
 import { liftToIterator } from './lift.js';
 import type { Members } from './overlay.js';
@@ -13,7 +14,7 @@ interface Box {
  * What a queued call gives in place of an SDK's promise or a builder. The caller's chain of methods
  * is applied in order once the method has run. If one throws, nothing after it is awaited.
  */
-export function queuedChain(later: Later, busy: unknown, tag: unknown): object {
+export function queuedChain(later: Later, circuit: string, tag: unknown): object {
   const first: Box = {};
   let steps = new Promise<void>((resolve, reject) => {
     later.read(({ isError, value }) => {
@@ -27,7 +28,7 @@ export function queuedChain(later: Later, busy: unknown, tag: unknown): object {
     // Whoever awaits the chain gets the error.
     steps.catch(() => undefined);
     const members: Members = {
-      ...refusingMembers(busy, tag),
+      ...refusingMembers(() => new CircuitBusyError(circuit), tag),
       ...awaitingMembers(() => steps.then(() => box.value)),
       async *[Symbol.asyncIterator]() {
         await steps;

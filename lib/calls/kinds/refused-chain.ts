@@ -4,9 +4,9 @@ import type { Members } from './overlay.js';
 import { awaitingMembers } from './thenable.js';
 
 /** The uses of a stand-in that need the real thing at once. */
-export function refusingMembers(error: unknown, tag: unknown): Members {
+export function refusingMembers(refusal: () => unknown, tag: unknown): Members {
   const refuse = (): never => {
-    throw error;
+    throw refusal();
   };
   return {
     [Symbol.toStringTag]: tag,
@@ -34,7 +34,7 @@ export function refusedChain(answer: Answer, error: unknown, tag: unknown): obje
   const members: Members = {
     ...awaitingMembers(() => answerAsPromise(answer)),
     [Symbol.asyncIterator]: () => answerAsIterator(answer),
-    ...refusingMembers(error, tag),
+    ...refusingMembers(() => error, tag),
     on: listen,
     once: listen,
     end: callBack,

@@ -1,12 +1,28 @@
 import { Observable, type Subscriber, Subscription } from 'rxjs';
 import type { Call } from '../call.js';
 import { watchTimeout } from '../call-timeout.js';
+import { discardError, discardResult } from '../discard/discard.js';
 import { recover, retryOf } from '../retry/retry.js';
 import { answerAsObservable } from './lift.js';
+import { originOf } from './origin.js';
 import { overlay } from './overlay.js';
 
 export function relayAnswer(call: Call, subscriber: Subscriber<unknown>): void {
   answerAsObservable(recover(call)).subscribe(subscriber);
+}
+
+/** Each reader of a call hears of its timeout. */
+const discarding = new WeakSet<Call>();
+
+/** Unsubscribing does not stop the promise behind `from(promise)`, whose value would be lost. */
+export function discardPromised(call: Call, stream: Observable<unknown>): void {
+  const origin = originOf(stream);
+  if (origin?.type !== 'promise' || origin.source !== stream || discarding.has(call)) return;
+  discarding.add(call);
+  stream.subscribe({
+    next: discardResult.bind(undefined, call),
+    error: discardError.bind(undefined, call),
+  });
 }
 
 /** Passes an admitted call's stream to one subscriber, and settles the call by it. */
@@ -26,22 +42,28 @@ export function relay(
     relayAnswer(call, subscriber);
   };
   const deliver = subscriber.next.bind(subscriber);
-  watchTimeout(call, fail, true);
+  const timedOut = (): void => {
+    discardPromised(call, source);
+    fail();
+  };
+  watchTimeout(call, timedOut, true);
   new Observable((inner) => {
     attempt.add(inner);
     call.inside((observer) => source.subscribe(observer), inner);
   }).subscribe({
     // Aborting the signal on a timeout may move the source before `fail` has left it.
     next: (value) => {
-      if (call.timedOut) return;
+      if (call.timedOut) {
+        discardResult(call, value);
+        return;
+      }
       call.emitted(value);
       if (call.attempt?.flagged && retryOf(call)) fail();
       else call.outside(deliver, value);
     },
     error: (error: unknown) => {
-      if (call.timedOut) return;
       call.threw(error);
-      fail();
+      if (!call.timedOut) fail();
     },
     complete: () => {
       if (call.timedOut) return;

@@ -1,4 +1,5 @@
 import type { Call } from '../call.js';
+import { claim } from '../discard/discard.js';
 import { retryOf } from '../retry/retry.js';
 import { asyncIterable } from './async-iterable.js';
 import type { Kind } from './kind.js';
@@ -23,6 +24,7 @@ function kindOfResolved(resolved: unknown): Kind {
 /** A promise that gives a stream has not ended its call: the stream's outcome is the call's. */
 export function followResolved(call: Call, resolved: unknown): unknown {
   const kind = kindOfResolved(resolved);
+  claim(resolved);
   call.timer?.disarm();
   if (kind !== value) call.keepContext();
   const answer = kind.follow(call, resolved);

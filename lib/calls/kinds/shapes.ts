@@ -1,4 +1,5 @@
 import { Socket } from 'node:net';
+import type { Stream } from 'node:stream';
 import { types } from 'node:util';
 import { isObservable, type Observable } from 'rxjs';
 
@@ -56,10 +57,19 @@ export function isByteStream(value: unknown): boolean {
   return has(value, 'pipe') || has(value, 'getReader');
 }
 
+/** Of either direction, and of Node or a package. A database client may have `pipe` or `write` too. */
+export function isNodeStream(value: unknown): value is Stream {
+  if (!has(value, 'listeners') || !(has(value, 'pipe') || has(value, 'write'))) return false;
+  const { readable, writable } = value as Record<string, unknown>;
+  return typeof readable === 'boolean' || typeof writable === 'boolean';
+}
+
+export function isSocket(value: unknown): boolean {
+  return value instanceof Socket;
+}
+
 /** A socket is a connection that was made, not an answer that is under way. */
 export function isReadable(value: unknown): boolean {
   if (value instanceof ReadableStream) return true;
-  return (
-    has(value, '_read') && has(value, 'push') && has(value, 'once') && !(value instanceof Socket)
-  );
+  return has(value, '_read') && has(value, 'push') && has(value, 'once') && !isSocket(value);
 }

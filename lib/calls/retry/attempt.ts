@@ -1,9 +1,10 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { SparingStorage } from '../../circuit/sparing-storage.js';
 import type { StateMachine } from '../../circuit/state-machine.js';
+import { type Outline, outlineOf, warnIfChanged } from '../arguments/outline.js';
 import type { Call } from '../call.js';
+import { discardError, discardResult } from '../discard/discard.js';
 import type { Later } from '../waiting/later.js';
-import { discard } from './bodies.js';
 
 /** Holds the retry that the present code is part of. First attempts pay for no async context. */
 const retries = new SparingStorage<Attempt>();
@@ -33,6 +34,7 @@ export class Attempt {
   /** What follows its failure, decided once for all its readers. */
   isDecided = false;
   next: Later | undefined = undefined;
+  private outline: Outline = undefined;
   private isOpen = false;
   /** A retry that has yet to run. */
   private isPaidFor: boolean;
@@ -52,14 +54,27 @@ export class Attempt {
   }
 
   /** The method is about to run again. Only now is it sure that the caller will not get the last answer. */
-  starting({ machine }: Call): void {
+  starting({ machine, plan, args }: Call): void {
     const { previous } = this;
     if (previous === undefined) return;
     this.isPaidFor = false;
     machine.retries.count('made');
-    const flagged = previous.attempt?.flagged;
-    discard(flagged ? flagged.value : previous.error);
-    if (flagged) this.forgetPrevious();
+    const failed = previous.attempt as Attempt;
+    failed.discardOutcome(previous);
+    if (failed.flagged) this.forgetPrevious();
+    if (failed.outline) {
+      warnIfChanged(plan, failed.outline, outlineOf(args, false), 'before a retry');
+    }
+  }
+
+  /** The method has returned, and its caller goes on. */
+  started(args: readonly unknown[]): void {
+    this.outline = outlineOf(args, false);
+  }
+
+  discardOutcome(call: Call): void {
+    if (this.flagged) discardResult(call, this.flagged.value);
+    else discardError(call, call.error);
   }
 
   /** It was refused, or its caller left the queue. */

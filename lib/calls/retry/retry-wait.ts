@@ -5,7 +5,6 @@ import type { Call } from '../call.js';
 import { fallBackUnheard } from '../fallback.js';
 import { type Interruption, Wait } from '../waiting/wait.js';
 import { Attempt } from './attempt.js';
-import { discard } from './bodies.js';
 import { noteGivingUp } from './given-up.js';
 
 export function deny({ machine }: Call, attempt: Attempt, error: unknown, denied: Denial): void {
@@ -40,7 +39,7 @@ export class RetryWait extends Wait {
       return;
     }
     this.call.machine.retries.refund();
-    discard(this.error);
+    this.failed.discardOutcome(this.call);
     // For a subscriber to a shared stream that comes later still.
     this.later.give({ isError: true, value: this.error });
   }

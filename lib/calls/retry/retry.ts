@@ -2,17 +2,17 @@ import { isCausedBy } from '../../circuit/causes.js';
 import { blameFor } from '../../circuit/failures/blame.js';
 import { retryAfterHeader } from '../../circuit/failures/retry-after-header.js';
 import type { RetrySettings } from '../../options/retry-options.js';
+import { findStreams } from '../arguments/find-streams.js';
 import type { Call } from '../call.js';
 import { fallBackUnheard } from '../fallback.js';
 import type { Later, Reply } from '../waiting/later.js';
 import { Wait } from '../waiting/wait.js';
 import type { Attempt } from './attempt.js';
-import { hasSpentBody } from './bodies.js';
 import { noteGivingUp, wasRetriedInside } from './given-up.js';
 import { deny, RetryWait } from './retry-wait.js';
 
-const SPENT_BODY =
-  'an argument is a stream that has been read, and would be sent cut short. Pass a Buffer, or open the stream inside the method.';
+const HAS_STREAM =
+  'an argument is a stream or holds one, and a second attempt would find it cut short. Pass a Buffer, or open the stream inside the method.';
 
 function isWanted(call: Call, attempt: Attempt, retry: RetrySettings, error: unknown): boolean {
   const { if: rule } = retry;
@@ -21,7 +21,7 @@ function isWanted(call: Call, attempt: Attempt, retry: RetrySettings, error: unk
 }
 
 function isRepeatable({ plan, args }: Call, attempt: Attempt): boolean {
-  const obstacle = attempt.obstacle?.() ?? (hasSpentBody(args) ? SPENT_BODY : undefined);
+  const obstacle = attempt.obstacle?.() ?? (findStreams(args).length > 0 ? HAS_STREAM : undefined);
   if (obstacle) plan.breaker.reporter.mistake(`${plan.label} was not retried: ${obstacle}`);
   return obstacle === undefined;
 }

@@ -6,30 +6,30 @@ type Reader = (answer: Answer) => void;
 export class Later {
   isDeserted = false;
   private answer: Answer | undefined = undefined;
-  private readonly readers = new Set<Reader>();
+  /** Nearly every call has one reader, and a set would be the largest part of a waiting call. */
+  private first: Reader | undefined = undefined;
+  private others: Set<Reader> | undefined = undefined;
 
-  /** `onDeserted` runs when the last reader leaves before the answer has come. */
-  constructor(private readonly onDeserted: () => void) {}
+  /** `wait` is told when the last reader leaves before the answer has come. */
+  constructor(private readonly wait: { deserted(): void }) {}
 
   get hasReaders(): boolean {
-    return this.readers.size > 0;
+    return this.first !== undefined || Boolean(this.others?.size);
   }
 
   /** Returns the way to leave. */
   read(reader: Reader): () => void {
     if (this.answer) reader(this.answer);
-    else this.readers.add(reader);
-    return () => {
-      if (!this.readers.delete(reader) || this.hasReaders || this.answer) return;
-      this.isDeserted = true;
-      this.onDeserted();
-    };
+    else if (this.hasReaders) (this.others ??= new Set()).add(reader);
+    else this.first = reader;
+    return this.leave.bind(this, reader);
   }
 
   give(answer: Answer): void {
     this.answer = answer;
-    for (const reader of this.readers) reader(answer);
-    this.readers.clear();
+    this.first?.(answer);
+    for (const reader of this.others ?? []) reader(answer);
+    this.first = this.others = undefined;
   }
 
   /** Gives what `work` returns or throws. */
@@ -41,6 +41,14 @@ export class Later {
       answer = { isError: true, value: error };
     }
     this.give(answer);
+  }
+
+  private leave(reader: Reader): void {
+    if (this.first === reader) this.first = undefined;
+    else if (!this.others?.delete(reader)) return;
+    if (this.hasReaders || this.answer) return;
+    this.isDeserted = true;
+    this.wait.deserted();
   }
 }
 

@@ -2,7 +2,9 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Place, Queue, Waiter } from '../../circuit/admission/queue.js';
 import type { Deadlines, Expiring } from '../../circuit/deadlines.js';
 import type { Scope } from '../../circuit/nesting/scope.js';
+import { type Outline, outlineOf, warnIfChanged } from '../arguments/outline.js';
 import type { Call } from '../call.js';
+import { abortReason } from '../call-signal.js';
 import type { Later } from './later.js';
 import { type Interruption, Wait } from './wait.js';
 
@@ -12,6 +14,7 @@ class QueueWait extends Wait implements Waiter, Expiring {
   previous: Expiring | undefined = undefined;
   next: Expiring | undefined = undefined;
   private readonly joinedAt: number;
+  private readonly outline: Outline;
   private place: Place | undefined = undefined;
   private deadlines: Deadlines | undefined = undefined;
 
@@ -22,6 +25,7 @@ class QueueWait extends Wait implements Waiter, Expiring {
   ) {
     super(call, new AsyncResource('CircuitQueue'));
     this.joinedAt = call.plan.breaker.now();
+    this.outline = outlineOf(call.args, true);
   }
 
   join(outer: Scope | undefined): boolean {
@@ -30,12 +34,16 @@ class QueueWait extends Wait implements Waiter, Expiring {
     this.call.enterQueue();
     this.begin();
     this.watchTime();
+    this.call.streamErrors?.watch(this.streamFailed.bind(this));
     return true;
   }
 
   takeTurn(): void {
     this.end(() => {
-      this.call.admit();
+      const { call, outline } = this;
+      if (call.admit() && outline) {
+        warnIfChanged(call.plan, outline, outlineOf(call.args, true), 'while its call was queued');
+      }
       this.answer();
     });
   }
@@ -56,14 +64,22 @@ class QueueWait extends Wait implements Waiter, Expiring {
     const { call, place } = this;
     if (place) this.queue.leave(place);
     this.deadlines?.remove(this);
+    call.streamErrors?.unwatch();
     call.leaveQueue(call.plan.breaker.now() - this.joinedAt);
   }
 
   protected interrupted(why: Interruption): void {
     const { call } = this;
     if (why === 'closed') call.refuse('busy');
-    else call.withdraw();
+    else call.withdraw(call.callerSignal?.aborted ? abortReason(call.callerSignal) : undefined);
     if (why !== 'deserted') this.answer();
+  }
+
+  private streamFailed(error: unknown): void {
+    this.end(() => {
+      this.call.withdraw(error);
+      this.answer();
+    });
   }
 
   private answer(): void {

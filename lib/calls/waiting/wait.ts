@@ -8,7 +8,7 @@ export type Interruption = 'aborted' | 'deserted' | 'closed';
 
 /** What a wait for a retry and a wait for a slot have in common. It ends exactly once. */
 export abstract class Wait implements AbortListener {
-  readonly later = new Later(this.interrupt.bind(this, 'deserted'));
+  readonly later = new Later(this);
   private hasEnded = false;
 
   constructor(
@@ -22,6 +22,10 @@ export abstract class Wait implements AbortListener {
 
   aborted(): void {
     this.interrupt('aborted');
+  }
+
+  deserted(): void {
+    this.interrupt('deserted');
   }
 
   cutShort(): void {

@@ -21,10 +21,11 @@ function readDefinitionInPlace(options: unknown, method: string): Usage {
     typeof given === 'string' && given
       ? `${circuitLabel(given)} on ${method}`
       : circuitLabel(method);
-  const { name, returns, fallback, fallbackOn, key, retry, ...own } = readOptions<
+  const { name, returns, fallback, fallbackOn, key, retry, discard, ...own } = readOptions<
     Layer & MethodSettings & { name?: string }
   >(options, owner, READERS);
-  return { type: 'definition', name, own, settings: { returns, fallback, fallbackOn, key, retry } };
+  const settings = { returns, fallback, fallbackOn, key, retry, discard };
+  return { type: 'definition', name, own, settings };
 }
 
 function readReference(name: string, options: unknown, method: string): Usage {

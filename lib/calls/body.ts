@@ -7,16 +7,28 @@ const dropped = new FinalizationRegistry<() => void>((onEnd) => {
   onEnd();
 });
 
-/** Where `fetch`, axios and the AWS SDK put it. An SDK's stream of events is its own body. */
+/** Where `fetch`, axios, and the SDKs of AWS and Azure put it. */
+const BODY_FIELDS = ['body', 'data', 'Body', 'readableStreamBody'];
+
+/** An SDK's stream of events is its own body. */
 function streamIn(response: unknown): object | undefined {
+  if (typeof response !== 'object' || response === null) return undefined;
   if (isAsyncIterable(response)) return response;
-  const body = field(response, 'body') ?? field(response, 'data') ?? field(response, 'Body');
-  return isAsyncIterable(body) ? body : undefined;
+  for (const name of BODY_FIELDS) {
+    const body = field(response, name);
+    if (isAsyncIterable(body)) return body;
+  }
+  return undefined;
 }
 
-function bodyOf(outcome: unknown): object | undefined {
+/** The streamed body of a response, or of the response that an error or its cause holds. */
+export function bodyOf(outcome: unknown): object | undefined {
   try {
-    return streamIn(outcome) ?? streamIn(field(outcome, 'response'));
+    return (
+      streamIn(outcome) ??
+      streamIn(field(outcome, 'response')) ??
+      streamIn(field(field(outcome, 'cause'), 'response'))
+    );
   } catch {
     return undefined;
   }
