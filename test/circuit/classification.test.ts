@@ -16,6 +16,7 @@ import {
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { blameFor } from '../../lib/circuit/failures/blame.js';
 import { describeError } from '../../lib/circuit/failures/describe-error.js';
+import { isFailureStatus } from '../../lib/circuit/failures/http-failure.js';
 import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { freePort, httpServer } from '../support/network.js';
 
@@ -64,6 +65,32 @@ describe.each(Object.entries(CLIENTS))('errors of %s', (_, get: any) => {
   it('give their Retry-After', async () => {
     expect(retryAfterHeader(await outcomeOf(get(`${await dependency()}/429`)))).toBe(12_000);
   });
+});
+
+it.each([
+  [200, { 'Retry-After': '1' }, false],
+  [403, {}, false],
+  [403, { 'X-RateLimit-Remaining': '4999' }, false],
+  [403, { 'X-RateLimit-Remaining': '0' }, true],
+  [403, { 'RateLimit-Remaining': '0' }, true],
+  [403, { 'Retry-After': '60' }, true],
+  [404, { 'X-RateLimit-Remaining': '0' }, false],
+  [408, {}, true],
+  [424, {}, false],
+  [424, { 'Stripe-Version': '2024-06-20' }, true],
+  [429, {}, true],
+  [500, {}, true],
+])('a %d with %o is a failure, returned or thrown: %s', async (status, headers, expected) => {
+  const url = await httpServer((_, response) => response.writeHead(status, headers).end());
+  const responses = [
+    await fetch(url),
+    await axios.get(url, { proxy: false, validateStatus: null }),
+  ];
+  expect(responses.map(isFailureStatus)).toEqual([expected, expected]);
+  if (status === 200) return;
+  for (const get of Object.values(CLIENTS)) {
+    expect(isDependencyFailure(await outcomeOf(get(url)))).toBe(expected);
+  }
 });
 
 it("errors of grpc-js count unless the code is the caller's", async () => {

@@ -1,18 +1,9 @@
-import { field, fieldAt } from './shapes.js';
+import { headerOf } from './headers.js';
 
 const NUMBER = /^\d+(\.\d+)?$/;
 
 // Date.parse accepts nearly anything, "-5" included; every HTTP date starts with a weekday.
 const HTTP_DATE = /^(Mon|Tue|Wed|Thu|Fri|Sat|Sun)/i;
-
-function headerIn(headers: object, wanted: string): string {
-  const get = field(headers, 'get');
-  const value: unknown =
-    typeof get === 'function'
-      ? get.call(headers, wanted)
-      : Object.entries(headers).find(([name]) => name.toLowerCase() === wanted)?.[1];
-  return String(Array.isArray(value) ? value[0] : value).trim();
-}
 
 /**
  * For `openIntervalFor`: the milliseconds that a `retry-after-ms` or `Retry-After` header asks for,
@@ -20,17 +11,11 @@ function headerIn(headers: object, wanted: string): string {
  * there is no readable header.
  */
 export function retryAfterHeader(error: unknown): number | undefined {
-  const headers =
-    fieldAt(error, 'response', 'headers') ??
-    fieldAt(error, '$response', 'headers') ??
-    field(error, 'headers');
-  if (typeof headers !== 'object' || headers === null) return undefined;
-
   for (const name of ['retry-after-ms', 'x-ms-retry-after-ms']) {
-    const milliseconds = headerIn(headers, name);
+    const milliseconds = headerOf(error, name) ?? '';
     if (NUMBER.test(milliseconds)) return Number(milliseconds);
   }
-  const text = headerIn(headers, 'retry-after');
+  const text = headerOf(error, 'retry-after') ?? '';
   if (NUMBER.test(text)) return Number(text) * 1000;
   if (!HTTP_DATE.test(text)) return undefined;
   // The oldest HTTP date format names no zone, and means GMT.

@@ -1,3 +1,4 @@
+import { isHttpFailure } from './http-failure.js';
 import { matches, type Pattern, type Rule } from './rule.js';
 import { classOf, field, fieldAt, httpStatusOf, payloadOf } from './shapes.js';
 
@@ -110,7 +111,8 @@ export const RULES: readonly Rule[] = [
   // Protocols
 
   // Nest's HttpException, HTTP clients, and the SDKs of AWS, Azure, Google and others
-  { read: httpStatusOf, ...HTTP },
+  { when: (error) => isHttpFailure(httpStatusOf(error) ?? 0, error), otherwise: 'dependency' },
+  { read: httpStatusOf, caller: HTTP.caller },
   // Google's ApiError and Azure Cosmos DB, which keep the status in `code`
   {
     when: (error) =>
