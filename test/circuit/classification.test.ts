@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { constants, createServer } from 'node:http2';
 import { createRequire, isBuiltin } from 'node:module';
 import { Client, credentials, Server, ServerCredentials } from '@grpc/grpc-js';
 import { HttpException } from '@nestjs/common';
@@ -19,6 +21,7 @@ import { describeError } from '../../lib/circuit/failures/describe-error.js';
 import { isFailureStatus } from '../../lib/circuit/failures/http-failure.js';
 import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { freePort, httpServer } from '../support/network.js';
+import { deferred } from '../support/time.js';
 
 const dependency = () =>
   httpServer(({ url = '' }, response) => {
@@ -61,6 +64,19 @@ describe.each(Object.entries(CLIENTS))('errors of %s', (_, get: any) => {
     expect(error).toBeInstanceOf(Error);
     expect(isDependencyFailure(error)).toBe(true);
   });
+
+  it.each(['http://[bad', 'http://', 'ftp://127.0.0.1/', '/garbage'])(
+    'count for a redirect to %s',
+    async (Location) => {
+      const url = await httpServer((request, response) =>
+        request.url === '/garbage'
+          ? request.socket.end('garbage\r\n\r\n')
+          : response.writeHead(302, { Location }).end(),
+      );
+      const error = await outcomeOf(get(url));
+      expect([error instanceof Error, isDependencyFailure(error)]).toEqual([true, true]);
+    },
+  );
 
   it('give their Retry-After', async () => {
     expect(retryAfterHeader(await outcomeOf(get(`${await dependency()}/429`)))).toBe(12_000);
@@ -120,6 +136,52 @@ it("errors of grpc-js count unless the code is the caller's", async () => {
     if (isDependencyFailure(error)) counted.push(code);
   }
   expect(counted).toEqual([2, 4, 8, 12, 13, 14, 15]);
+});
+
+it("got's redirect does not count when the caller's own hook refuses it", async () => {
+  const url = await httpServer((_, response) => response.writeHead(302, { Location: '/' }).end());
+  const hooks = { beforeRedirect: [() => Promise.reject(new Error('not there'))] };
+  expect(blameFor(await outcomeOf(got(url, { hooks })))).toBe('caller');
+});
+
+describe('a gRPC call that is CANCELLED', () => {
+  const same = (bytes) => bytes;
+  function callTo(port) {
+    const client = new Client(`127.0.0.1:${port}`, credentials.createInsecure(), {
+      'grpc.enable_http_proxy': 0,
+    });
+    onTestFinished(() => client.close());
+    const { promise: ended, resolve } = deferred();
+    return { ended, call: client.makeUnaryRequest('/t/wait', same, same, Buffer.of(), resolve) };
+  }
+
+  it.each<[string, (parties) => unknown, string]>([
+    ['its client', ({ call }) => call.cancel(), 'caller'],
+    ['a server that shuts down', ({ server }) => server.forceShutdown(), 'dependency'],
+    ['a handler', ({ answer }) => answer({ code: 1, details: 'context canceled' }), 'dependency'],
+  ])('by %s (%#)', async (_, cancel, blame) => {
+    const [server, arrival] = [new Server(), deferred()];
+    server.register('/t/wait', (__, answer) => arrival.resolve(answer), same, same, 'unary');
+    const port = await new Promise((resolve) =>
+      server.bindAsync('127.0.0.1:0', ServerCredentials.createInsecure(), (__, bound) =>
+        resolve(bound),
+      ),
+    );
+    onTestFinished(() => server.forceShutdown());
+    const { call, ended } = callTo(port);
+    cancel({ call, server, answer: await arrival.promise });
+    const error: any = await ended;
+    expect([blameFor(error), blameFor(new RpcException(error))]).toEqual([blame, blame]);
+  });
+
+  it('by a reset of its stream counts', async () => {
+    const server = createServer().listen(0, '127.0.0.1');
+    server.on('stream', (stream) => stream.close(constants.NGHTTP2_CANCEL));
+    await once(server, 'listening');
+    onTestFinished(() => void server.close());
+    const error: any = await callTo((server.address() as any).port).ended;
+    expect([error.code, blameFor(error)]).toEqual([1, 'dependency']);
+  });
 });
 
 describe('other thrown values', () => {
@@ -210,6 +272,12 @@ describe('errors known by their shape', () => {
     'Prisma 6': {
       ignored: [prisma('P2002'), prisma('P2010', { code: '23505' })],
       counted: [prisma('P2024'), prisma('P1001'), prisma('P2010', { code: '57014' })],
+    },
+    "AWS's 424s": {
+      ignored: [failure({ name: 'BadRequestException', $metadata: { httpStatusCode: 400 } })],
+      counted: ['DependencyFailedException', 'ModelErrorException'].map((name) =>
+        failure({ name, $metadata: { httpStatusCode: 424 } }),
+      ),
     },
     'AWS v2': {
       ignored: [awsV2('ConditionalCheckFailedException')],
@@ -390,4 +458,16 @@ it.each([
 ])('retryAfterHeader reads %j as %s', (header, expected) => {
   vi.useFakeTimers({ now: Date.UTC(1994, 10, 6, 8, 49) });
   expect(retryAfterHeader({ headers: { 'Retry-After': header } })).toBe(expected);
+});
+
+it('retryAfterHeader looks wherever clients keep headers, and inside wrappers', () => {
+  const headers = { 'retry-after': '2' };
+  const errors = [
+    { responseHeaders: { 'Retry-After': ['2'] } },
+    { rawResponse: { headers: new Headers(headers) } },
+    { response: { headers: {} }, headers },
+    new Error('outer', { cause: { headers } }),
+    { errors: [], lastError: { responseHeaders: headers } },
+  ];
+  expect(errors.map(retryAfterHeader)).toEqual(errors.map(() => 2000));
 });

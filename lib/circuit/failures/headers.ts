@@ -4,7 +4,8 @@ import { field, fieldAt } from './shapes.js';
 const PLACES = [
   ['response', 'headers'], // axios, got, Octokit, Google, Azure
   ['$response', 'headers'], // AWS
-  ['responseHeaders'], // the AI SDK
+  ['responseHeaders'], // the AI SDK, Microsoft Graph
+  ['rawResponse', 'headers'], // SDKs that Fern or Speakeasy generated
   ['headers'], // a response itself, OpenAI, Stripe
 ];
 

@@ -1,16 +1,13 @@
+import { isCausedBy } from '../causes.js';
 import { headerOf } from './headers.js';
+import { field } from './shapes.js';
 
 const NUMBER = /^\d+(\.\d+)?$/;
 
 // Date.parse accepts nearly anything, "-5" included; every HTTP date starts with a weekday.
 const HTTP_DATE = /^(Mon|Tue|Wed|Thu|Fri|Sat|Sun)/i;
 
-/**
- * For `openIntervalFor`: the milliseconds that a `retry-after-ms` or `Retry-After` header asks for,
- * in an error of axios, got or an SDK such as AWS's, or in a `fetch` response. `undefined` when
- * there is no readable header.
- */
-export function retryAfterHeader(error: unknown): number | undefined {
+function askedBy(error: unknown): number | undefined {
   for (const name of ['retry-after-ms', 'x-ms-retry-after-ms']) {
     const milliseconds = headerOf(error, name) ?? '';
     if (NUMBER.test(milliseconds)) return Number(milliseconds);
@@ -21,4 +18,19 @@ export function retryAfterHeader(error: unknown): number | undefined {
   // The oldest HTTP date format names no zone, and means GMT.
   const date = Date.parse(/\d:\d\d \d{4}$/.test(text) ? `${text} GMT` : text);
   return Number.isNaN(date) ? undefined : Math.max(0, date - Date.now());
+}
+
+/**
+ * For `openIntervalFor`: the milliseconds that a `retry-after-ms` or `Retry-After` header asks for,
+ * in an error of axios, got or an SDK such as AWS's, in its `cause`, or in a `fetch` response.
+ * `undefined` when there is no readable header.
+ */
+export function retryAfterHeader(error: unknown): number | undefined {
+  let asked: number | undefined;
+  isCausedBy(error, (cause) => {
+    // The AI SDK's RetryError has the last attempt's error in `lastError`.
+    asked = askedBy(cause) ?? askedBy(field(cause, 'lastError'));
+    return asked !== undefined;
+  });
+  return asked;
 }

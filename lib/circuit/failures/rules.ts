@@ -33,9 +33,22 @@ function isRemoteCode(error: unknown): boolean {
   );
 }
 
+/** A numeric code alone is not enough: database drivers and DOMException have them too. */
+function isGrpc(error: unknown): boolean {
+  return (
+    has(error, 'code', 'number') &&
+    (has(error, 'details', 'string') ||
+      field(error, 'metadata') !== undefined ||
+      classOf(error) === 'GoogleError')
+  );
+}
+
 const HTTP = { dependency: [408, 429, /^5\d\d$/], caller: [/^[34]\d\d$/] };
 
 const GRPC_CANCELLED = 1;
+const isCancelledCall = (error: unknown): boolean =>
+  isGrpc(error) && field(error, 'code') === GRPC_CANCELLED;
+
 const GRPC_MISTAKES = [
   3, // INVALID_ARGUMENT
   5, // NOT_FOUND
@@ -75,6 +88,12 @@ export const RULES: readonly Rule[] = [
       /^ERR_(FR_)?TOO_MANY_REDIRECTS$/,
     ],
   },
+  // A redirect that cannot be followed, which got reports with the redirect's status
+  {
+    when: (error) => named(error, 'RequestError') && has(field(error, 'cause'), 'code', 'string'),
+    read: httpStatusOf,
+    dependency: [/^3\d\d$/],
+  },
   // AWS throttling and timeouts: v3 errors have `$metadata`, and v2 errors `retryable`
   {
     when: (error) => has(error, '$metadata', 'object') || has(error, 'retryable', 'boolean'),
@@ -83,8 +102,10 @@ export const RULES: readonly Rule[] = [
     dependency: [
       /Throttl|^RequestTimeout|^TooManyRequests|^ProvisionedThroughputExceeded/,
       'BandwidthLimitExceeded',
+      'DependencyFailedException',
       'IDPCommunicationError',
       'LimitExceededException',
+      'ModelErrorException',
       'PriorRequestNotComplete',
       'RequestLimitExceeded',
       'SlowDown',
@@ -107,6 +128,19 @@ export const RULES: readonly Rule[] = [
       ),
     dependency: [/(rateLimit|dailyLimit|quota)Exceeded/i],
   },
+  // GitHub's secondary rate limit, a 403 that may have no header to show for it
+  {
+    when: (error) => httpStatusOf(error) === 403,
+    read: (error) => fieldAt(error, 'response', 'data', 'message'),
+    dependency: [/rate limit|abuse detection/i],
+  },
+  // Stripe's rate limit, which can be a 400, and its 424 for an outage behind it
+  { read: at('type'), dependency: ['StripeRateLimitError'] },
+  {
+    when: (error) => matches(field(error, 'type'), [/^Stripe/]),
+    read: httpStatusOf,
+    dependency: [424],
+  },
 
   // Protocols
 
@@ -121,20 +155,24 @@ export const RULES: readonly Rule[] = [
     read: at('code'),
     ...HTTP,
   },
-  // gRPC. A numeric code alone is not enough: database drivers and DOMException have them too.
+  // gRPC. A call is CANCELLED too when the server resets it or shuts down: only the details differ.
   {
-    when: (error) =>
-      has(error, 'code', 'number') &&
-      (has(error, 'details', 'string') ||
-        field(error, 'metadata') !== undefined ||
-        classOf(error) === 'GoogleError'),
-    read: at('code'),
-    caller: [GRPC_CANCELLED, ...GRPC_MISTAKES],
+    when: isCancelledCall,
+    read: (error) => field(error, 'details') ?? '',
+    caller: [/^(cancell?ed( on client| by parent call)?)?$/i],
     otherwise: 'dependency',
   },
-  // Nest's RpcException, GrpcException and WsException with a code. A status is found by unwrapping.
   {
-    when: (error) => httpStatusOf(payloadOf(error)) === undefined,
+    when: isGrpc,
+    read: at('code'),
+    caller: GRPC_MISTAKES,
+    otherwise: 'dependency',
+  },
+  // Nest's RpcException, GrpcException and WsException with a code. A status, or a cancelled
+  // gRPC call, is found by unwrapping.
+  {
+    when: (error) =>
+      httpStatusOf(payloadOf(error)) === undefined && !isCancelledCall(payloadOf(error)),
     read: (error) => field(payloadOf(error), 'code'),
     dependency: HTTP.dependency,
     caller: [...HTTP.caller, GRPC_CANCELLED, ...GRPC_MISTAKES],
