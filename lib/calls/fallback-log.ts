@@ -4,7 +4,7 @@ import { blameFor } from '../circuit/failures/blame.js';
 import { describeError } from '../circuit/failures/describe-error.js';
 import { field, httpStatusOf } from '../circuit/failures/shapes.js';
 import type { StateMachine } from '../circuit/state-machine.js';
-import { circuitLabel, oneLine } from '../errors/text.js';
+import { circuitLabel, oneLine, redactedLine } from '../errors/text.js';
 
 const QUIET_MS = 60_000;
 const MOST_REMEMBERED = 100;
@@ -41,7 +41,7 @@ function describeWithCause(error: unknown): string {
 function framesOf(error: unknown): string[] {
   // The stack starts with the message, whose lines may look like frames.
   const stack = textOf(error, 'stack').replace(textOf(error, 'message'), '');
-  return stack.match(/(?<=^ +)at .*/gm)?.slice(0, MOST_FRAMES) ?? [];
+  return stack.match(/^ +at .*/gm)?.slice(0, MOST_FRAMES) ?? [];
 }
 
 function traitsOf(error: unknown): Traits {
@@ -91,8 +91,8 @@ class FallbackLog {
     if (!(isBug ? this.bugLines : this.failureLines).allows()) return;
     this.remember(id);
     const repeats = last?.repeats ? ` (and ${last.repeats} more since it was last logged)` : '';
-    const what = (name && `${oneLine(name)}: `) + describeWithCause(error);
-    const trace = frames.map((frame) => ` | ${oneLine(frame, 400)}`).join('');
+    const what = (name && `${redactedLine(name)}: `) + describeWithCause(error);
+    const trace = frames.map((frame) => ` | ${redactedLine(frame.trimStart(), 400)}`).join('');
     breaker.environment.log.write(
       isBug ? 'error' : 'warn',
       `${circuitLabel(breaker.name, key)}: ${oneLine(label)} fell back${repeats} after ${what}${trace}`,

@@ -1,4 +1,4 @@
-import { oneLine } from '../errors/text.js';
+import { redactedLine } from '../errors/text.js';
 import type {
   Action,
   Announcement,
@@ -79,7 +79,7 @@ function toRecord(stored: StoredRecord, now: number, instance: string): FleetRec
     revision: stored.revision,
     isOpen: stored.state === 'open',
     forced: stored.forced,
-    reason: oneLine(stored.reason, 400),
+    reason: redactedLine(stored.reason, 400),
     age: Math.max(0, now - stored.since),
     // Never more than the interval, even if Redis's clock was set back.
     remaining: stored.openFor - Math.max(0, now - stored.since),
@@ -134,7 +134,7 @@ export function decodeReply(text: unknown, instance: string): FleetReply & { den
     ...reply,
     actions: Object.values(reply.actions),
     denied: Object.values(reply.denied),
-    writeError: writeError && oneLine(writeError),
+    writeError: writeError && redactedLine(writeError),
     root: root && toRecord(root, now, instance),
     results: Object.values(results).map(
       ({ record, applied = false, granted = 0, pool, failingAlone = 0, quietFor = 0 }) => ({

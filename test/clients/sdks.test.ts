@@ -1,12 +1,16 @@
+import { createOpenAI } from '@ai-sdk/openai';
 import { DynamoDB } from '@aws-sdk/client-dynamodb';
 import { S3 } from '@aws-sdk/client-s3';
+import { request as octokit } from '@octokit/request';
 import { Gaxios } from 'gaxios';
+import { request as graphql } from 'graphql-request';
 import { retryAfterHeader } from 'nestjs-circuit-breaker';
 import OpenAI from 'openai';
 import Stripe from 'stripe';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { z } from 'zod';
 import { blameFor } from '../../lib/circuit/failures/blame.js';
+import { describeError } from '../../lib/circuit/failures/describe-error.js';
 import { freePort, httpServer } from '../support/network.js';
 import { errorOf, expectBlame } from './blames.js';
 
@@ -86,6 +90,10 @@ describe('AWS', () => {
 });
 
 const SDKS = {
+  'AI SDK': (baseURL) =>
+    createOpenAI({ baseURL, apiKey: 'dummy' }).chat('model').doGenerate({ prompt: [] }),
+  GitHub: (baseUrl) => octokit('GET /user', { baseUrl }),
+  GraphQL: (url) => graphql(url, 'query ($pin: String) { me(pin: $pin) }', { pin: 'hunter2' }),
   async Azure(url) {
     const azure = await import('@azure/core-rest-pipeline');
     const request = azure.createPipelineRequest({ url, allowInsecureConnection: true });
@@ -124,6 +132,27 @@ it.each([
 ])("Google's 403 for %s blames the %s", async (reason, blame) => {
   const url = await answering(403, { error: { code: 403, errors: [{ reason }] } });
   expect(blameFor(await errorOf(() => SDKS.Google(url)))).toBe(blame);
+});
+
+it.each([
+  ['Stripe', 400, { error: { code: 'rate_limit' } }, {}, 'dependency'],
+  ['Stripe', 400, { error: { code: 'parameter_missing' } }, {}, 'caller'],
+  ['Stripe', 402, { error: { code: 'card_declined' } }, {}, 'caller'],
+  ['Stripe', 424, { error: {} }, {}, 'dependency'],
+  ['GitHub', 403, {}, { 'Retry-After': '60' }, 'dependency'],
+  ['GitHub', 403, {}, { 'X-RateLimit-Remaining': '0' }, 'dependency'],
+  ['GitHub', 403, { message: 'You have exceeded a secondary rate limit' }, {}, 'dependency'],
+  ['GitHub', 403, { message: 'Must be an admin' }, { 'X-RateLimit-Remaining': '9' }, 'caller'],
+  ['Google', 302, {}, { Location: 'http://[bad' }, 'dependency'],
+])("%s's %d with %j and %j blames the %s", async (sdk, status, body, headers, blame) => {
+  const url = await answering(status, body, headers);
+  expect(blameFor(await errorOf(() => SDKS[sdk](url)))).toBe(blame);
+});
+
+it("graphql-request's error is described without its request", async () => {
+  const url = await answering(200, { errors: [{ message: 'Down' }] });
+  const error = await errorOf(() => SDKS.GraphQL(url));
+  expect([error.message.includes('hunter2'), describeError(error)]).toEqual([true, 'Down: ***']);
 });
 
 it('a ZodError counts', () => expectBlame('dependency', () => z.string().parse(1)));

@@ -1,4 +1,4 @@
-import { oneLine, show } from '../../errors/text.js';
+import { redactedLine, show } from '../../errors/text.js';
 import { field, httpStatusOf } from './shapes.js';
 
 // The codes of the operating system and of this package say it all; `ERR_…` ones need their message.
@@ -11,12 +11,12 @@ export function describeError(error: unknown): string {
     const code = [error, field(error, 'cause')]
       .map((holder) => field(holder, 'code'))
       .find((found) => typeof found === 'string' && TELLING_CODE.test(found));
-    if (typeof code === 'string') return oneLine(code);
+    if (typeof code === 'string') return redactedLine(code);
     const message = field(error, 'message');
-    if (typeof message === 'string' && message !== '') return oneLine(message);
+    if (typeof message === 'string' && message !== '') return redactedLine(message);
     const status = httpStatusOf(error);
     if (status !== undefined) return `HTTP ${status}`;
-    if (error instanceof Error) return oneLine(error.name);
+    if (error instanceof Error) return redactedLine(error.name);
     // A returned object may hold customers' data, which has no place in a log.
     return typeof error === 'object' && error !== null ? 'an object' : show(error);
   } catch {
