@@ -35,6 +35,11 @@ export function show(value: unknown): string {
     : redactedLine(inspect(value, { depth: 1, breakLength: Infinity }));
 }
 
+/** The same for a value whose name may say that it is a secret. */
+export function showAs(name: string, value: unknown): string {
+  return withoutSecrets(`${name}=value`).endsWith('=value') ? show(value) : '***';
+}
+
 function quote(text: string): string {
   return oneLine(JSON.stringify(text));
 }

@@ -1,5 +1,5 @@
 import { CircuitConfigError } from '../errors/config-error.js';
-import { show } from '../errors/text.js';
+import { show, showAs } from '../errors/text.js';
 import { suggest } from './spelling.js';
 
 /** Where a value was given, for the error message. */
@@ -38,7 +38,7 @@ export function readFields<T>(value: unknown, place: Place, readers: Readers<T>)
     const option = place.option === '' ? field : `${place.option}.${field}`;
     if (!known.includes(field)) {
       throw new CircuitConfigError(
-        `${place.owner}: unknown option ${show(option)} (set to ${show(given)}). ${suggest(field, known)}`,
+        `${place.owner}: unknown option ${show(option)} (set to ${showAs(field, given)}). ${suggest(field, known)}`,
       );
     }
     if (isUnset(given)) continue;

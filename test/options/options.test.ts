@@ -133,6 +133,7 @@ describe('mistakes', () => {
     [{ isFailure: true }, 'isFailure cannot be true. Give a function.'],
     [{ isFailure: async () => true }, 'give a function that is not async'],
     [{ maxFail: 3 }, 'unknown option "maxFail" (set to 3). Did you mean "maxFails"?'],
+    [{ password: 'hunter2' }, 'unknown option "password" (set to ***).'],
     [{ openinterval: undefined }, 'Did you mean "openInterval"?'],
     [{ resetTimeout: 3 }, 'Known: "policy", "maxFails"'],
     [{ toString: 3 }, 'unknown option "toString"'],
