@@ -86,6 +86,13 @@ const SECTIONS = {
         row('opossum', 'opossumMemory'),
       ],
     }),
+  waiting: () =>
+    compare({
+      title: 'Memory of a call that waits in the queue',
+      unit: 'B',
+      rounds: 3,
+      rows: ['method', 'execute', 'fetch', 'axios'].map((by) => row(by, 'waitingMemory', { by })),
+    }),
   shapes: () =>
     compare({
       title: 'Observables, objects and many methods',

@@ -1,6 +1,7 @@
 // Each subject sets itself up, and returns a function that measures one round.
+import axios from 'axios';
 import { Redis } from 'ioredis';
-import { CircuitBreaker } from 'nestjs-circuit-breaker';
+import { CircuitBreaker, createCircuit, guardAxios, guardFetch } from 'nestjs-circuit-breaker';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
 import { Observable, of, tap } from 'rxjs';
 import { decorate, guarded, plain, start } from './application.js';
@@ -69,6 +70,32 @@ const weighed = (create) => async () => {
   const bytes = (heap() - before) / kept.length;
   for (const thing of kept) thing.shutdown?.();
   return bytes;
+};
+
+const hang = () => new Promise(ignore);
+const QUEUE = { maxConcurrent: 1, maxQueued: 100_000 };
+const queue = () => createCircuit({ ...QUEUE, logger: false });
+/** Never asked: the one running request hangs in a stand-in for the network. */
+const URL = 'http://127.0.0.1/items';
+
+/** Each gives a function that makes one call, on a circuit whose first call never ends. */
+const WAITING = {
+  async method() {
+    const { service } = await guarded(hang, QUEUE, { returnType: Promise });
+    return (index) => service.get(index);
+  },
+  execute:
+    (circuit = queue()) =>
+    () =>
+      circuit.execute(hang),
+  fetch:
+    (send = guardFetch(queue(), { fetch: hang })) =>
+    () =>
+      send(URL),
+  axios:
+    (client = guardAxios(axios.create({ adapter: hang }), queue())) =>
+    () =>
+      client.get(URL),
 };
 
 function cockatielBreaker({ circuitBreaker, handleAll, ConsecutiveBreaker }) {
@@ -163,6 +190,14 @@ export const SUBJECTS = {
     weighed(async () => {
       const { service } = await guarded(work, { ...options, key: (index) => `tenant-${index}` });
       return async (index) => (await service.get(index), service);
+    }),
+  waitingMemory: ({ by }) =>
+    weighed(async () => {
+      const call = await WAITING[by]();
+      call(0);
+      // In a list, or it would be awaited.
+      const waiting = [];
+      return (index) => (waiting.push(call(index)), waiting);
     }),
   cockatielMemory: () =>
     weighed(async () => {
