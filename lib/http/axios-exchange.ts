@@ -1,113 +1,126 @@
-import { type AbortListener, unwatchAbort, watchAbort } from '../calls/abort-watch.js';
-import { asSignal } from '../calls/call-signal.js';
 import { field } from '../circuit/failures/shapes.js';
-import { copyOfData } from './copies.js';
-import type { Exchange } from './http-guard.js';
+import { afterTurn } from '../circuit/turn.js';
+import type { Adapter, AxiosConfig, BuiltIns } from './axios-adapters.js';
+import { callerSignalOf } from './axios-cancellation.js';
+import { snapshotOf } from './axios-snapshot.js';
+import { isReplayed } from './cache-hits.js';
+import { Exchange } from './exchange.js';
 import type { GuardedRequest } from './http-options.js';
 
-/** What we use of axios, which is never imported. */
-export interface Axios {
-  defaults: object;
-  interceptors: {
-    request: {
-      use(
-        onRequest: (config: AxiosConfig) => AxiosConfig,
-        onError: null,
-        options: { synchronous: true },
-      ): number;
-      eject(id: number): void;
-      clear(): void;
-    };
-  };
-  create?(): Axios;
-  request(config: AxiosConfig): Promise<unknown>;
-  getUri(config: AxiosConfig): string;
+/** The caller's own code that runs inside an adapter. */
+const CALLBACKS = ['beforeRedirect', 'validateStatus'];
+
+/** Nothing where the request names one of axios's own. */
+function customAdapterOf({ adapter }: AxiosConfig): Adapter | undefined {
+  const first: unknown = Array.isArray(adapter) ? adapter[0] : adapter;
+  return typeof first === 'function' ? (first as Adapter) : undefined;
 }
 
-interface CancelToken {
-  subscribe(listener: () => void): void;
-  unsubscribe(listener: () => void): void;
+function headerOf({ headers = {} }: AxiosConfig, name: string): string | undefined {
+  const found = Object.entries(headers).find(([each]) => each.toLowerCase() === name.toLowerCase());
+  const value = found?.[1] as string | string[] | false | null | undefined;
+  return value === false ? undefined : value?.toString();
 }
 
-export interface AxiosConfig {
-  adapter?: unknown;
-  method?: string;
-  data?: unknown;
-  params?: unknown;
-  headers?: { get(name: string): string | number | null | undefined };
-  socketPath?: string | null;
-  signal?: unknown;
-  cancelToken?: CancelToken;
-  transformRequest?: unknown;
-  transformResponse?: unknown;
-}
+export class AxiosExchange extends Exchange {
+  /** What goes out: the config itself, or its snapshot. */
+  private source: AxiosConfig;
 
-/**
- * An instance with no interceptors and no defaults. An instance does not give out its adapter, so
- * this one runs it, on a request that is ready to go.
- */
-export function bareTwinOf(instance: Axios): Axios {
-  const twin = instance.create?.() ?? new (instance.constructor as new () => Axios)();
-  for (const option of Object.keys(twin.defaults)) Reflect.deleteProperty(twin.defaults, option);
-  return twin;
-}
-
-function describe(twin: Axios, config: AxiosConfig): GuardedRequest | undefined {
-  const { socketPath, method = 'get', headers } = config;
-  try {
-    const address = twin.getUri(config);
-    const url = new URL(address, socketPath ? 'http://localhost' : undefined);
-    if (socketPath) url.host = socketPath.replace(/[^\w.-]+/g, '-').replace(/^-/, '');
-    return { url, method: method.toUpperCase(), header: (name) => headers?.get(name)?.toString() };
-  } catch {
-    return undefined;
+  constructor(
+    private readonly builtIns: BuiltIns,
+    private readonly config: AxiosConfig,
+    /** An interceptor chose the adapter, as caches do. */
+    private readonly isSwapped: boolean,
+  ) {
+    super(callerSignalOf(config));
+    this.source = config;
   }
-}
 
-/** `HttpService` cancels by a token when its subscriber leaves, which must not count as a failure. */
-function cancellationOf(config: AxiosConfig): Pick<Exchange, 'callerSignal' | 'onEnd'> {
-  const { cancelToken } = config;
-  const signal = asSignal(config.signal);
-  if (!cancelToken) return { callerSignal: signal };
-  const controller = new AbortController();
-  const aborted = (): void => {
-    controller.abort(signal?.reason);
-  };
-  const listener: AbortListener = { aborted };
-  cancelToken.subscribe(aborted);
-  if (signal) watchAbort(signal, listener);
-  return {
-    callerSignal: controller.signal,
-    onEnd: () => {
-      cancelToken.unsubscribe(aborted);
-      if (signal) unwatchAbort(signal, listener);
-    },
-  };
-}
-
-/** Interceptors that send `error.config` again must find the config that they would have. */
-function restoreConfig(outcome: unknown, config: AxiosConfig): void {
-  for (const holder of [outcome, field(outcome, 'response')]) {
-    if (field(holder, 'config') !== undefined) Reflect.set(holder as object, 'config', config);
+  get body(): unknown {
+    return this.source.data;
   }
-}
 
-export function axiosExchange(twin: Axios, config: AxiosConfig, mayWait: boolean): Exchange {
-  const copies = mayWait && { data: copyOfData(config.data), params: copyOfData(config.params) };
-  return {
-    request: describe(twin, config),
-    body: config.data,
-    ...cancellationOf(config),
-    async send(signal) {
-      const ready = { ...config, ...copies, transformRequest: [], transformResponse: [] };
+  describe(needsQuery: boolean): GuardedRequest | undefined {
+    const { source } = this;
+    const { socketPath, method = 'get', url: path, baseURL, allowAbsoluteUrls } = source;
+    try {
+      const parts = needsQuery ? source : { url: path ?? '', baseURL, allowAbsoluteUrls };
+      const url = new URL(this.builtIns.uriOf(parts), socketPath ? 'http://localhost' : undefined);
+      if (socketPath) url.host = socketPath.replace(/[^\w.-]+/g, '-').replace(/^-/, '');
+      return { url, method: method.toUpperCase(), header: (name) => headerOf(source, name) };
+    } catch {
+      return undefined;
+    }
+  }
+
+  async send(signal: AbortSignal | undefined, mayRepeat: boolean): Promise<unknown> {
+    const adapter = customAdapterOf(this.source);
+    const given = this.configFor(adapter, signal);
+    const sent = given === this.config ? given : { ...given };
+    if (mayRepeat) this.keep();
+    // No host answers within the turn in which it is asked.
+    let isInstant = this.isSwapped && adapter !== undefined;
+    if (isInstant) afterTurn(() => (isInstant = false));
+    let outcome: unknown;
+    try {
+      outcome = await (adapter ? adapter(sent) : this.builtIns.send(sent));
+      if (isInstant && Number(field(outcome, 'status')) < 400) this.isExcused = true;
+      return outcome;
+    } catch (error) {
+      if (!field(error, 'response') && !this.hasSoundQuery()) this.isExcused = true;
+      throw (outcome = error);
+    } finally {
+      if (adapter && isReplayed(outcome, this.builtIns)) this.isExcused = true;
+      if (sent !== this.config) this.handBack(outcome, given, sent);
+    }
+  }
+
+  protected snapshot(): void {
+    this.source = snapshotOf(this.builtIns, this.source, !customAdapterOf(this.source));
+  }
+
+  /** The caller's own config, unless this attempt needs something else. */
+  private configFor(adapter: Adapter | undefined, signal: AbortSignal | undefined): AxiosConfig {
+    const { source } = this;
+    // The caller's instance has transformed the body, and will transform the response.
+    const changes: AxiosConfig = adapter ? {} : { transformRequest: [], transformResponse: [] };
+    if (signal) changes.signal = signal;
+    for (const name of adapter ? ['beforeRedirect'] : CALLBACKS) {
+      const callback = source[name];
+      if (typeof callback === 'function') changes[name] = this.watched(callback as () => unknown);
+    }
+    return Object.keys(changes).length > 0 ? { ...source, ...changes } : source;
+  }
+
+  private watched(callback: (...args: unknown[]) => unknown): unknown {
+    return (...args: unknown[]) => {
       try {
-        const response = await twin.request(signal ? { ...ready, signal } : ready);
-        restoreConfig(response, config);
-        return response;
+        return callback(...args);
       } catch (error) {
-        restoreConfig(error, config);
+        this.isExcused = true;
         throw error;
       }
-    },
-  };
+    };
+  }
+
+  /** Adapters differ in how they say that `params` or their serializer are at fault. */
+  private hasSoundQuery(): boolean {
+    try {
+      this.builtIns.queryOf(this.source);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  /** Interceptors must find their own config on the outcome, with what the adapter wrote to it. */
+  private handBack(outcome: unknown, given: AxiosConfig, sent: AxiosConfig): void {
+    const { config } = this;
+    for (const [name, value] of Object.entries(sent)) {
+      if (name === 'headers' || value !== given[name]) config[name] = value;
+    }
+    for (const holder of [outcome, field(outcome, 'response')]) {
+      if (field(holder, 'config') === sent) Reflect.set(holder as object, 'config', config);
+    }
+  }
 }

@@ -1,12 +1,13 @@
 import { Readable } from 'node:stream';
 import { isAsyncIterable, isByteStream } from '../calls/kinds/shapes.js';
 import { isCausedBy } from '../circuit/causes.js';
-import { field } from '../circuit/failures/shapes.js';
+import { field, fieldAt } from '../circuit/failures/shapes.js';
 
 const CODES = new Set<unknown>([
   'ERR_INVALID_URL',
   'ERR_INVALID_CHAR',
   'ERR_INVALID_HTTP_TOKEN',
+  'ERR_NOT_SUPPORT',
   'ERR_BAD_OPTION',
   'ERR_BAD_OPTION_VALUE',
   'UND_ERR_INVALID_ARG',
@@ -16,7 +17,7 @@ const CODES = new Set<unknown>([
 
 /** These come with no code of their own: a scheme or a port that is refused, and the caller's own limits. */
 const MESSAGES =
-  /^(unknown scheme$|bad port$|unexpected redirect$|integrity mismatch$|max(Content|Body)Length size of |Request body larger than maxBodyLength)/;
+  /^(unknown scheme$|bad port$|unexpected redirect$|integrity mismatch$|Unknown adapter |max(Content|Body)Length size of |Request body larger than maxBodyLength)/;
 
 /** What the generators that were being sent have thrown. */
 const thrownByUploads = new WeakSet<object>();
@@ -68,7 +69,20 @@ function isOfUpload(error: unknown, body: unknown): boolean {
   return error === field(body, 'errored') && syscall === undefined && !isOfClient;
 }
 
+/** The host's own faults that come in the words of a bad request. */
+function isOfHost(error: unknown): boolean {
+  // A URL that fails on the way, and not at the start, is the `Location` of a redirect.
+  const isUnderWay =
+    field(error, 'message') === 'fetch failed' ||
+    ['ERR_NETWORK', 'ERR_FR_REDIRECTION_FAILURE'].includes(String(field(error, 'code')));
+  if (isUnderWay) return isCausedBy(error, (cause) => field(cause, 'code') === 'ERR_INVALID_URL');
+  // Up to 1.6, axios says that a body which was cut off exceeds `maxContentLength`.
+  const isTooLong = String(field(error, 'message')).startsWith('maxContentLength');
+  return isTooLong && fieldAt(error, 'request', 'res', 'errored', 'code') === 'ECONNRESET';
+}
+
 /** The request's URL, a header, an option or its body is wrong, or the caller dislikes a sound answer. That is not the host's fault. */
 export function isBadRequest(error: unknown, body: unknown): boolean {
+  if (isCausedBy(error, isOfHost)) return false;
   return isCausedBy(error, (cause) => saysSo(cause) || isOfUpload(cause, body));
 }

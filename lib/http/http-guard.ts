@@ -1,44 +1,20 @@
 import type { Readable } from 'node:stream';
 import { types } from 'node:util';
-import { afterBody } from '../calls/body.js';
 import { Call } from '../calls/call.js';
 import { timeLimitOf } from '../calls/call-timeout.js';
 import { attemptAsPromise } from '../calls/kinds/promise.js';
 import { has } from '../calls/kinds/shapes.js';
 import { createPlan, type Plan } from '../calls/plan.js';
 import type { Breaker } from '../circuit/breaker.js';
-import { field } from '../circuit/failures/shapes.js';
+import { isFailureStatus } from '../circuit/failures/http-failure.js';
 import { isBadRequest } from './bad-request.js';
-import type { GuardedRequest, HttpSettings } from './http-options.js';
+import type { Exchange } from './exchange.js';
+import type { HttpSettings } from './http-options.js';
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PUT', 'DELETE']);
 
 /** The key of requests to `data:` URLs, and of those whose URL cannot be read. */
 const NO_HOST = '(no host)';
-
-/** One request, whichever client makes it. */
-export interface Exchange {
-  /** Unset for a URL that cannot be read, which is the client's to refuse. */
-  readonly request: GuardedRequest | undefined;
-  readonly body: unknown;
-  readonly callerSignal: AbortSignal | undefined;
-  /** With no `signal`, the request keeps the caller's own. */
-  send(signal: AbortSignal | undefined): Promise<unknown>;
-  /** Runs once nothing is left that the caller's signal could abort. */
-  readonly onEnd?: (() => void) | undefined;
-}
-
-interface Flight {
-  readonly exchange: Exchange;
-  hasStarted: boolean;
-  /** What its body's stream failed with before it could be sent. */
-  uploadError: Error | undefined;
-}
-
-function isFailureResponse(response: unknown): boolean {
-  const status = Number(field(response, 'status'));
-  return status >= 500 || status === 408 || status === 429;
-}
 
 /** By shape, for the sake of Jest's realms and of `undici`'s own classes. */
 function canBeSentAgain(body: unknown): boolean {
@@ -50,19 +26,29 @@ function canBeSentAgain(body: unknown): boolean {
 }
 
 function start(call: Call): Promise<unknown> {
-  const flight = call.self as Flight;
-  flight.hasStarted = true;
-  if (flight.uploadError) return Promise.reject(flight.uploadError);
+  const exchange = call.self as Exchange;
+  exchange.hasStarted = true;
+  if (exchange.uploadError) return Promise.reject(exchange.uploadError);
   const signal = timeLimitOf(call) === undefined ? undefined : call.signal;
-  return Promise.resolve(flight.exchange.send(signal));
+  const mayRepeat = (call.attempt?.number ?? 1) < (call.plan.retry?.attempts ?? 1);
+  return Promise.resolve(exchange.send(signal, mayRepeat)).then((response) => {
+    // Ends the call uncounted, as after a mistake. The caller still gets the response.
+    if (exchange.isExcused) call.threw(undefined);
+    return response;
+  });
+}
+
+function isMistake(error: unknown, self: unknown): boolean {
+  const { isExcused, uploadError, body } = self as Exchange;
+  return isExcused || uploadError !== undefined || isBadRequest(error, body);
 }
 
 /** The client would have been listening by now. With nobody, the stream's error ends the process. */
-function mindUpload(flight: Flight): void {
-  const { body } = flight.exchange;
-  if (flight.hasStarted || !has(body, 'pipe') || !has(body, 'on')) return;
+function mindUpload(exchange: Exchange): void {
+  const { body } = exchange;
+  if (exchange.hasStarted || !has(body, 'pipe') || !has(body, 'on')) return;
   (body as Readable).on('error', (error) => {
-    if (!flight.hasStarted) flight.uploadError = error;
+    if (!exchange.hasStarted) exchange.uploadError = error;
   });
 }
 
@@ -79,8 +65,8 @@ export class HttpGuard {
   ) {
     const { key = handleKey === undefined ? undefined : false, timeout, retry } = settings;
     const keyOf = function (this: unknown): unknown {
-      const { request } = (this as Flight).exchange;
       if (key === false) return handleKey;
+      const request = (this as Exchange).describe(key !== undefined);
       if (request === undefined) return NO_HOST;
       return key ? key(request) : request.url.host || NO_HOST;
     };
@@ -90,44 +76,34 @@ export class HttpGuard {
       signalIndex: 0,
       key: key === false && handleKey === undefined ? undefined : keyOf,
       timeout,
-      isFailureResult: isFailureResponse,
-      isMistake: (error: unknown, flight: unknown) =>
-        (flight as Flight).uploadError !== undefined ||
-        isBadRequest(error, (flight as Flight).exchange.body),
+      isFailureResult: isFailureStatus,
+      isMistake,
       start,
       attempt: attemptAsPromise,
     };
     this.once = createPlan(breaker, common);
-    // A method's rule gets its instance as `this`. Here that would be the flight.
+    // A method's rule gets its instance as `this`. Here that would be the exchange.
     const rules = retry && { ...retry, if: retry.if?.bind(undefined) };
     this.retried = createPlan(breaker, { ...common, retry: rules });
   }
 
-  /** A request may go out later than it is made, when its caller has reused its parts. */
-  get mayWait(): boolean {
-    return this.settings.retry !== undefined || this.breaker.settings.maxQueued > 0;
+  send(exchange: Exchange): Promise<unknown> {
+    const { environment } = this.breaker;
+    const plan = this.isRepeatable(exchange) ? this.retried : this.once;
+    const waitsBefore = environment.waits?.size;
+    const answer = attemptAsPromise(new Call(plan, exchange, [exchange.callerSignal]));
+    const isQueued = !exchange.hasStarted && environment.waits?.size !== waitsBefore;
+    // Still in the caller's turn, so nothing has been reused yet.
+    if (isQueued) exchange.keep();
+    mindUpload(exchange);
+    return answer;
   }
 
-  async send(exchange: Exchange): Promise<unknown> {
-    const flight: Flight = { exchange, hasStarted: false, uploadError: undefined };
-    let outcome: unknown;
-    try {
-      const plan = this.isRepeatable(exchange) ? this.retried : this.once;
-      const answer = attemptAsPromise(new Call(plan, flight, [exchange.callerSignal]));
-      mindUpload(flight);
-      return (outcome = await answer);
-    } catch (error) {
-      outcome = error;
-      throw error;
-    } finally {
-      const { onEnd } = exchange;
-      if (onEnd && !afterBody(outcome, onEnd)) onEnd();
-    }
-  }
-
-  private isRepeatable({ request, body }: Exchange): boolean {
+  private isRepeatable(exchange: Exchange): boolean {
     const { retry, idempotent } = this.settings;
-    if (retry === undefined || request === undefined || !canBeSentAgain(body)) return false;
+    if (retry === undefined || !canBeSentAgain(exchange.body)) return false;
+    const request = exchange.describe(typeof idempotent === 'function');
+    if (request === undefined) return false;
     if (typeof idempotent !== 'function') return idempotent ?? IDEMPOTENT.has(request.method);
     return this.breaker.permits('idempotent', () => idempotent(request));
   }

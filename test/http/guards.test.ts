@@ -67,6 +67,27 @@ describe.each(Object.entries(CLIENTS))('%s', (_, create) => {
     expect(calls()).toEqual({ ...none, failed, succeeded: 1 - failed });
   });
 
+  it.each([
+    [{ 'retry-after': '60' }, 1],
+    [{ 'x-ratelimit-remaining': '0' }, 1],
+    [{ 'x-ratelimit-remaining': '12' }, 0],
+  ])('counts a 403 with %j as %i failures', async (headers, failed) => {
+    const { url } = await server((response) => response.writeHead(403, headers).end());
+    const { send, calls } = client();
+    expect((await send(url)).status).toBe(403);
+    expect(calls()).toEqual({ ...none, failed, succeeded: 1 - failed });
+  });
+
+  it.each(['http://[', 'http://', 'htp://127.0.0.1/'])(
+    'counts the Location %s',
+    async (location) => {
+      const { url } = await server((response) => response.writeHead(302, { location }).end());
+      const { send, calls } = client();
+      await expect(send(url)).rejects.toThrow();
+      expect(calls()).toEqual({ ...none, failed: 1 });
+    },
+  );
+
   it('gives each host a circuit of its own', async () => {
     const [sick, well] = [await server(500, 'reset'), await server()];
     const { send, circuit } = client({}, { maxFails: 2 });
