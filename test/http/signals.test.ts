@@ -82,6 +82,14 @@ describe.each([
       expect(circuit.snapshot().calls).toEqual({ ...none, succeeded: 1, ignored: 1 });
     });
 
+    it('waits for a slot with no warning', async () => {
+      const [{ url }, { circuit, start, lines }] = [await server(), circuitWith(QUEUE)];
+      const ahead = start();
+      const answer = client(circuit, { key: false, timeout: '1h' })(url, new Controller().signal);
+      await ahead.succeed();
+      expect([(await answer).status, lines]).toEqual([200, []]);
+    });
+
     it('aborts a wait for a retry, and one for a slot', async () => {
       const expected = name.startsWith('axios') ? 'CanceledError' : fromFetch;
       const [{ url, requests }, { circuit, start }] = [await server(503), circuitWith(QUEUE)];
