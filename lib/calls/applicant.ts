@@ -86,6 +86,10 @@ export abstract class Applicant {
     return this.refused?.mayQueue === true && this.stage === 'waiting';
   }
 
+  get isQueued(): boolean {
+    return this.refused !== undefined && this.refused.error === undefined;
+  }
+
   enterQueue(): void {
     this.refused?.postpone();
     this.error = undefined;

@@ -5,11 +5,8 @@ import type { GuardedRequest } from './http-options.js';
  * whatever can be worked out again is a method.
  */
 export abstract class Exchange {
-  hasStarted = false;
   /** Its latest outcome says nothing of the host: a cache answered, or the caller's own code threw. */
   isExcused = false;
-  /** What its body's stream failed with before it could be sent. */
-  uploadError: Error | undefined = undefined;
 
   constructor(readonly callerSignal: AbortSignal | undefined) {}
 

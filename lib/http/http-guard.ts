@@ -1,9 +1,8 @@
-import type { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { Call } from '../calls/call.js';
 import { timeLimitOf } from '../calls/call-timeout.js';
 import { attemptAsPromise } from '../calls/kinds/promise.js';
-import { has } from '../calls/kinds/shapes.js';
+import { isByteStream } from '../calls/kinds/shapes.js';
 import { createPlan, type Plan } from '../calls/plan.js';
 import type { Breaker } from '../circuit/breaker.js';
 import { isFailureStatus } from '../circuit/failures/http-failure.js';
@@ -27,8 +26,6 @@ function canBeSentAgain(body: unknown): boolean {
 
 function start(call: Call): Promise<unknown> {
   const exchange = call.self as Exchange;
-  exchange.hasStarted = true;
-  if (exchange.uploadError) return Promise.reject(exchange.uploadError);
   const signal = timeLimitOf(call) === undefined ? undefined : call.signal;
   const mayRepeat = (call.attempt?.number ?? 1) < (call.plan.retry?.attempts ?? 1);
   return Promise.resolve(exchange.send(signal, mayRepeat)).then((response) => {
@@ -39,17 +36,8 @@ function start(call: Call): Promise<unknown> {
 }
 
 function isMistake(error: unknown, self: unknown): boolean {
-  const { isExcused, uploadError, body } = self as Exchange;
-  return isExcused || uploadError !== undefined || isBadRequest(error, body);
-}
-
-/** The client would have been listening by now. With nobody, the stream's error ends the process. */
-function mindUpload(exchange: Exchange): void {
-  const { body } = exchange;
-  if (exchange.hasStarted || !has(body, 'pipe') || !has(body, 'on')) return;
-  (body as Readable).on('error', (error) => {
-    if (!exchange.hasStarted) exchange.uploadError = error;
-  });
+  const { isExcused, body } = self as Exchange;
+  return isExcused || isBadRequest(error, body);
 }
 
 /** Takes one client's requests through a circuit. */
@@ -88,14 +76,17 @@ export class HttpGuard {
   }
 
   send(exchange: Exchange): Promise<unknown> {
-    const { environment } = this.breaker;
+    const { callerSignal, body } = exchange;
     const plan = this.isRepeatable(exchange) ? this.retried : this.once;
-    const waitsBefore = environment.waits?.size;
-    const answer = attemptAsPromise(new Call(plan, exchange, [exchange.callerSignal]));
-    const isQueued = !exchange.hasStarted && environment.waits?.size !== waitsBefore;
+    // As an argument, a stream has its errors heard for as long as the client cannot hear them.
+    const call = new Call(
+      plan,
+      exchange,
+      isByteStream(body) ? [callerSignal, body] : [callerSignal],
+    );
+    const answer = attemptAsPromise(call);
     // Still in the caller's turn, so nothing has been reused yet.
-    if (isQueued) exchange.keep();
-    mindUpload(exchange);
+    if (call.isQueued) exchange.keep();
     return answer;
   }
 
