@@ -1,4 +1,4 @@
-import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders } from 'node:http';
 import {
   ForbiddenException,
   Get,
@@ -15,6 +15,7 @@ import { field } from '../circuit/failures/shapes.js';
 import type { Control } from '../circuit/phase.js';
 import { Dashboard } from './dashboard.js';
 import { CONTENT_SECURITY_POLICY, DOCUMENT } from './document.js';
+import { type RawResponse, StreamClient } from './stream-client.js';
 
 const CONTROLS: readonly Control[] = ['force-open', 'force-closed', 'reset'];
 
@@ -26,7 +27,7 @@ interface ControlRequest {
 }
 
 interface FastifyReply {
-  readonly raw: ServerResponse;
+  readonly raw: RawResponse;
   hijack(): unknown;
 }
 
@@ -46,13 +47,12 @@ export class DashboardController {
   }
 
   @Get('api/events')
-  events(@Res() response: ServerResponse | FastifyReply): void {
-    const { stream } = this.dashboard;
-    if (!stream.hasRoom) {
+  events(@Res() response: RawResponse | FastifyReply): void {
+    const client = new StreamClient('hijack' in response ? response.raw : response);
+    if (!this.dashboard.stream.add(client)) {
       throw new ServiceUnavailableException('The dashboard takes no more clients.');
     }
     if ('hijack' in response) response.hijack();
-    stream.add('hijack' in response ? response.raw : response);
   }
 
   protected reply(response: object, type: string, body: string): void {

@@ -1,7 +1,7 @@
-import type { ServerResponse } from 'node:http';
 import type { Frame } from './frame.js';
 import type { History } from './history.js';
 import type { Overview } from './overview.js';
+import type { StreamClient } from './stream-client.js';
 
 const TICK_MS = 250;
 /** Without a change of state, a frame goes out every second. */
@@ -20,7 +20,7 @@ interface Progress {
  * one, so it never holds more than one in memory.
  */
 export class EventStream {
-  private readonly clients = new Map<ServerResponse, Progress>();
+  private readonly clients = new Map<StreamClient, Progress>();
   private timer: NodeJS.Timeout | undefined;
   private ticksToFrame = TICKS_PER_FRAME;
   private closed = false;
@@ -30,30 +30,19 @@ export class EventStream {
     private readonly history: History,
   ) {}
 
-  get hasRoom(): boolean {
-    return !this.closed && this.clients.size < MAX_CLIENTS;
-  }
-
-  add(response: ServerResponse): void {
-    // Otherwise the ended stream's socket would idle on, and hold up the server's close.
-    response.shouldKeepAlive = false;
-    response.writeHead(200, {
-      'Content-Type': 'text/event-stream; charset=utf-8',
-      // These two keep compression middleware and nginx from buffering.
-      'Cache-Control': 'no-store, no-transform',
-      'X-Accel-Buffering': 'no',
+  /** Takes the client's response over, or leaves it unanswered and returns false. */
+  add(client: StreamClient): boolean {
+    // The page keeps trying again, so its connection would never time out.
+    if (this.closed) client.releaseConnection();
+    if (this.closed || this.clients.size >= MAX_CLIENTS) return false;
+    if (!client.open()) return true;
+    this.clients.set(client, { stalledTicks: 0, position: this.history.position });
+    client.onClose(() => {
+      this.remove(client);
     });
-    // The client may have left while the guards ran.
-    if (response.req.method === 'HEAD' || response.destroyed) {
-      response.end();
-      return;
-    }
-    this.clients.set(response, { stalledTicks: 0, position: this.history.position });
-    response.on('close', () => {
-      this.remove(response);
-    });
-    response.write(this.message());
+    client.write(this.message());
     this.timer ??= setInterval(this.tick.bind(this), TICK_MS).unref();
+    return true;
   }
 
   /** Sends the next frame early. */
@@ -64,13 +53,17 @@ export class EventStream {
   close(): void {
     this.closed = true;
     for (const client of this.clients.keys()) {
-      this.remove(client);
-      if (client.writableNeedDrain) client.destroy();
-      else client.end();
+      client.releaseConnection();
+      this.drop(client);
     }
   }
 
-  private remove(client: ServerResponse): void {
+  private drop(client: StreamClient): void {
+    this.remove(client);
+    client.end();
+  }
+
+  private remove(client: StreamClient): void {
     this.clients.delete(client);
     if (this.clients.size > 0) return;
     clearInterval(this.timer);
@@ -88,12 +81,12 @@ export class EventStream {
     // Clients that keep up are at one position, and share one message.
     const messages = new Map<number, string>();
     for (const [client, progress] of this.clients) {
-      if (client.writableNeedDrain) {
-        if (++progress.stalledTicks > MAX_STALLED_TICKS) client.destroy();
+      progress.stalledTicks = client.isStalled ? progress.stalledTicks + 1 : 0;
+      if (client.isGone || progress.stalledTicks > MAX_STALLED_TICKS) {
+        this.drop(client);
         continue;
       }
-      progress.stalledTicks = 0;
-      if (!isDue) continue;
+      if (!isDue || client.isStalled) continue;
       const message = messages.get(progress.position) ?? this.message(progress.position);
       messages.set(progress.position, message);
       progress.position = this.history.position;
