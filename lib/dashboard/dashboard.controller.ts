@@ -1,5 +1,6 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import {
+  BadRequestException,
   ForbiddenException,
   Get,
   Inject,
@@ -11,20 +12,23 @@ import {
   UnsupportedMediaTypeException,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { field } from '../circuit/failures/shapes.js';
 import type { Control } from '../circuit/phase.js';
+import { hasKeyInQuery, readKey } from './control-body.js';
 import { Dashboard } from './dashboard.js';
 import { CONTENT_SECURITY_POLICY, DOCUMENT } from './document.js';
+import { isCrossOrigin } from './origin.js';
+import { PAGE_HEADER } from './page-header.js';
+import { Preflights } from './preflights.js';
 import { type RawResponse, StreamClient } from './stream-client.js';
 
 const CONTROLS: readonly Control[] = ['force-open', 'force-closed', 'reset'];
 
-interface ControlRequest {
-  readonly headers: IncomingHttpHeaders;
+/** Express's request is Node's own, and Fastify's wraps it. */
+type ControlRequest = (IncomingMessage | { readonly raw: IncomingMessage }) & {
   readonly params: { readonly name: string; readonly action: string };
   readonly body?: unknown;
   readonly ip?: string;
-}
+};
 
 interface FastifyReply {
   readonly raw: RawResponse;
@@ -70,8 +74,13 @@ export class DashboardController {
 }
 
 export class ControllingDashboardController extends DashboardController {
+  @Inject(Preflights) private readonly preflights!: Preflights;
+
   @Post('api/circuits/:name/:action')
-  act(@Req() { headers, params, body, ip }: ControlRequest, @Res() response: object): void {
+  async act(@Req() request: ControlRequest, @Res() response: object): Promise<void> {
+    const { params, body, ip = 'an unknown address' } = request;
+    const raw = 'httpVersion' in request ? request : request.raw;
+    const { headers } = raw;
     const control = CONTROLS.find((each) => each === params.action);
     if (control === undefined) {
       throw new NotFoundException(`The actions are ${CONTROLS.join(', ')}.`);
@@ -81,15 +90,19 @@ export class ControllingDashboardController extends DashboardController {
       throw new UnsupportedMediaTypeException('Send Content-Type: application/json.');
     }
     // For applications whose CORS lets every origin in.
-    if (headers['sec-fetch-site'] === 'cross-site') {
-      throw new ForbiddenException('Other sites cannot act.');
+    if (isCrossOrigin(headers, this.preflights.areRefusedFor(raw))) {
+      throw new ForbiddenException(
+        'Pages of other origins cannot act. A proxy must pass on Host, or set X-Forwarded-Host.',
+      );
     }
-    const snapshot = this.dashboard.act(
-      control,
-      params.name,
-      field(body, 'key'),
-      ip ?? 'an unknown address',
-    );
+    const key = await readKey(raw, body);
+    // The page passes on its own query, where a guard may look for a key of another kind.
+    if (key === undefined && !(PAGE_HEADER in headers) && hasKeyInQuery(raw)) {
+      throw new BadRequestException(
+        `Send the key in the body, as {"key":"…"}. If the query's key is for a guard, send the header ${PAGE_HEADER}: 1.`,
+      );
+    }
+    const snapshot = this.dashboard.act(control, params.name, key, ip);
     this.reply(response, 'application/json', JSON.stringify(snapshot));
   }
 }

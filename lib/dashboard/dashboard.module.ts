@@ -9,6 +9,7 @@ import {
   UseGuards,
   VERSION_NEUTRAL,
 } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
 import { field } from '../circuit/failures/shapes.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import type { Catalog } from '../nest/catalog.js';
@@ -19,6 +20,7 @@ import { readBoolean, readText } from '../options/values.js';
 import { ControllingDashboardController, DashboardController } from './dashboard.controller.js';
 import { Dashboard } from './dashboard.js';
 import { decorate } from './decorate.js';
+import { Preflights } from './preflights.js';
 
 type Guard = Type<CanActivate> | CanActivate;
 
@@ -99,11 +101,17 @@ function assemble(options: unknown): Omit<DynamicModule, 'module'> {
   Reflect.defineMetadata(SWAGGER_EXCLUDE, [true], CircuitsController);
 
   const useFactory = (catalog: Catalog): Dashboard => new Dashboard(catalog, control);
+  const preflights = {
+    provide: Preflights,
+    inject: [HttpAdapterHost],
+    useFactory: (adapterHost: HttpAdapterHost) => new Preflights(adapterHost, path),
+  };
   return {
     imports: [CircuitBreakerCoreModule, ...imports],
     controllers: [decorate(CircuitsController, decorators, { owner: OWNER, option: 'decorators' })],
     providers: [
       { provide: Dashboard, inject: [CATALOG], useFactory },
+      ...(control ? [preflights] : []),
       // Nest 10 merges dynamic modules that serialise alike, and serialises a class as its name.
       { provide: 'CircuitBreakerDashboardId', useValue: randomUUID() },
     ],

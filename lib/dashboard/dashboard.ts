@@ -1,9 +1,4 @@
-import {
-  BadRequestException,
-  NotFoundException,
-  type OnModuleDestroy,
-  type OnModuleInit,
-} from '@nestjs/common';
+import { NotFoundException, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import type { Control } from '../circuit/phase.js';
 import { takeSnapshot } from '../circuit/snapshot.js';
 import type { CircuitSnapshot } from '../circuit/state.js';
@@ -36,12 +31,9 @@ export class Dashboard implements OnModuleInit, OnModuleDestroy {
     return this.catalog.all().map((circuit) => circuit.snapshot());
   }
 
-  act(control: Control, name: string, key: unknown, client: string): CircuitSnapshot {
+  act(control: Control, name: string, key: string | undefined, client: string): CircuitSnapshot {
     const { catalog } = this;
     if (!catalog.has(name)) throw new NotFoundException('There is no such circuit.');
-    if (key !== undefined && typeof key !== 'string') {
-      throw new BadRequestException('The key must be a string.');
-    }
     const breaker = catalog.breaker(name);
     const machine = key === undefined ? breaker.root : breaker.keys?.peek(key);
     if (machine === undefined) throw new NotFoundException('The circuit has no such key.');

@@ -1,4 +1,5 @@
 import type { Frame } from '../frame.js';
+import { PAGE_HEADER } from '../page-header.js';
 
 const SILENCE_MS = 5000;
 const RETRY_MS = 2000;
@@ -29,7 +30,9 @@ export function listen(onFrame: (frame: Frame) => void, onLost: () => void): voi
 export async function post(action: string, name: string, key: string | undefined): Promise<void> {
   const response = await fetch(urlOf(`circuits/${encodeURIComponent(name)}/${action}`), {
     method: 'POST',
-    headers: { 'Content-Type': 'application/json' },
+    headers: { 'Content-Type': 'application/json', [PAGE_HEADER]: '1' },
+    // Under the page's no-referrer, some browsers would send Origin: null.
+    referrerPolicy: 'strict-origin',
     body: JSON.stringify({ key }),
     signal: AbortSignal.timeout(SILENCE_MS),
   });
