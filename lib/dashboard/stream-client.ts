@@ -17,7 +17,9 @@ export class StreamClient {
   get isGone(): boolean {
     const { output, response } = this;
     // A pipelined response that still waits for its turn is not told when the socket closes.
-    return output.destroyed || output.closed || response.req.socket.destroyed;
+    // Node's stream helpers take the socket off a request that they destroy.
+    const socket = response.req.socket as Writable | null;
+    return output.destroyed || output.closed || socket?.destroyed === true;
   }
 
   get isStalled(): boolean {

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect as connectHttp2, constants } from 'node:http2';
 import { connect } from 'node:net';
-import { Duplex } from 'node:stream';
+import { Duplex, pipeline, Writable } from 'node:stream';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { deferred, settle } from '../support/time.js';
 import { serveDashboard, SERVERS } from './servers.js';
@@ -175,6 +175,17 @@ it.each(['express', 'fastify'])(
     expect(holdsClient()).toBe(false);
   },
 );
+
+it('goes on for a request that a middleware has stopped reading', async () => {
+  const prepare = (app) =>
+    app.use((request, _, next) => {
+      pipeline(request, new Writable(), () => next()).destroy(new Error('enough'));
+    });
+  const { listen, holdsClient } = await start('express', { prepare });
+  expect((await listen().response).status).toBe(200);
+  vi.advanceTimersByTime(1000);
+  expect(holdsClient()).toBe(true);
+});
 
 describe('an HTTP/2 connection at shutdown', () => {
   it('is not waited for when it has no room for a small frame', async () => {

@@ -183,8 +183,9 @@ describe.runIf(executablePath)('a browser over plain HTTP', () => {
   /** Asks from other origins, with each header that could pass for a proxy's or the page's. */
   async function askFromElsewhere({ page, base }) {
     const elsewhere = await httpServer((incoming, response) => {
-      if (incoming.url === '/null')
+      if (incoming.url === '/null') {
         response.setHeader('Content-Security-Policy', 'sandbox allow-scripts');
+      }
       response.setHeader('Content-Type', 'text/html').end('<p>Another page');
     });
     const pages = ['other.test', 'blog.shop.test', 'ops.shop.test'].map((name) =>
