@@ -1,5 +1,6 @@
 import type { Attributes } from '@opentelemetry/api';
 
+export const SCOPE = 'nestjs-circuit-breaker';
 export const NAMESPACE = 'circuit_breaker';
 
 export function namespaced(attributes: Attributes): Attributes {

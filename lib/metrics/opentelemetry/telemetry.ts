@@ -5,7 +5,8 @@ import { type Readers, readOptions } from '../../options/fields.js';
 import { readImplementation } from '../../options/values.js';
 import { DURATION_HELP, readHistogram, recordDurations } from '../durations.js';
 import { type Measure, MEASURES, readAll } from '../readings.js';
-import { NAMESPACE, namespaced } from './names.js';
+import { overflowWarning } from './cardinality.js';
+import { NAMESPACE, namespaced, SCOPE } from './names.js';
 import { markQueueTimes, markSpans } from './span-events.js';
 
 const READERS: Readers<{ meterProvider: MeterProvider; durationHistogram: number[] | false }> = {
@@ -28,6 +29,7 @@ export class Telemetry implements OnApplicationShutdown {
     createObservableCounter: [] as (() => void)[],
     createObservableUpDownCounter: [] as (() => void)[],
   };
+  private hasWarned = false;
 
   constructor(
     private readonly catalog: Catalog,
@@ -38,7 +40,7 @@ export class Telemetry implements OnApplicationShutdown {
       'CircuitBreakerOpenTelemetryModule',
       READERS,
     );
-    this.meter = meterProvider.getMeter('nestjs-circuit-breaker');
+    this.meter = meterProvider.getMeter(SCOPE);
     for (const remove of closedCounters.get(this.meter)?.splice(0) ?? []) remove();
     this.observe('createObservableUpDownCounter', 'state', '{circuit}', MEASURES.state);
     this.observe('createObservableCounter', 'calls', '{call}', MEASURES.calls);
@@ -78,19 +80,23 @@ export class Telemetry implements OnApplicationShutdown {
     unit: string,
     measure: Measure,
   ): void {
-    const instrument = this.meter[create](`${NAMESPACE}.${name}`, {
-      description: measure.help,
-      unit,
-    });
+    const fullName = `${NAMESPACE}.${name}`;
+    const instrument = this.meter[create](fullName, { description: measure.help, unit });
     const collect = (result: ObservableResult): void => {
-      for (const [value, labels] of readAll(measure, this.catalog.breakers())) {
-        result.observe(value, namespaced(labels));
-      }
+      const readings = readAll(measure, this.catalog.breakers());
+      for (const [value, labels] of readings) result.observe(value, namespaced(labels));
+      this.warnOnce(overflowWarning(instrument, fullName, readings.length));
     };
     instrument.addCallback(collect);
     this.removers[create].push(() => {
       instrument.removeCallback(collect);
     });
+  }
+
+  private warnOnce(warning: string | undefined): void {
+    if (warning === undefined || this.hasWarned) return;
+    this.hasWarned = true;
+    this.catalog.environment.log.write('warn', warning);
   }
 
   private addHistogram(explicitBucketBoundaries: number[]): void {
