@@ -74,7 +74,7 @@ export async function readKey(
   throw notUnderstood('The key must be a string.');
 }
 
-export function hasKeyInQuery({ url = '' }: IncomingMessage): boolean {
+export function keysInQuery({ url = '' }: IncomingMessage): string[] {
   const query = new URLSearchParams(url.replace(/^[^?]*/, ''));
-  return [...query.keys()].some((name) => /^keys?(\[|$)/i.test(name));
+  return [...query].filter(([name]) => /^keys?(\[|$)/i.test(name)).map(([, value]) => value);
 }

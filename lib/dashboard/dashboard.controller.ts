@@ -13,11 +13,10 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import type { Control } from '../circuit/phase.js';
-import { hasKeyInQuery, readKey } from './control-body.js';
+import { keysInQuery, readKey } from './control-body.js';
 import { Dashboard } from './dashboard.js';
 import { CONTENT_SECURITY_POLICY, DOCUMENT } from './document.js';
 import { isCrossOrigin } from './origin.js';
-import { PAGE_HEADER } from './page-header.js';
 import { Preflights } from './preflights.js';
 import { type RawResponse, StreamClient } from './stream-client.js';
 
@@ -96,11 +95,10 @@ export class ControllingDashboardController extends DashboardController {
       );
     }
     const key = await readKey(raw, body);
-    // The page passes on its own query, where a guard may look for a key of another kind.
-    if (key === undefined && !(PAGE_HEADER in headers) && hasKeyInQuery(raw)) {
-      throw new BadRequestException(
-        `Send the key in the body, as {"key":"…"}. If the query's key is for a guard, send the header ${PAGE_HEADER}: 1.`,
-      );
+    // Any other value there may be for a guard.
+    const isMisplaced = (each: string): boolean => this.dashboard.hasKey(params.name, each);
+    if (key === undefined && keysInQuery(raw).some(isMisplaced)) {
+      throw new BadRequestException('Send the key in the body, as {"key":"…"}.');
     }
     const snapshot = this.dashboard.act(control, params.name, key, ip);
     this.reply(response, 'application/json', JSON.stringify(snapshot));

@@ -31,6 +31,10 @@ export class Dashboard implements OnModuleInit, OnModuleDestroy {
     return this.catalog.all().map((circuit) => circuit.snapshot());
   }
 
+  hasKey(name: string, key: string): boolean {
+    return this.catalog.has(name) && this.catalog.breaker(name).keys?.peek(key) !== undefined;
+  }
+
   act(control: Control, name: string, key: string | undefined, client: string): CircuitSnapshot {
     const { catalog } = this;
     if (!catalog.has(name)) throw new NotFoundException('There is no such circuit.');

@@ -18,13 +18,14 @@ function isHostOf({ protocol, host }: URL, candidate: string): boolean {
 }
 
 /**
- * Whether a browser sent the request for a page of another origin. A page can write any header but
+ * Whether a browser sent the request for a page of another site or, where it does not say, of
+ * another origin. A page can write any header but
  * `Host`, `Origin` and `Sec-…`, so the others count only where its preflight would have been refused.
  */
 export function isCrossOrigin(headers: IncomingHttpHeaders, isPreflightRefused: boolean): boolean {
   // Browsers send this to HTTPS and to localhost only.
   const site = headers['sec-fetch-site'];
-  if (site !== undefined) return site !== 'same-origin' && site !== 'none';
+  if (site !== undefined) return site === 'cross-site';
   if (headers.origin === undefined) return false;
   if (!URL.canParse(headers.origin)) return true;
 

@@ -61,6 +61,8 @@ export class Preflights implements OnModuleInit, OnApplicationShutdown {
       this.covered.add(request);
       return;
     }
+    // Whether its own site's other pages may act is for the application's CORS to say.
+    if (request.headers['sec-fetch-site'] === 'same-site') return;
     // Whoever answers, and with whatever headers, a browser takes this status as a no.
     const writeHead = response.writeHead.bind(response) as (...args: unknown[]) => ServerResponse;
     response.writeHead = (_status: number, ...rest: unknown[]) => writeHead(403, ...rest);

@@ -104,7 +104,7 @@ describe.each([
 describe.each(['express', 'fastify'])('a key in the query on %s', (server) => {
   it('is not taken for the whole circuit', async () => {
     const { act } = await start(server);
-    for (const query of ['?key=a', '?x=1&Key=typo', '?key[]=a', '?keys=a', '?%6Bey=a']) {
+    for (const query of ['?key=a', '?x=1&Key=a', '?key[]=a', '?keys=a', '?%6Bey=a']) {
       expect(await act('{}', query), query).toEqual([400]);
     }
   });
@@ -113,7 +113,7 @@ describe.each(['express', 'fastify'])('a key in the query on %s', (server) => {
     const { act } = await start(server);
     expect(await act('{}', '?api_key=secret&keyId=1')).toEqual([200, 'pay']);
     expect(await act('{"key":"a"}', '?key=secret')).toEqual([200, 'a']);
-    expect(await act('{}', '?key=secret', { 'X-Circuit-Dashboard': '1' })).toEqual([200, 'pay']);
+    expect(await act('{}', '?key=secret')).toEqual([200, 'pay']);
   });
 });
 

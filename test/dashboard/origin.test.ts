@@ -37,6 +37,7 @@ const OWN = [
   }),
   proxied('https://ops.shop.test', { forwarded: 'for=10.0.0.1;host=ops.shop.test;proto=https' }),
   proxied('http://ops.shop.test:81', { forwarded: 'Host="ops.shop.test:81", host=edge' }),
+  { ...direct('https://blog.shop.test'), 'sec-fetch-site': 'same-site' },
 ];
 
 const FOREIGN = [
@@ -50,7 +51,6 @@ const FOREIGN = [
   direct('http://ops.shop.test.other.test'),
   direct('http://ops.shop.test, http://other.test'),
   { ...direct('null'), ...PAGE },
-  { ...direct('https://blog.shop.test'), 'sec-fetch-site': 'same-site' },
   { ...direct('http://ops.shop.test'), 'sec-fetch-site': 'cross-site' },
   proxied('http://other.test', {}),
   proxied('http://other.test', { 'x-forwarded-host': 'ops.shop.test' }),
@@ -91,6 +91,9 @@ describe.each(SERVERS)('control on %s, with CORS open', (server) => {
     });
     const statusOf = async (path) => (await send('OPTIONS', path, PREFLIGHT)).status;
     expect(await statusOf('/api/ops.v1/a/api/circuits/pay/reset?token=1')).toBe(403);
+    const ofOwnSite = { ...PREFLIGHT, 'sec-fetch-site': 'same-site' };
+    const sibling = await send('OPTIONS', '/api/ops.v1/a/api/circuits/pay/reset', ofOwnSite);
+    expect(sibling.status).toBe(204);
     expect(await statusOf('/api/ops.v1/a/api/circuits')).toBe(204);
     expect(await statusOf('/api/circuits/pay/reset')).toBe(204);
     expect(await statusOf('/api/orders?next=/ops.v1/a/api/circuits/pay/reset')).toBe(204);
