@@ -1,22 +1,12 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { chownSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import pg from 'pg';
 import { freePort } from '../support/network.js';
-import { findProgram } from '../support/programs.js';
+import { requireProgram } from '../support/programs.js';
 import { untilLogged } from '../support/server-log.js';
-
-/** Debian keeps the server's programs off the PATH, in a folder for each version. */
-function findBinFolder() {
-  const debian = '/usr/lib/postgresql';
-  const versions = existsSync(debian) ? readdirSync(debian) : [];
-  const folders = versions.map((version) => join(debian, version, 'bin'));
-  const initdb = findProgram('initdb', folders);
-  if (!initdb) throw new Error('These tests need Postgres. To get it: apt-get install postgresql');
-  return dirname(initdb);
-}
 
 /** Postgres refuses to run as root. */
 function ownerOf(folder: string) {
@@ -28,32 +18,52 @@ function ownerOf(folder: string) {
 
 /** Postgres on loopback, with an empty `users` table. It is slow to start, so share one in a file. */
 export async function startPostgres() {
-  const bin = findBinFolder();
+  const bin = dirname(requireProgram('initdb'));
   const data = mkdtempSync(join(tmpdir(), 'postgres-'));
   const options = { cwd: data, ...ownerOf(data) };
   const cluster = ['--username=postgres', '--auth=trust', '--no-locale', '-EUTF8', '--no-sync'];
   execFileSync(join(bin, 'initdb'), [...cluster, data], options);
   const port = await freePort();
   const address = ['-h', '127.0.0.1', '-p', String(port), '-k', ''];
-  const server = spawn(join(bin, 'postgres'), ['-D', data, '-F', ...address], options);
-  await untilLogged(server, server.stderr, /ready to accept connections/);
-
   const url = postgresUrl(port);
-  const db = new pg.Client(url);
-  await db.connect();
-  await db.query(`create table users (
+  let running: Awaited<ReturnType<typeof start>> | undefined;
+
+  async function start() {
+    const server = spawn(join(bin, 'postgres'), ['-D', data, '-F', ...address], options);
+    await untilLogged(server, server.stderr, /ready to accept connections/);
+    const db = new pg.Client(url);
+    await db.connect();
+    return { server, db };
+  }
+
+  async function shutDown() {
+    if (!running) return;
+    const { server, db } = running;
+    running = undefined;
+    await db.end();
+    server.kill('SIGINT');
+    await once(server, 'exit');
+  }
+
+  running = await start();
+  await running.db.query(`create table users (
     id serial primary key,
     email text not null unique,
     age integer check (age >= 0)
   )`);
   return {
     /** For setting up and checking rows, past the client under test. */
-    db,
+    get db() {
+      return running!.db;
+    },
     url,
+    /** Ends every session as a restart does, and keeps the data for `startAgain`. */
+    shutDown,
+    async startAgain() {
+      running = await start();
+    },
     async stop() {
-      await db.end();
-      server.kill('SIGINT');
-      await once(server, 'exit');
+      await shutDown();
       rmSync(data, { recursive: true });
     },
   };

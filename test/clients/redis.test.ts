@@ -7,20 +7,15 @@ import {
   Worker,
 } from 'bullmq';
 import { Redis } from 'ioredis';
+import { Redis as Valkey } from 'iovalkey';
 import { createClient } from 'redis';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { circuitWith } from '../support/circuit.js';
-import { findProgram } from '../support/programs.js';
-import { RedisServer } from '../support/redis-server.js';
+import { redisServer } from '../support/fleet.js';
+import { requireProgram } from '../support/programs.js';
 import { expectBlame } from './blames.js';
 
 const quiet = () => undefined;
-
-async function redisServer() {
-  const server = await new RedisServer().start();
-  onTestFinished(() => server.kill());
-  return { server, address: { host: '127.0.0.1', port: server.port } };
-}
 
 async function nodeRedis(address) {
   const client = createClient({ socket: { ...address, reconnectStrategy: false } });
@@ -37,15 +32,25 @@ const CLIENTS = {
     onTestFinished(() => client.disconnect());
     return ([name, ...args]: string[]) => client.call(name, ...args);
   },
+  async iovalkey(address) {
+    const client = new Valkey({ ...address, retryStrategy: () => null }).on('error', quiet);
+    onTestFinished(() => client.disconnect());
+    return ([name, ...args]: string[]) => client.call(name, ...args);
+  },
   async 'node-redis'(address) {
     const client = await nodeRedis(address);
     return (words: string[]) => client.sendCommand(words);
   },
 };
 
-describe.skipIf(!findProgram('redis-server'))('on a real Redis', () => {
+describe.each(['redis-server', 'valkey-server'] as const)('on %s', (program) => {
+  async function start() {
+    const server = await redisServer([], requireProgram(program));
+    return { server, address: { host: '127.0.0.1', port: server.port } };
+  }
+
   it.each(Object.entries(CLIENTS))('%s counts all but bad keys and values', async (_, connect) => {
-    const { server, address } = await redisServer();
+    const { server, address } = await start();
     const send = await connect(address);
     const command = (line: string) => () => send(line.split(' '));
     await command('set name Ada')();
@@ -69,7 +74,7 @@ describe.skipIf(!findProgram('redis-server'))('on a real Redis', () => {
   });
 
   it('a transaction of node-redis is judged by its failed commands', async () => {
-    const client = await nodeRedis((await redisServer()).address);
+    const client = await nodeRedis((await start()).address);
     const mistaken = () => client.multi().set('name', 'Ada').lPush('name', 'x');
     await expectBlame('caller', () => mistaken().exec());
     await expectBlame('dependency', () =>
@@ -78,7 +83,7 @@ describe.skipIf(!findProgram('redis-server'))('on a real Redis', () => {
   });
 
   it('jobs that BullMQ postpones leave the circuit closed', async () => {
-    const connection = (await redisServer()).address;
+    const connection = (await start()).address;
     const { circuit } = circuitWith({ maxFails: 5 });
     const queue = new Queue('mail', { connection });
     onTestFinished(() => queue.close());
@@ -93,7 +98,6 @@ describe.skipIf(!findProgram('redis-server'))('on a real Redis', () => {
     await vi.waitFor(
       async () =>
         expect(await queue.getJobCounts('delayed', 'failed')).toEqual({ delayed: 20, failed: 0 }),
-      10_000,
     );
     expect(circuit.snapshot().state).toBe('closed');
   });

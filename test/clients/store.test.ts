@@ -3,6 +3,7 @@ import { Redis as Valkey } from 'iovalkey';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { drive } from '../support/circuit.js';
 import { eventually, hasRedis, join, redisServer } from '../support/fleet.js';
+import { requireProgram } from '../support/programs.js';
 import { settle } from '../support/time.js';
 import { cluster } from '../support/topologies.js';
 
@@ -31,10 +32,10 @@ describe.runIf(hasRedis)('the Redis store', () => {
     }).toBe(true);
     expect(new Set(await Promise.all(commands))).toEqual(new Set(['OK']));
     expect(a.lines.join()).not.toContain('unreachable');
-  }, 60_000);
+  });
 
-  it('works on an iovalkey client', async () => {
-    const server = await redisServer();
+  it.each(['redis-server', 'valkey-server'] as const)('works on iovalkey and %s', async (name) => {
+    const server = await redisServer([], requireProgram(name));
     const extras = {
       connect: () => closing(new Valkey(server.port, '127.0.0.1')),
       store: { pollInterval: 50 },

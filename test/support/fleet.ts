@@ -4,9 +4,9 @@ import { expect, onTestFinished } from 'vitest';
 import { drive } from './circuit.js';
 import { application } from './nest.js';
 import { findProgram } from './programs.js';
-import { RedisServer } from './redis-server.js';
+import { REDIS_PROGRAM, RedisServer } from './redis-server.js';
 
-export const hasRedis = findProgram('redis-server') !== undefined;
+export const hasRedis = findProgram(REDIS_PROGRAM) !== undefined;
 
 export const eventually = (read, timeout = 10_000) => expect.poll(read, { timeout, interval: 10 });
 
@@ -26,8 +26,8 @@ export function clientOf(target: { port: number } | { port: number }[], options 
   return client as Redis;
 }
 
-export async function redisServer(flags: string[] = []) {
-  const server = await new RedisServer(flags).start();
+export async function redisServer(flags: string[] = [], program?: string) {
+  const server = await new RedisServer(flags, '', program).start();
   onTestFinished(() => server.kill());
   return server;
 }

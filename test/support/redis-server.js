@@ -7,6 +7,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { untilLogged } from './server-log.js';
 
+/** With VALKEY set, every test of Redis runs on Valkey. */
+export const REDIS_PROGRAM = process.env.VALKEY ? 'valkey-server' : 'redis-server';
+
 export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
@@ -15,15 +18,20 @@ export async function freePort() {
   return port;
 }
 
-/** A real redis-server on a free loopback port, which keeps nothing over a restart. */
+/** A real Redis or Valkey on a free loopback port, which keeps nothing over a restart. */
 export class RedisServer {
   port = 0;
   #flags;
   #config;
+  #program;
   #process;
 
-  /** @param {string[]} flags */
-  constructor(flags = [], config = '') {
+  /**
+   * @param {string[]} flags
+   * @param {string} program
+   */
+  constructor(flags = [], config = '', program = REDIS_PROGRAM) {
+    this.#program = program;
     this.#config = config;
     this.#flags = flags;
   }
@@ -42,7 +50,7 @@ export class RedisServer {
       ...(this.#flags.includes('--sentinel') ? [] : ['--save', '']),
       ...this.#flags,
     ];
-    const child = (this.#process = spawn('redis-server', flags, { cwd: folder }));
+    const child = (this.#process = spawn(this.#program, flags, { cwd: folder }));
     child.on('exit', () => rmSync(folder, { recursive: true, force: true }));
     await untilLogged(child, child.stdout, /ready to accept|\+monitor/i);
     return this;
