@@ -95,9 +95,8 @@ describe.each(['redis-server', 'valkey-server'] as const)('on %s', (program) => 
       });
     const worker = new Worker('mail', postpone, { connection });
     onTestFinished(() => worker.close());
-    await vi.waitFor(
-      async () =>
-        expect(await queue.getJobCounts('delayed', 'failed')).toEqual({ delayed: 20, failed: 0 }),
+    await vi.waitFor(async () =>
+      expect(await queue.getJobCounts('delayed', 'failed')).toEqual({ delayed: 20, failed: 0 }),
     );
     expect(circuit.snapshot().state).toBe('closed');
   });
