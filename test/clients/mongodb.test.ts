@@ -1,5 +1,5 @@
 import mongoose from 'mongoose';
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, expect, it, onTestFinished } from 'vitest';
 import { outcomeOf } from '../support/circuit.js';
 import { methods, none } from '../support/methods.js';
 import { freePort } from '../support/network.js';
@@ -9,8 +9,10 @@ import { startMongod } from './mongod.js';
 const { MongoClient, ObjectId } = mongoose.mongo;
 
 let server: Awaited<ReturnType<typeof startMongod>>;
-beforeAll(async () => void (server = await startMongod()));
-afterAll(() => server.stop());
+beforeAll(async () => {
+  server = await startMongod();
+  return server.stop;
+});
 
 /** A connection to a database with one user, whose email is `taken`. */
 async function connect() {
@@ -21,7 +23,7 @@ async function connect() {
   await db.dropDatabase();
   const validator = { age: { $not: { $lt: 0 } } };
   const users = await db.createCollection('users', { validator });
-  await users.createIndex({ email: 1 }, { unique: true, sparse: true });
+  await users.createIndexes([{ key: { email: 1 }, unique: true, sparse: true }]);
   await users.insertOne({ email: 'taken' });
 
   const withFailPoint = (name, mode, data, work) => async () => {

@@ -1,5 +1,5 @@
 import { createConnection } from 'mysql2/promise';
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, expect, it, onTestFinished } from 'vitest';
 import { blameFor } from '../../lib/circuit/failures/blame.js';
 import { outcomeOf } from '../support/circuit.js';
 import { errorOf, expectBlame } from './blames.js';
@@ -19,8 +19,8 @@ beforeAll(async () => {
     );
     insert into users (id) values (1), (2)`);
   await db.end();
+  return server.stop;
 });
-afterAll(() => server.stop());
 
 async function session() {
   const db = await createConnection(server.url);
@@ -83,7 +83,9 @@ it('a session that the server ends counts', async () => {
 it('a server with no connection to spare counts', async () => {
   const admin = await session();
   await admin.query('set global max_connections = 10');
-  onTestFinished(async () => void (await admin.query('set global max_connections = default')));
+  onTestFinished(async () => {
+    await admin.query('set global max_connections = default');
+  });
   const error = await errorOf(async () => {
     for (let count = 0; count < 12; count++) await session();
   });

@@ -5,7 +5,7 @@ import pg from 'pg';
 import postgresJs from 'postgres';
 import { DataTypes, Sequelize } from 'sequelize';
 import { DataSource, EntitySchema } from 'typeorm';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { freePort } from '../support/network.js';
 import { errorOf, expectBlame } from './blames.js';
@@ -16,8 +16,8 @@ let postgres: Awaited<ReturnType<typeof startPostgres>>;
 beforeAll(async () => {
   postgres = await startPostgres();
   await postgres.db.query("insert into users (email) values ('taken')");
+  return postgres.stop;
 });
-afterAll(() => postgres.stop());
 
 function closing<T>(client: T, close: (client: T) => unknown) {
   onTestFinished(async () => {

@@ -103,6 +103,8 @@ describe('a database', () => {
     // This runs once the application has closed.
     onTestFinished(() => expect(shop.pool.ended).toBe(true));
     const { service: shop, registry, clock } = await provide<any>(Shop);
+    // Holds the pool's own timeouts still.
+    onTestFinished(useVirtualTimers().restore);
     await shop.addUser('first');
     const count = async (rows) =>
       (await postgres.db.query(`select count(*)::integer from ${rows}`)).rows[0].count;
