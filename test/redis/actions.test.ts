@@ -1,14 +1,16 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join as joinPath } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import {
   clientOf,
+  during,
+  elapse,
   eventually,
   fleetOf,
   hasRedis,
   type Instance,
+  inVirtualTime,
   join,
   quiet,
   redisServer,
@@ -33,7 +35,7 @@ async function survives(joinOne: () => Promise<Instance>, fork, goBack) {
   const [a, b] = [await joinOne(), await joinOne()];
   const everyone = async (...expected) => {
     for (const instance of [a, b]) {
-      await eventually(() => showing(instance), 30_000).toEqual(expected);
+      await eventually(() => showing(instance)).toEqual(expected);
     }
   };
   a.registry.get('reset').forceOpen();
@@ -48,15 +50,16 @@ async function survives(joinOne: () => Promise<Instance>, fork, goBack) {
   await everyone(...last);
   const changes = a.lines.filter((line) => /opened|closed:/.test(line)).length;
   await goBack();
-  await eventually(() => [...a.lines, ...b.lines].join(), 40_000).toMatch(
+  await eventually(() => [...a.lines, ...b.lines].join()).toMatch(
     /key "forced": Redis went back and lost a force-open/,
   );
   const newcomer = await joinOne();
-  await eventually(() => showing(newcomer), 20_000).toEqual(last);
+  await eventually(() => showing(newcomer)).toEqual(last);
   await everyone(...last);
   expect(a.lines.filter((line) => /opened|closed:/.test(line))).toHaveLength(changes);
 }
 
+// On real time, which a failover takes.
 describe.runIf(hasRedis)('actions outlast', { timeout: 120_000 }, () => {
   it('a restart from an older RDB file', async () => {
     const folder = mkdtempSync(joinPath(tmpdir(), 'rdb-'));
@@ -70,7 +73,7 @@ describe.runIf(hasRedis)('actions outlast', { timeout: 120_000 }, () => {
   });
 
   it('a SENTINEL FAILOVER, during which the old master still takes writes', async () => {
-    const { admin, replica, options } = await sentinels();
+    const { admin, replica, sentinel, options } = await sentinels();
     await survives(
       () => join({ port: 0 }, {}, { store, names, client: options }),
       async () => {
@@ -79,8 +82,10 @@ describe.runIf(hasRedis)('actions outlast', { timeout: 120_000 }, () => {
         await admin.call('SENTINEL', 'FAILOVER', 'main');
         const promoted = clientOf(replica);
         await eventually(() => promoted.info('replication')).toContain('role:master');
+        // Or it might demote the old master before the actions reach it.
+        sentinel.freeze();
       },
-      () => undefined,
+      () => sentinel.thaw(),
     );
   });
 
@@ -92,13 +97,17 @@ describe.runIf(hasRedis)('actions outlast', { timeout: 120_000 }, () => {
     await survives(
       () => join(nodes, {}, { store, names }),
       async () => {
-        await master.wait(1, 5000);
+        await master.wait(1, 0);
         await replica.config('SET', 'masterauth', 'wrong', 'masteruser', 'nobody');
         await replica.client('KILL', 'TYPE', 'MASTER');
       },
       () => replica.cluster('FAILOVER', 'TAKEOVER'),
     );
   });
+});
+
+describe.runIf(hasRedis)('actions also outlast', () => {
+  inVirtualTime();
 
   it('a rollback that a later write hides', async () => {
     const {
@@ -140,6 +149,8 @@ describe.runIf(hasRedis)('actions outlast', { timeout: 120_000 }, () => {
 });
 
 describe.runIf(hasRedis)('the action made last wins', () => {
+  inVirtualTime();
+
   it.each([undefined, 'vip'])('over a reset that arrives after it (key: %s)', async (key) => {
     const {
       server,
@@ -153,7 +164,7 @@ describe.runIf(hasRedis)('the action made last wins', () => {
     await eventually(() => held(a.key('earlier').circuit)).toBe('forced closed');
     link.isHolding = true;
     a.circuit.reset();
-    await setTimeout(100);
+    await elapse(100);
     target(b).forceOpen();
     await eventually(() => admin.hvals(KEYS[0]).then(String)).toContain('forced open');
     link.release();
@@ -167,6 +178,8 @@ describe.runIf(hasRedis)('the action made last wins', () => {
 });
 
 describe.runIf(hasRedis)('at shutdown', () => {
+  inVirtualTime();
+
   it.each([{}, { enableAutoPipelining: true }])(
     'an action has left before the client quits, even with the script not loaded (%o)',
     async (client) => {
@@ -211,7 +224,7 @@ describe.runIf(hasRedis)('at shutdown', () => {
     } = await fleetOf(1, {}, { store: { timeout: 200 } });
     await server.kill();
     a.key('vip').circuit.forceOpen();
-    await a.module.close();
+    await during(a.module.close());
     expect(a.lines.at(-1)).toMatch(
       /^warn: Closing with actions unsent .*: force-open of Circuit "pay" key "vip"$/,
     );

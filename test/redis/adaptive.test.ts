@@ -1,7 +1,16 @@
 import { describe, expect, it } from 'vitest';
-import { eventually, fleetOf, hasRedis, quiet, scriptRuns } from '../support/fleet.js';
+import {
+  eventually,
+  fleetOf,
+  hasRedis,
+  inVirtualTime,
+  quiet,
+  scriptRuns,
+} from '../support/fleet.js';
 
 const adaptive = { policy: 'adaptive', openInterval: null };
+
+inVirtualTime();
 
 describe.runIf(hasRedis)('a fleet under the adaptive policy', () => {
   it('shares an outage and its probe, and each instance paces its own return', async () => {

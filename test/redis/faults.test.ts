@@ -1,9 +1,12 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
 import {
   clientOf,
+  during,
+  elapse,
   eventually,
   fleetOf,
   hasRedis,
+  inVirtualTime,
   join,
   quiet,
   scriptRuns,
@@ -19,6 +22,8 @@ const storeOf = ({ circuit }) => circuit.snapshot().store;
 
 /** True if the promise settles with no turn of the event loop, and so with no I/O. */
 const needsNoIo = (promise) => Promise.race([promise.then(() => true), settle().then(() => false)]);
+
+inVirtualTime();
 
 describe.runIf(hasRedis).each([
   ['frozen', (server) => server.freeze(), (server) => server.thaw()],
@@ -88,7 +93,7 @@ describe.runIf(hasRedis).each([
     const heapAfter = async (from, to) => {
       for (let key = from; key < to; key++) {
         await a.key(key).fail(2);
-        if (key % 500 === 0) await settle();
+        if (key % 500 === 0) await elapse(10);
       }
       return liveHeap();
     };
@@ -96,7 +101,7 @@ describe.runIf(hasRedis).each([
     expect((await heapAfter(5000, 35_000)) - warm).toBeLessThan(2_000_000);
     const { commandQueue, offlineQueue } = a.client as any;
     expect(commandQueue.length + offlineQueue.length).toBeLessThanOrEqual(1);
-    await a.module.close();
+    await during(a.module.close());
     expect(
       ['ready', 'close', 'end'].map(
         (event) => a.client.listeners(event).filter(({ name }) => name.startsWith('bound')).length,
@@ -140,8 +145,7 @@ describe.runIf(hasRedis)('the fleet goes on', () => {
     a.client.disconnect();
     await eventually(() => storeOf(a)).toBe('unreachable');
     a.circuit.forceOpen();
-    const forcedAt = Date.now();
-    await eventually(() => Date.now() - forcedAt > 1200).toBe(true);
+    await elapse(1200);
     b.circuit.forceClosed();
     await eventually(() => admin.hget(RECORDS, 'state:circuit')).toContain('forced closed');
     await a.client.connect();

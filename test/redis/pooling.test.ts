@@ -1,8 +1,17 @@
-import { setTimeout } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
 import { collect } from '../support/circuit.js';
-import { eventually, fleetOf, hasRedis, join, quiet, scriptRuns } from '../support/fleet.js';
-import { settle } from '../support/time.js';
+import {
+  elapse,
+  eventually,
+  fleetOf,
+  hasRedis,
+  inVirtualTime,
+  join,
+  quiet,
+  scriptRuns,
+} from '../support/fleet.js';
+
+inVirtualTime();
 
 describe.runIf(hasRedis)('pooled outcomes', () => {
   it('open the fleet, with one change and the reason everywhere', async () => {
@@ -80,10 +89,10 @@ describe.runIf(hasRedis)('pooled outcomes', () => {
     } = await fleetOf(2, { policy: 'failure-rate', window: { duration: 3000 }, minimumCalls: 4 });
     const start = Date.now();
     await a.succeed(50);
-    await setTimeout(2000);
+    await elapse(2000);
     await b.fail(2);
     await quiet(admin);
-    await setTimeout(start + 3100 - Date.now());
+    await elapse(start + 3100 - Date.now());
     await a.fail(2);
     await eventually(states).toEqual(['open', 'open']);
   });
@@ -96,7 +105,7 @@ describe.runIf(hasRedis)('pooled outcomes', () => {
     } = await fleetOf(2, options);
     await a.succeed(50);
     await a.fail();
-    await setTimeout(1500);
+    await elapse(1500);
     await b.fail(4);
     await eventually(states).toEqual(['open', 'open']);
   });
@@ -108,7 +117,7 @@ describe.runIf(hasRedis)('pooled outcomes', () => {
       admin,
     } = await fleetOf(3, { maxFails: 2, window: { duration: 1000 } });
     await a.fail();
-    await setTimeout(1300);
+    await elapse(1300);
     await b.fail();
     await quiet(admin);
     expect(states()).toEqual(['closed', 'closed', 'closed']);
@@ -186,7 +195,7 @@ describe.runIf(hasRedis)('traffic to Redis', () => {
     await a.fail();
     await quiet(admin);
     const [before, start] = [await scriptRuns(admin), performance.now()];
-    for (; performance.now() - start < 600; await settle()) await a.succeed(20);
+    for (; performance.now() - start < 600; await elapse(1)) await a.succeed(20);
     const writes = (await scriptRuns(admin)) - before;
     expect(writes).toBeGreaterThan(0);
     expect(writes).toBeLessThanOrEqual(1 + (performance.now() - start) / 100);
@@ -196,7 +205,7 @@ describe.runIf(hasRedis)('traffic to Redis', () => {
   it('is at most 250 reports a second for a circuit, however many instances keep failing', async () => {
     const { instances, admin } = await fleetOf(40, { maxFails: 1e9 }, slowPoll);
     const [before, start] = [await scriptRuns(admin), performance.now()];
-    for (; performance.now() - start < 1500; await setTimeout(5)) {
+    for (; performance.now() - start < 1500; await elapse(5)) {
       await Promise.all(instances.map(({ fail }) => fail()));
     }
     const reports = (await scriptRuns(admin)) - before;
@@ -218,11 +227,8 @@ describe.runIf(hasRedis)('traffic to Redis', () => {
       Promise.all((await admin.keys('*{pay}*')).map((key) => admin.ttl(key)))
     );
     for (let key = 0; key < 20; key++) {
-      await a
-        .key(key)
-        .fail()
-        .then(settle)
-        .then(() => setTimeout(5));
+      await a.key(key).fail();
+      await elapse(5);
     }
     expect((await lifetimes()).map((ttl) => ttl > 3000 && ttl <= 3700)).toEqual([true, true, true]);
     expect(await admin.zcard('circuit-breaker:v1:{pay}:expiry')).toBeLessThanOrEqual(6);

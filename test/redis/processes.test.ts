@@ -1,6 +1,7 @@
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { eventually, hasRedis } from '../support/fleet.js';
 import { RedisServer } from '../support/redis-server.js';
+import { waitBy } from '../support/waiting.js';
 import { startWorker } from '../support/worker.js';
 
 describe.runIf(hasRedis)('a fleet of separate processes', () => {
@@ -10,10 +11,21 @@ describe.runIf(hasRedis)('a fleet of separate processes', () => {
 
   beforeAll(async () => {
     await server.start();
-    for (let index = 0; index < 8; index++) workers.push(startWorker('test/support/instance.js'));
+    const start = String(Date.now());
+    for (let index = 0; index < 8; index++) {
+      workers.push(startWorker('test/support/instance.js', [start]));
+    }
     await Promise.all(workers.map((worker) => worker.stop()));
   }, 120_000);
   afterAll(() => Promise.all([server, ...workers].map((child) => child.kill())));
+  beforeEach(() => waitBy(passTogether));
+
+  /** In short steps, so that no instance gets far ahead. The last one only delivers announcements. */
+  async function passTogether(milliseconds) {
+    for (const step of [...Array(milliseconds / 5).fill(5), 0]) {
+      await Promise.all(workers.map((worker) => worker.pass(step)));
+    }
+  }
 
   async function fleet(count, options, skews: number[] = []) {
     const settings = { port: server.port, prefix: `fleet-${++fleets}`, options };

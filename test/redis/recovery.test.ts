@@ -1,10 +1,21 @@
-import { setTimeout } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { collect } from '../support/circuit.js';
-import { eventually, fleetOf, hasRedis, join, quiet, redisServer } from '../support/fleet.js';
+import {
+  during,
+  elapse,
+  eventually,
+  fleetOf,
+  hasRedis,
+  inVirtualTime,
+  join,
+  quiet,
+  redisServer,
+} from '../support/fleet.js';
 import { faultyLink } from '../support/topologies.js';
 
 const RECORDS = 'circuit-breaker:v1:{pay}:records';
+
+inVirtualTime();
 
 describe.runIf(hasRedis).each([
   ['after the application', 0, async (job) => (await job.module.close(), job.client.quit())],
@@ -17,7 +28,7 @@ describe.runIf(hasRedis).each([
     const run = async (verb, key?) => {
       const job = await join(link, { openInterval: 100, ...options });
       const answer = await (key ? job.key(key) : job)[verb]?.();
-      await exit(job);
+      await during(exit(job));
       return answer?.code ?? answer?.message ?? answer;
     };
     return { run, state: async () => (await join(server)).circuit.state };
@@ -35,7 +46,7 @@ describe.runIf(hasRedis).each([
       const answers: unknown[] = [];
       for (const verb of ['fail', 'fail', 'nothing', 'succeed', 'succeed', 'succeed']) {
         answers.push(await run(verb, key));
-        if (verb === 'fail') await setTimeout(120);
+        if (verb === 'fail') await elapse(120);
       }
       expect(answers).toEqual(['boom', 'boom', undefined, 'ok', 'ok', 'ok']);
     },
@@ -71,7 +82,7 @@ describe.runIf(hasRedis).each([{ duration: '1m' }, { calls: 1000 }])(
       for (const instance of sick.slice(0, 2)) {
         expect(seen.values).toEqual(['closed']);
         await eventually(async () => (await instance.fail()).message).toBe('boom');
-        await setTimeout(100);
+        await elapse(100);
       }
       await eventually(() => seen.values).toContain('open');
     });
@@ -130,9 +141,9 @@ describe.runIf(hasRedis)('a job', () => {
   it('delivers its outcome though a request was in flight when the connection went', async () => {
     const { server, admin } = await fleetOf(0);
     const job = await join(server, { maxFails: 1 }, { client: { retryStrategy: () => 60_000 } });
-    await admin.call('CLIENT', 'PAUSE', 10_000, 'WRITE');
+    await admin.call('CLIENT', 'PAUSE', 600_000, 'WRITE');
     await job.fail();
-    await eventually(() => admin.info('clients')).toContain('blocked_clients:1');
+    await expect.poll(() => admin.info('clients')).toContain('blocked_clients:1');
     await admin.client('KILL', 'TYPE', 'NORMAL');
     await admin.call('CLIENT', 'UNPAUSE');
     await eventually(() => job.client.status).toBe('reconnecting');
@@ -152,9 +163,9 @@ describe.runIf(hasRedis)('a job', () => {
     const job = await join(link, {}, { store: { timeout: '5s', pollInterval: '1h' } });
     expect(job.circuit.state).toBe('open');
     link.delay = 0;
-    await setTimeout(1500);
+    await elapse(1500);
     await job.client.quit();
-    await setTimeout(20);
+    await elapse(20);
     await job.module.close();
     expect(job.lines.filter((line) => line.includes('Redis'))).toEqual([]);
   });

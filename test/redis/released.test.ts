@@ -3,12 +3,23 @@ import { mkdirSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { collect, drive, recordingLogger } from '../support/circuit.js';
-import { clientOf, eventually, fleetOf, hasRedis, join, quiet } from '../support/fleet.js';
+import {
+  clientOf,
+  elapse,
+  eventually,
+  fleetOf,
+  hasRedis,
+  inVirtualTime,
+  join,
+  quiet,
+} from '../support/fleet.js';
 import { compile } from '../support/nest.js';
 import { RELEASE, testsRelease } from '../support/release.js';
 
 const FOLDER = resolve('reports/released');
 const store = { pollInterval: 300 };
+
+inVirtualTime();
 
 describe.runIf(hasRedis && testsRelease)('with instances of 0.1.0', () => {
   let released;
@@ -89,6 +100,8 @@ describe.runIf(hasRedis && testsRelease)('with instances of 0.1.0', () => {
       await each(vip).toEqual(['open']);
       follower.circuit.reset();
       await each(vip).toEqual(['closed']);
+      // Actions are dated to the millisecond.
+      await elapse(10);
       leader.circuit.forceOpen();
       await each(vip).toEqual(['open']);
       expect(both.flatMap(({ lines }) => lines).join()).not.toContain('went back');

@@ -1,11 +1,12 @@
 import { readFileSync } from 'node:fs';
-import { setTimeout } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import {
   clientOf,
+  elapse,
   eventually,
   fleetOf,
   hasRedis,
+  inVirtualTime,
   join,
   quiet,
   redisServer,
@@ -38,6 +39,8 @@ async function asUser(...rules: string[]) {
   return { admin, joinOne: () => join(server, { maxFails: 1, openInterval: 100 }, extras) };
 }
 
+inVirtualTime();
+
 describe.runIf(hasRedis)('a Redis user', () => {
   it.each([
     ['the documented rules', [], []],
@@ -68,7 +71,7 @@ describe.runIf(hasRedis)('a Redis user', () => {
     await admin.del('shop:v1:{pay}:expiry');
     b.circuit.reset();
     await eventually(() => a.key('vip').circuit.state).toBe('closed');
-    await setTimeout(400);
+    await elapse(400);
     expect(warnings(a)).toEqual(expected.map((pattern) => expect.stringMatching(pattern)));
   });
 
@@ -76,7 +79,7 @@ describe.runIf(hasRedis)('a Redis user', () => {
     const { admin, joinOne } = await asUser('-unlink');
     const a = await joinOne();
     a.circuit.forceOpen();
-    await setTimeout(700);
+    await elapse(700);
     await admin.call('ACL', 'SETUSER', 'circuits', '+unlink');
     await eventually(() => storeOf(a)).toBe('connected');
     expect(
@@ -91,7 +94,7 @@ describe.runIf(hasRedis)('a Redis user', () => {
     async (command) => {
       const a = await (await asUser(`-${command}`)).joinOne();
       await a.fail();
-      await setTimeout(500);
+      await elapse(500);
       expect(warnings(a)).toEqual([
         expect.stringMatching(new RegExp(`unreachable.*${command}`, 'i')),
       ]);
@@ -112,7 +115,7 @@ describe.runIf(hasRedis).each([
     a.key('vip').circuit.forceOpen();
     await eventually(() => admin.dbsize()).toBeGreaterThan(0);
     await admin.call(command, ...breakIt);
-    for (let round = 0; round < 4; round++) await a.fail().then(() => setTimeout(150));
+    for (let round = 0; round < 4; round++) await a.fail().then(() => elapse(150));
     const newcomer = await join(server, {}, { store });
     expect([storeOf(a), storeOf(newcomer), newcomer.key('vip').circuit.state]).toEqual([
       'unreachable',
@@ -148,12 +151,14 @@ describe.runIf(hasRedis)('idle polls', () => {
   /** Redis's commands for each poll, those inside scripts included. */
   async function commandsPerPoll(admin, instance) {
     for (const circuit of instance.registry.all()) circuit.forceClosed();
-    await setTimeout(1500);
-    const total = async () =>
-      Number(/total_commands_processed:(\d+)/.exec(await admin.info('stats'))![1]);
-    const [before, start] = [await total(), performance.now()];
-    await setTimeout(1500);
-    return ((await total()) - before) / ((performance.now() - start) / (0.8 * store.pollInterval));
+    await elapse(1500);
+    await admin.config('RESETSTAT');
+    await elapse(1500);
+    // The others are the test's own.
+    const counts = (await admin.info('commandstats')).matchAll(/_(?!ping|config)\S+:calls=(\d+)/g);
+    const total = [...counts].reduce((sum, [, calls]) => sum + Number(calls), 0);
+    expect(total).toBeGreaterThan(0);
+    return total / (1500 / (0.8 * store.pollInterval));
   }
 
   it('cost a few commands on one server, however many circuits there are', async () => {

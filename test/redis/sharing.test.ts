@@ -4,9 +4,11 @@ import { describe, expect, it } from 'vitest';
 import { collect, drive } from '../support/circuit.js';
 import {
   clientOf,
+  elapse,
   eventually,
   fleetOf,
   hasRedis,
+  inVirtualTime,
   join,
   quiet,
   redisServer,
@@ -31,6 +33,8 @@ const AWKWARD = [
   '\ufffd',
   'circuit',
 ];
+
+inVirtualTime();
 
 it('the store refuses what is no ioredis client, without showing it', () => {
   const create = () => new RedisCircuitStore('redis://user:secret@host' as any);
@@ -134,11 +138,12 @@ describe.runIf(hasRedis)('probes', () => {
     const { instances, states } = await fleetOf(3, { maxFails: 1, openInterval: 100 });
     await instances[0].fail();
     await eventually(states).toEqual(['half-open', 'half-open', 'half-open']);
-    let turn = 0;
-    await expect
-      .poll(() => instances[turn++ % 3].succeed(), { interval: 700, timeout: 10_000 })
-      .toBe('ok');
-    expect(turn).toBeLessThanOrEqual(4);
+    const answers: unknown[] = [];
+    for (let turn = 0; turn < 4; turn++) {
+      answers.push(await instances[turn % 3].succeed());
+      await elapse(700);
+    }
+    expect(answers).toContain('ok');
   });
 
   it('that succeed do not undo an opening that follows at once', async () => {
@@ -251,7 +256,7 @@ describe.runIf(hasRedis)('clients', () => {
       ]);
     }
     for (const admin of admins) expect(await admin.dbsize()).toBeGreaterThan(0);
-  }, 60_000);
+  });
 });
 
 describe.runIf(hasRedis)('records of format 1', () => {

@@ -1,14 +1,26 @@
 import { Cluster, Redis } from 'ioredis';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
-import { expect, onTestFinished } from 'vitest';
+import { afterEach, beforeEach, onTestFinished } from 'vitest';
 import { drive } from './circuit.js';
+import { useFleetTime, withholding } from './fleet-time.js';
 import { application } from './nest.js';
 import { findProgram } from './programs.js';
 import { REDIS_PROGRAM, RedisServer } from './redis-server.js';
+import { during, elapse, eventually, waitBy } from './waiting.js';
+
+export { during, elapse, eventually };
 
 export const hasRedis = findProgram(REDIS_PROGRAM) !== undefined;
 
-export const eventually = (read, timeout = 10_000) => expect.poll(read, { timeout, interval: 10 });
+/** In the tests of this file or suite, time passes only in `elapse`, `eventually` and their like. */
+export function inVirtualTime() {
+  let undo: (() => void)[] = [];
+  beforeEach(() => {
+    const { pass, restore } = useFleetTime();
+    undo = [waitBy(pass), restore];
+  });
+  afterEach(() => undo.forEach((each) => each()));
+}
 
 export function clientOf(target: { port: number } | { port: number }[], options = {}) {
   const client = Array.isArray(target)
@@ -28,11 +40,12 @@ export function clientOf(target: { port: number } | { port: number }[], options 
 
 export async function redisServer(flags: string[] = [], program?: string) {
   const server = await new RedisServer(flags, '', program).start();
+  withholding.set(server.port, () => server.isFrozen);
   onTestFinished(() => server.kill());
   return server;
 }
 
-/** An application in this process, on real time, with a connection of its own. */
+/** An application in this process, on the process's own clock, with a connection of its own. */
 export async function join(
   target,
   options = {},
@@ -54,7 +67,7 @@ export async function join(
       circuits: names.map((name) => ({ name })),
     },
   );
-  await app.module.init();
+  await during(app.module.init());
   const story = drive(app.registry.get(names[0]));
   return { ...app, ...story, client, key: (key) => drive(story.circuit.for(key)) };
 }
@@ -85,11 +98,5 @@ export async function scriptRuns(admin) {
 
 /** Waits until no instance has anything left to send. Batches wait 100 ms at most. */
 export async function quiet(admin) {
-  let before = -1;
-  await expect
-    .poll(async () => before === (before = await scriptRuns(admin)), {
-      interval: 160,
-      timeout: 10_000,
-    })
-    .toBe(true);
+  for (let before = -1; before !== (before = await scriptRuns(admin));) await elapse(160);
 }

@@ -5,14 +5,17 @@ import { NestFactory } from '@nestjs/core';
 import { Redis } from 'ioredis';
 import { CircuitBreakerModule, CircuitRegistry } from 'nestjs-circuit-breaker';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
-import { machineTime, serveWorker } from './worker.js';
+import { useFleetTime } from './fleet-time.js';
+import { serveWorker } from './worker.js';
 
+// The test moves the clocks of all instances together, from the time that it gives here.
+const { pass } = useFleetTime(Number(process.argv[2]));
 const systemNow = Date.now;
 
 let app, client, circuit, dependency, reached, changes, traffic;
 
 function callDependency() {
-  reached.push({ at: machineTime(), state: circuit.state });
+  reached.push({ at: systemNow(), state: circuit.state });
   if (dependency === 'hanging') return new Promise(() => {});
   return dependency === 'failing' ? Promise.reject(new Error('down')) : 'ok';
 }
@@ -26,6 +29,7 @@ async function stop() {
 }
 
 serveWorker({
+  pass,
   stop,
   async boot({ port, prefix, options, skew = 0 }) {
     await stop();
@@ -36,15 +40,15 @@ serveWorker({
     const root = CircuitBreakerModule.forRoot({ store, circuits: [{ name: 'pay', ...options }] });
     app = await NestFactory.createApplicationContext(root, { logger: false });
     circuit = app.get(CircuitRegistry).get('pay');
-    circuit.state$.subscribe((state) => changes.push({ at: machineTime(), state }));
+    circuit.state$.subscribe((state) => changes.push({ at: systemNow(), state }));
   },
   call,
   setDependency: (mode) => void (dependency = mode),
   /** Calls every few milliseconds, for 20 seconds at most. */
   startTraffic() {
-    const run = (traffic = { until: machineTime() + 20_000 });
+    const run = (traffic = { until: systemNow() + 20_000 });
     void (async () => {
-      for (; traffic === run && machineTime() < run.until; await setTimeout(4)) void call();
+      for (; traffic === run && systemNow() < run.until; await setTimeout(4)) void call();
     })();
   },
   control: (action) => circuit[action](),

@@ -21,6 +21,7 @@ export async function freePort() {
 /** A real Redis or Valkey on a free loopback port, which keeps nothing over a restart. */
 export class RedisServer {
   port = 0;
+  isFrozen = false;
   #flags;
   #config;
   #program;
@@ -57,14 +58,17 @@ export class RedisServer {
   }
 
   freeze() {
+    this.isFrozen = true;
     this.#process.kill('SIGSTOP');
   }
 
   thaw() {
+    this.isFrozen = false;
     this.#process.kill('SIGCONT');
   }
 
   async kill() {
+    this.isFrozen = false;
     if (this.#process?.kill('SIGKILL')) await once(this.#process, 'exit');
   }
 }

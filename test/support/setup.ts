@@ -10,7 +10,7 @@ Logger.overrideLogger(false);
 const { waitFor } = vi;
 vi.waitFor = (check, options = {}) =>
   waitFor(check, typeof options === 'number' ? options : { timeout: PATIENCE_MS, ...options });
-vi.setConfig({ expect: { poll: { timeout: PATIENCE_MS } } } as object);
+vi.setConfig({ expect: { poll: { timeout: PATIENCE_MS } } });
 
 // Jitter must not decide whether a test passes. SEED gives other draws.
 beforeEach(({ task }) => {

@@ -2,13 +2,14 @@ import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { onTestFinished } from 'vitest';
 import { clientOf, eventually, redisServer } from './fleet.js';
+import { withholding } from './fleet-time.js';
 import { freePort } from './network.js';
 import { RedisServer } from './redis-server.js';
 
 const QUICK_SYNC = ['--repl-diskless-sync-delay', '0'];
 
 const inSync = (admin) =>
-  eventually(() => admin.info('replication'), 20_000).toContain('master_link_status:up');
+  eventually(() => admin.info('replication')).toContain('master_link_status:up');
 
 /** Masters that share the slots evenly, and as many replicas of the first as asked for. */
 export async function cluster(masters: number, replicas = 0) {
@@ -33,7 +34,7 @@ export async function cluster(masters: number, replicas = 0) {
     await admin.call('CLUSTER', 'MEET', '127.0.0.1', nodes[0].port, busPorts[0]);
   }
   for (const admin of admins) {
-    await eventually(() => admin.cluster('INFO'), 20_000).toContain('cluster_state:ok');
+    await eventually(() => admin.cluster('INFO')).toContain('cluster_state:ok');
   }
   for (const admin of admins.slice(masters)) {
     await admin.call('CLUSTER', 'REPLICATE', await admins[0].cluster('MYID'));
@@ -58,12 +59,14 @@ export async function sentinels() {
     'master-link-status,ok',
   );
   const options = { name: 'main', sentinels: [{ host: '127.0.0.1', port: sentinel.port }] };
-  return { master, replica, admin, options };
+  return { master, replica, sentinel, admin, options };
 }
 
 /** Stands between clients and a server, and can hold back requests or lose answers. */
 export async function faultyLink({ port }: RedisServer) {
   const sockets = new Set<Socket>();
+  /** By the client's port: what the link has held back or lost of that connection. */
+  const flows = new Map<unknown, { missing: number; awaitsServer: boolean }>();
   const held: (() => void)[] = [];
   const link = {
     port: 0,
@@ -80,13 +83,24 @@ export async function faultyLink({ port }: RedisServer) {
   };
   const server = createServer((client) => {
     const upstream = connect(port, '127.0.0.1');
+    const flow = { missing: 0, awaitsServer: false };
+    flows.set(client.remotePort, flow);
     client.on('data', (bytes) => {
-      const send = () => void upstream.write(bytes);
+      flow.missing++;
+      const send = () => {
+        flow.missing--;
+        flow.awaitsServer = true;
+        upstream.write(bytes);
+      };
       if (link.isHolding) held.push(send);
       else if (link.delay > 0) setTimeout(send, link.delay);
       else send();
     });
-    upstream.on('data', (bytes) => link.losesAnswers || client.write(bytes));
+    upstream.on('data', (bytes) => {
+      flow.awaitsServer = false;
+      if (link.losesAnswers) flow.missing++;
+      else client.write(bytes);
+    });
     for (const socket of [client, upstream]) {
       sockets.add(socket);
       socket.on('error', () => undefined).on('close', () => (client.destroy(), upstream.destroy()));
@@ -95,5 +109,9 @@ export async function faultyLink({ port }: RedisServer) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => (link.cut(), void server.close()));
   link.port = (server.address() as AddressInfo).port;
+  withholding.set(link.port, (localPort) => {
+    const flow = flows.get(localPort);
+    return flow !== undefined && flow.missing > 0 && !flow.awaitsServer;
+  });
   return link;
 }

@@ -6,16 +6,14 @@ import promises from 'node:timers/promises';
  * Replaces this process's timers and clocks, and leaves sockets and `setImmediate` real. Unlike
  * Vitest's fake timers they work outside Vitest, and `expect.poll` does not move them.
  */
-export function useVirtualTimers() {
+export function useVirtualTimers(wall = Date.now()) {
   const real = { setTimeout, setInterval, clearTimeout, clearInterval };
   const [realNow, realSleep] = [Date.now, promises.setTimeout];
-  const [wall, monotonic] = [Date.now(), Math.ceil(performance.now())];
+  const monotonic = Math.ceil(performance.now());
   const pending = new Set();
   let now = 0;
 
   class Timer {
-    isReferenced = true;
-
     constructor(work, delay, repeats) {
       Object.assign(this, { work, delay: Math.max(1, Math.trunc(delay) || 0), repeats });
       this.refresh();
@@ -27,9 +25,9 @@ export function useVirtualTimers() {
       return this;
     }
 
-    ref = () => Object.assign(this, { isReferenced: true });
-    unref = () => Object.assign(this, { isReferenced: false });
-    hasRef = () => this.isReferenced;
+    // No virtual timer keeps the process alive.
+    ref = () => this;
+    unref = () => this;
   }
 
   const starter =
@@ -51,11 +49,6 @@ export function useVirtualTimers() {
   syncBuiltinESMExports();
 
   return {
-    /** Whether a timer would keep the process alive. */
-    get isAwaited() {
-      return [...pending].some((timer) => timer.isReferenced);
-    },
-
     /**
      * Moves the clocks on, and waits for `settle` before each step and after the last.
      * @param {number} milliseconds

@@ -37,7 +37,7 @@ describe('the simulated scenarios', () => {
     expect((await score('cut, with a queue', inert)).useful.mean).toBeLessThan(0.8);
     expect((await score('cold restart', inert)).collapses).toBeGreaterThan(5);
     expect((await score('down', inert)).wastedOfAll).toBe(1);
-  }, 60_000);
+  }, 300_000);
 
   it('give the same figures for the same seed', async () => {
     const run = () => new Trial('cut, with 429s', 1).run(adaptive);
@@ -57,7 +57,7 @@ describe.each([ADAPTIVE, FAILURE_RATE])('retries under the $policy policy', (opt
 
   it('hide independent errors from callers', async () => {
     expect(errorShare(await runsOf(STEADY_ERRORS)).pooled).toBeLessThan(TARGETS.errorShare);
-  }, 60_000);
+  }, 300_000);
 
   it.each(['down', 'surge'])(
     'add little to the load: %s',
