@@ -1,47 +1,61 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { fork, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { eventually, hasRedis, redisServer } from '../support/fleet.js';
+import { hasRedis, redisServer } from '../support/fleet.js';
+import { PATIENCE_MS } from '../support/patience.js';
+import { during, eventually, waitBy } from '../support/waiting.js';
 
 const MAIN = 'sample-app/dist/main.js';
+const VIRTUAL_TIME = ['--import', './test/sample-app/clock.js'];
 const post = (url) => fetch(url, { method: 'POST' });
 const run = (args, env = {}) =>
   spawnSync(process.execPath, args, {
     encoding: 'utf8',
-    timeout: 25_000,
+    timeout: PATIENCE_MS,
     env: { ...process.env, ...env },
   });
-const demo = (...flags) => run(['sample-app/dist/demo/main.js', ...flags]);
+const demo = (...flags) => run([...VIRTUAL_TIME, 'sample-app/dist/demo/main.js', ...flags]);
 
-async function startSample(env = {}) {
-  const child = spawn(process.execPath, [MAIN], {
+async function startSample(env = {}, execArgv: string[] = []) {
+  const child = fork(MAIN, {
+    execArgv,
+    silent: true,
     env: { ...process.env, PORT: '0', REDIS_URL: '', ...env },
   });
   onTestFinished(() => void child.kill('SIGKILL'));
   let output = '';
-  child.stdout.on('data', (text) => (output += text));
-  await eventually(() => output, 25_000).toContain('mode/healthy');
+  child.stdout!.on('data', (text) => (output += text));
+  await expect.poll(() => output).toContain('mode/healthy');
   return {
+    child,
     shop: /Dashboard +(\S+)\/circuits/.exec(output)![1],
     dependency: /Dependency +(\S+)/.exec(output)![1],
   };
 }
 
+/** Its time passes only in `eventually` and `during`. */
+async function startInVirtualTime() {
+  const { child, ...urls } = await startSample({}, VIRTUAL_TIME);
+  onTestFinished(waitBy((milliseconds) => (child.send(milliseconds), once(child, 'message'))));
+  return urls;
+}
+
 describe('the sample application', () => {
   it('does what its printed lines promise', async () => {
-    const { shop, dependency } = await startSample();
+    const { shop, dependency } = await startInVirtualTime();
     expect(shop).toMatch(/^http:\/\/127\.0\.0\.1:/);
     expect([
       (await post(`${shop}/checkout`)).status,
       (await fetch(`${shop}/health`)).status,
     ]).toEqual([201, 200]);
-    expect(await (await fetch(`${shop}/rates`)).json()).toMatchObject({ stale: false });
+    expect(await (await during(fetch(`${shop}/rates`))).json()).toMatchObject({ stale: false });
     await post(`${dependency}/mode/hanging`);
-    expect((await post(`${shop}/checkout`)).status).toBe(504);
+    expect((await during(post(`${shop}/checkout`))).status).toBe(504);
     await post(`${dependency}/mode/failing`);
     const statuses: number[] = [];
     for (let call = 0; call < 3; call++) statuses.push((await post(`${shop}/checkout`)).status);
     expect(statuses).toEqual([502, 502, 503]);
-    expect(await (await fetch(`${shop}/rates`)).json()).toEqual({
+    expect(await (await during(fetch(`${shop}/rates`))).json()).toEqual({
       rates: { EUR: 0.92, GBP: 0.79 },
       stale: true,
     });
@@ -53,47 +67,56 @@ describe('the sample application', () => {
       'circuit_breaker_state{name="payments",state="open"} 1',
     );
     await post(`${dependency}/mode/healthy`);
-    await eventually(async () => (await post(`${shop}/checkout`)).status, 15_000).toBe(201);
+    await eventually(async () => (await post(`${shop}/checkout`)).status, 15_000, 500).toBe(201);
     expect(await (await fetch(`${shop}/metrics`)).text()).toContain(
       'circuit_breaker_state{name="payments",state="closed"} 1',
     );
   });
 
   it('hides a stray failure of rates behind a retry, and queues a rush of checkouts', async () => {
-    const { shop, dependency } = await startSample();
+    const { shop, dependency } = await startInVirtualTime();
     const metrics = async () => (await fetch(`${shop}/metrics`)).text();
     await post(`${dependency}/mode/flaky`);
     for (let call = 0; call < 20; call++) {
-      expect(await (await fetch(`${shop}/rates`)).json()).toMatchObject({ stale: false });
+      expect(await (await during(fetch(`${shop}/rates`))).json()).toMatchObject({ stale: false });
     }
     expect(await metrics()).toContain('retries_total{name="RatesService.latest",outcome="made"} 1');
     await post(`${dependency}/mode/hanging`);
     const rush = Promise.all(Array.from({ length: 8 }, () => post(`${shop}/checkout`)));
-    await eventually(metrics).toContain('queued_calls{name="payments"} 3');
-    await rush;
+    await expect.poll(metrics).toContain('queued_calls{name="payments"} 3');
+    await during(rush);
   });
 
   it('limits rates while the dependency is overloaded, and stays healthy', async () => {
-    const { shop, dependency } = await startSample();
+    const { shop, dependency } = await startInVirtualTime();
     const rates = async () => {
       const circuits: any = await (await fetch(`${shop}/circuits/api/circuits`)).json();
       return circuits.find(({ name }) => name === 'RatesService.latest');
     };
+    // The first fetch of a process loads for a time that no clock of ours governs.
+    await post(`${shop}/checkout`);
     await post(`${shop}/traffic/on`);
     // The policy has to see the dependency healthy first.
-    await eventually(async () => (await rates()).calls.succeeded).toBeGreaterThan(300);
+    await eventually(async () => (await rates()).calls.succeeded, 10_000, 100).toBeGreaterThan(300);
     await post(`${dependency}/mode/overloaded`);
-    await eventually(rates, 15_000).toMatchObject({ state: 'closed', limit: { cause: 'latency' } });
+    await eventually(rates, 15_000, 100).toMatchObject({
+      state: 'closed',
+      limit: { cause: 'latency' },
+    });
     expect([
       (await fetch(`${shop}/health`)).status,
       (await post(`${shop}/checkout`)).status,
     ]).toEqual([200, 201]);
     await post(`${dependency}/mode/healthy`);
-    await eventually(async () => {
-      const { state, limit } = await rates();
-      return [state, limit];
-    }, 30_000).toEqual(['closed', undefined]);
-  }, 80_000);
+    await eventually(
+      async () => {
+        const { state, limit } = await rates();
+        return [state, limit];
+      },
+      30_000,
+      100,
+    ).toEqual(['closed', undefined]);
+  }, 180_000);
 
   it.runIf(hasRedis)('joins a fleet with REDIS_URL, which its own traffic then opens', async () => {
     const env = { REDIS_URL: `redis://127.0.0.1:${(await redisServer()).port}` };
