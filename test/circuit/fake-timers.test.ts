@@ -53,5 +53,13 @@ it('a circuit that opened under fake timers is told of its recovery by the real 
   vi.useRealTimers();
   const states: string[] = [];
   circuit.state$.subscribe((state) => states.push(state));
-  await vi.waitFor(() => expect(states).toContain('half-open'), 20_000);
+  await vi.waitFor(() => expect(states).toContain('half-open'));
+});
+
+it('a healthy call that sleeps succeeds when all timers run in their async form', async () => {
+  vi.useFakeTimers();
+  const circuit = createCircuit({ timeout: '60s', logger: false });
+  const result = circuit.execute(() => new Promise((resolve) => setTimeout(resolve, 100, 'ok')));
+  await vi.runAllTimersAsync();
+  expect(await result).toBe('ok');
 });
