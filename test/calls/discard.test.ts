@@ -56,7 +56,7 @@ describe('a result that comes after its timeout', () => {
     const { url, requests } = await server('endless');
     const response = await get(url);
     await late(response);
-    await vi.waitFor(() => expect(requests[0].isClosed).toBe(true), 20_000);
+    await vi.waitFor(() => expect(requests[0].isClosed).toBe(true));
     expect(response.status).toBe(200);
   });
 

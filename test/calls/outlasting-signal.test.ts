@@ -72,7 +72,7 @@ it.each(Object.keys(STREAMED))('it lets go of a dropped response, as of %s', asy
   await vi.waitFor(() => {
     liveHeap();
     expect(getEventListeners(signal, 'abort')).toEqual([]);
-  }, 10_000);
+  });
 });
 
 it.each([

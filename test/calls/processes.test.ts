@@ -1,6 +1,7 @@
 import { execFile, execFileSync } from 'node:child_process';
 import { promisify } from 'node:util';
 import { describe, expect, it } from 'vitest';
+import { PATIENCE_MS } from '../support/patience.js';
 
 it("leaves Node's promise hooks off after a probe, though another still hangs", () => {
   const script = `
@@ -43,7 +44,7 @@ describe('a script', () => {
       ${body}`;
     const command = ['--input-type=module', '--eval', source];
     return (
-      await promisify(execFile)(process.execPath, command, { timeout: 20_000 })
+      await promisify(execFile)(process.execPath, command, { timeout: PATIENCE_MS })
     ).stdout.trim();
   }
 

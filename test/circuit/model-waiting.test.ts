@@ -203,4 +203,4 @@ it('agrees with an independent model of retries and the queue', async () => {
   // The runs must reach every case, and few may stop early, or they prove little.
   expect(CASES.filter((name) => !seen.has(name))).toEqual([]);
   expect(ambiguous).toBeLessThan(RUNS / 20);
-}, 120_000);
+});

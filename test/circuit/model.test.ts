@@ -85,4 +85,4 @@ it('agrees with an independent model on random interleavings', async () => {
   await fc.assert(property, { seed: 20_261_220, numRuns: 600 });
   // The runs must reach every way of being refused, or they prove little.
   expect(seen.size).toBe(5);
-}, 120_000);
+});

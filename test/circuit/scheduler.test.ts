@@ -3,6 +3,7 @@ import { createCircuit } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
 import { SystemScheduler } from '../../lib/circuit/scheduler.js';
 import { collect, drive } from '../support/circuit.js';
+import { PATIENCE_MS } from '../support/patience.js';
 
 const HOUR = 3_600_000;
 
@@ -17,7 +18,7 @@ function run(body) {
   const source = `import { createCircuit } from 'nestjs-circuit-breaker'; ${body}`;
   return spawnSync(process.execPath, ['--input-type=module', '-e', source], {
     encoding: 'utf8',
-    timeout: 25_000,
+    timeout: PATIENCE_MS,
   });
 }
 

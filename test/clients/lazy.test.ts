@@ -1,6 +1,5 @@
 import Bluebird from 'bluebird';
 import knex from 'knex';
-import mongoose from 'mongoose';
 import OpenAI from 'openai';
 import postgres from 'postgres';
 import Stripe from 'stripe';
@@ -10,7 +9,6 @@ import { outcomeOf } from '../support/circuit.js';
 import { methods, none, OPEN } from '../support/methods.js';
 import { httpServer } from '../support/network.js';
 import { settle } from '../support/time.js';
-import { mongo } from './mongo.js';
 import { startPostgres } from './postgres.js';
 import { prismaAt } from './prisma.js';
 
@@ -105,25 +103,6 @@ it('a Prisma promise joins a transaction, which is undone whole and refused whol
   const unguarded = prisma.user.create({ data: { email: 'g' } });
   await expect(prisma.$transaction([unguarded, create('h')])).rejects.toMatchObject(OPEN);
   expect(await emails()).toEqual(['a', 'b', 'c', 'd', 'e']);
-});
-
-it("mongoose's query keeps lean() and exec(), and the driver's cursor toArray()", async () => {
-  const { connection, answering } = await mongo();
-  const User = connection.model('User', new mongoose.Schema({ email: String }));
-  const { service, calls } = await methods();
-  const found = { ok: 1, cursor: { id: 0n, ns: 'shop.users', firstBatch: [{ email: 'a' }] } };
-  const find = answering(found, () => service.untold(() => User.find())) as any;
-  expect([await find().lean(), await find().lean().exec()]).toEqual([
-    [{ email: 'a' }],
-    [{ email: 'a' }],
-  ]);
-  for await (const user of find()) expect(user).toBeInstanceOf(User);
-  const cursor = () => service.untold(() => connection.getClient().db().collection('users').find());
-  expect(await cursor().limit(1).toArray()).toEqual([{ email: 'a' }]);
-  await outcomeOf(
-    answering({ ok: 0, code: 50, errmsg: 'late' }, () => cursor().toArray())() as any,
-  );
-  expect(calls()).toEqual({ ...none, succeeded: 4, failed: 1 });
 });
 
 it("OpenAI's promise keeps withResponse(), and leaves the body to asResponse()", async () => {

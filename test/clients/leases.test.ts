@@ -101,5 +101,5 @@ it('a pool that a table lock has drained gets all its connections back', async (
   const results = stuck.map(() => outcomeOf(circuit.execute(() => pool.connect())));
   clock.advance(6000);
   await Promise.all([...results, server.db.query('commit'), ...stuck]);
-  await vi.waitFor(() => expect([pool.idleCount, pool.waitingCount]).toEqual([10, 0]), 20_000);
+  await vi.waitFor(() => expect([pool.idleCount, pool.waitingCount]).toEqual([10, 0]));
 });

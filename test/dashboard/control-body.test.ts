@@ -152,7 +152,7 @@ describe('a control body on Express', () => {
     });
     const client = open('POST', OPEN, JSON_TYPE);
     client.request.write('{}');
-    await expect.poll(() => errors, { timeout: 20_000 }).toEqual([400]);
+    await expect.poll(() => errors).toEqual([400]);
     expect(registry.get('pay').state).toBe('closed');
   });
 });

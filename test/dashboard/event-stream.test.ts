@@ -8,7 +8,6 @@ import { serveDashboard, SERVERS } from './servers.js';
 
 const EVENTS = '/circuits/api/events';
 const LARGE = Array.from({ length: 500 }, (_, index) => ({ name: `${index}`.padEnd(2000, 'x') }));
-const eventually = (read) => expect.poll(read, { timeout: 20_000 });
 
 beforeEach(() => void vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] }));
 
@@ -102,7 +101,7 @@ describe.each(SERVERS)('the event stream on %s', (server) => {
     const status = async () => (await listen().response).status;
     expect(await status()).toBe(503);
     clients[0].disconnect();
-    await eventually(status).toBe(200);
+    await expect.poll(status).toBe(200);
   });
 
   it('holds one frame at most for a client that does not read, then drops it', async () => {

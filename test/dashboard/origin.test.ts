@@ -4,6 +4,7 @@ import { type Browser, chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { drive } from '../support/circuit.js';
 import { httpServer, postJson } from '../support/network.js';
+import { PATIENCE_MS } from '../support/patience.js';
 import { findProgram } from '../support/programs.js';
 import { serveDashboard, SERVERS } from './servers.js';
 
@@ -179,6 +180,7 @@ describe.runIf(executablePath)('a browser over plain HTTP', () => {
         incoming.pipe(onward.on('error', vi.fn()));
       }));
     const page = await browser.newPage();
+    page.setDefaultTimeout(PATIENCE_MS);
     onTestFinished(() => page.close());
     return { ...context, page, sites, base: named(front ?? context.url, 'ops.shop.test') };
   }

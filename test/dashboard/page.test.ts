@@ -3,6 +3,7 @@ import { type Browser, chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { drive, outcomeOf } from '../support/circuit.js';
 import { serve } from '../support/nest.js';
+import { PATIENCE_MS } from '../support/patience.js';
 import { findProgram } from '../support/programs.js';
 import { failing, hang, runOut } from '../support/retrying.js';
 import { overload } from '../support/traffic.js';
@@ -10,7 +11,6 @@ import { fakeIntervals, passSeconds } from './seconds.js';
 
 const executablePath = findProgram('chromium');
 const TAG = '<img src=x onerror=alert(1)>';
-const eventually = (read) => expect.poll(read, { timeout: 15_000 });
 
 describe.runIf(executablePath)('the page', () => {
   let browser: Browser;
@@ -40,6 +40,7 @@ describe.runIf(executablePath)('the page', () => {
     const server = await serve('express', { imports }, root, (app) => app.setGlobalPrefix('v'));
     await before(server);
     const page = await browser.newPage(view);
+    page.setDefaultTimeout(PATIENCE_MS);
     onTestFinished(() => page.close());
     const complaints: string[] = [];
     page.on('pageerror', ({ message }) => complaints.push(message));
@@ -68,13 +69,13 @@ describe.runIf(executablePath)('the page', () => {
     await overload(beta, clock);
     await overload(beta.for(TAG), clock, 2);
     const text = (selector) => () => card('beta').locator(selector).innerText();
-    await eventually(text('.keys')).toMatch(/<img src=x[^]*Limiting to \d+ calls at once/);
+    await expect.poll(text('.keys')).toMatch(/<img src=x[^]*Limiting to \d+ calls at once/);
     expect(await text('.status')()).toContain(
       `Limiting to ${beta.snapshot().limit?.concurrency} calls at once: calls are queueing`,
     );
     expect(await page.locator('#summary').innerText()).toContain('1 limiting');
     clock.advance(5000);
-    await eventually(() => page.locator('.card.limiting').count()).toBe(0);
+    await expect.poll(() => page.locator('.card.limiting').count()).toBe(0);
     expect(complaints).toEqual([]);
   });
 
@@ -82,15 +83,15 @@ describe.runIf(executablePath)('the page', () => {
     const { page, registry, clock, card, order, complaints } = await visit();
     await drive(registry.get('beta')).fail(1, new Error(TAG));
     await drive(registry.get(TAG).for('</li><b>key')).fail();
-    await eventually(order).toEqual(['beta', TAG, 'alpha']);
+    await expect.poll(order).toEqual(['beta', TAG, 'alpha']);
     expect(await card('beta').innerText()).toMatch(
       /Open[^]*Next probe in (30|29|28) s[^]*Opened: 1 failure, last: <img src=x/,
     );
-    await eventually(() => card(TAG).locator('.keys').innerText()).toContain('</li><b>key');
+    await expect.poll(() => card(TAG).locator('.keys').innerText()).toContain('</li><b>key');
     expect(await page.locator('#transitions li').count()).toBe(2);
     expect(await page.title()).toBe('(1 open) Circuits');
     clock.advance(30_000);
-    await eventually(() => card('beta').locator('.state').innerText()).toBe('Half-open');
+    await expect.poll(() => card('beta').locator('.state').innerText()).toBe('Half-open');
     expect(await page.locator('img, b').count()).toBe(0);
     expect(complaints).toEqual([]);
   });
@@ -104,12 +105,14 @@ describe.runIf(executablePath)('the page', () => {
     await runOut(clock);
     for (let call = 0; call < 3; call++) void outcomeOf(beta.execute(hang));
     const text = (name) => () => card(name).innerText();
-    await eventually(text('beta')).toContain('Calls pass · 2 calls queued');
+    await expect.poll(text('beta')).toContain('Calls pass · 2 calls queued');
     expect(await text('alpha')()).toContain('Retries: 2 made · 0 denied · 3 left in the budget');
     expect(await text(TAG)()).not.toMatch(/Retries|queued/);
     void outcomeOf(alpha.for('eu').execute(failing(), { retry: 9 }));
     await runOut(clock);
-    await eventually(text('alpha')).toContain('Retries: 7 made · 1 denied · a budget for each key');
+    await expect
+      .poll(text('alpha'))
+      .toContain('Retries: 7 made · 1 denied · a budget for each key');
     expect(complaints).toEqual([]);
   });
 
@@ -120,10 +123,10 @@ describe.runIf(executablePath)('the page', () => {
       (await card('beta').locator('.options li:visible').allTextContents()).join('\n');
     expect(await page.locator('.options li').count()).toBe(0);
     await card('beta').getByLabel('Options of beta').press('Enter');
-    await eventually(options).toMatch(/^maxFails 1$[^]*^openInterval 30s$/m);
+    await expect.poll(options).toMatch(/^maxFails 1$[^]*^openInterval 30s$/m);
     beta.configure({ policy: 'failure-rate', timeout: 1250, isFailure: () => TAG.length > 0 });
     beta.forceOpen();
-    await eventually(async () => (await order())[0]).toBe('beta');
+    await expect.poll(async () => (await order())[0]).toBe('beta');
     expect(await options()).toMatch(/^isFailure custom$[^]*^timeout 1250ms\nwindow.calls 100$/m);
     expect(await options()).not.toContain('maxFails');
     expect(complaints).toEqual([]);
@@ -134,7 +137,7 @@ describe.runIf(executablePath)('the page', () => {
     await drive(registry.get('alpha')).succeed(7);
     clock.advance(1000);
     const chart = card('alpha').getByRole('img');
-    await eventually(() => chart.getAttribute('aria-label')).toContain('at most 7 a second');
+    await expect.poll(() => chart.getAttribute('aria-label')).toContain('at most 7 a second');
     expect(
       await chart.evaluate((canvas: any) =>
         canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean),
@@ -155,9 +158,9 @@ describe.runIf(executablePath)('the page', () => {
       },
     });
     const chart = card('alpha').getByRole('img');
-    await eventually(() => chart.getAttribute('aria-label')).toBe(
-      'Calls in the last five minutes, at most 9 a second; not closed for 20 s',
-    );
+    await expect
+      .poll(() => chart.getAttribute('aria-label'))
+      .toBe('Calls in the last five minutes, at most 9 a second; not closed for 20 s');
     const colourAt = (secondsAgo, share) =>
       chart.evaluate(
         (canvas: any, [across, down]) => {
@@ -192,14 +195,14 @@ describe.runIf(executablePath)('the page', () => {
       },
     });
     const label = () => card('alpha').getByRole('img').getAttribute('aria-label');
-    await eventually(label).toContain('at most 0 a second; not closed for 10 s');
+    await expect.poll(label).toContain('at most 0 a second; not closed for 10 s');
     isUp = false;
     app.getHttpServer().closeAllConnections();
-    await eventually(() => page.getByRole('status').innerText()).toBe('Disconnected');
+    await expect.poll(() => page.getByRole('status').innerText()).toBe('Disconnected');
     await drive(registry.get('alpha')).succeed(4);
     passSeconds(clock, 5);
     isUp = true;
-    await eventually(label).toContain('at most 4 a second; not closed for 15 s');
+    await expect.poll(label).toContain('at most 4 a second; not closed for 15 s');
   });
 
   it('filters, confirms and acts by keyboard alone, and keeps the focus', async () => {
@@ -218,7 +221,7 @@ describe.runIf(executablePath)('the page', () => {
     await press('Enter');
     expect(registry.get(TAG).state).toBe('closed');
     await press('Enter', 'Tab', 'Enter');
-    await eventually(() => page.locator('.card:visible .state').innerText()).toBe('Forced open');
+    await expect.poll(() => page.locator('.card:visible .state').innerText()).toBe('Forced open');
     expect(await page.locator(':focus').getAttribute('aria-label')).toBe(`Force open ${TAG}`);
     await page.getByRole('searchbox').fill('nothing');
     expect(await page.locator('#empty').innerText()).toBe('No circuit matches the filter.');
@@ -230,9 +233,9 @@ describe.runIf(executablePath)('the page', () => {
     });
     await card('alpha').getByRole('button', { name: 'Reset' }).click();
     await page.locator('#proceed').click();
-    await eventually(() => page.locator('#problem').innerText()).toBe(
-      'Reset “alpha” failed: the server answered 403.',
-    );
+    await expect
+      .poll(() => page.locator('#problem').innerText())
+      .toBe('Reset “alpha” failed: the server answered 403.');
   });
 
   it('shows a lost connection, and comes back by itself', async () => {
@@ -241,11 +244,11 @@ describe.runIf(executablePath)('the page', () => {
     expect(await page.getByRole('button').count()).toBe(0);
     isUp = false;
     app.getHttpServer().closeAllConnections();
-    await eventually(() => page.getByRole('alert').allInnerTexts()).toEqual([
-      expect.stringContaining('Connection lost'),
-    ]);
+    await expect
+      .poll(() => page.getByRole('alert').allInnerTexts())
+      .toEqual([expect.stringContaining('Connection lost')]);
     isUp = true;
-    await eventually(() => page.getByRole('status').innerText()).toBe('Live');
+    await expect.poll(() => page.getByRole('status').innerText()).toBe('Live');
     expect(await page.getByRole('alert').count()).toBe(0);
   });
 
@@ -257,7 +260,7 @@ describe.runIf(executablePath)('the page', () => {
       colorScheme: 'dark',
     } as any);
     registry.get(names[499]).forceOpen();
-    await eventually(() => page.locator('.card h2').first().textContent()).toBe(names[499]);
+    await expect.poll(() => page.locator('.card h2').first().textContent()).toBe(names[499]);
     expect(await page.locator('.card').count()).toBe(500);
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
     expect(await page.evaluate('getComputedStyle(document.body).backgroundColor')).toBe(

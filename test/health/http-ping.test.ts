@@ -42,7 +42,7 @@ it.each([
   );
   if (how === 'refusal') registry.get('crm').forceOpen();
   const answer = fetch(url);
-  if (how === 'timeout') await vi.waitFor(() => expect(crm.requests).toHaveLength(2), 20_000);
+  if (how === 'timeout') await vi.waitFor(() => expect(crm.requests).toHaveLength(2));
   clock.advance(50);
   const down = { status: 'down', statusCode };
   expect(await (await answer).json()).toMatchObject({

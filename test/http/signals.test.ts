@@ -59,7 +59,7 @@ describe.each([
   async function aborted(send: Send, url: string, isUnderWay: () => unknown) {
     const controller = new Controller();
     const answer = outcomeOf(send(url, controller.signal));
-    await vi.waitFor(() => expect(isUnderWay()).toBeTruthy(), { interval: 2, timeout: 20_000 });
+    await vi.waitFor(() => expect(isUnderWay()).toBeTruthy(), { interval: 2 });
     controller.abort();
     const error = await answer;
     return error === (controller.signal.reason ?? NaN) ? 'its reason' : error.name;

@@ -60,7 +60,7 @@ async function survives(joinOne: () => Promise<Instance>, fork, goBack) {
 }
 
 // On real time, which a failover takes.
-describe.runIf(hasRedis)('actions outlast', { timeout: 120_000 }, () => {
+describe.runIf(hasRedis)('actions outlast', () => {
   it('a restart from an older RDB file', async () => {
     const folder = mkdtempSync(joinPath(tmpdir(), 'rdb-'));
     onTestFinished(() => rmSync(folder, { recursive: true }));

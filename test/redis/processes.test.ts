@@ -16,7 +16,7 @@ describe.runIf(hasRedis)('a fleet of separate processes', () => {
       workers.push(startWorker('test/support/instance.js', [start]));
     }
     await Promise.all(workers.map((worker) => worker.stop()));
-  }, 120_000);
+  });
   afterAll(() => Promise.all([server, ...workers].map((child) => child.kill())));
   beforeEach(() => waitBy(passTogether));
 

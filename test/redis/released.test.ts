@@ -31,7 +31,7 @@ describe.runIf(hasRedis && testsRelease)('with instances of 0.1.0', () => {
       ...(await import(`${FOLDER}/lib/index.ts`)),
       ...(await import(`${FOLDER}/lib/redis/index.ts`)),
     };
-  }, 120_000);
+  });
 
   async function joinOld(server, options = {}) {
     const { lines, logger } = recordingLogger();

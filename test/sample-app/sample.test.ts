@@ -116,7 +116,7 @@ describe('the sample application', () => {
       30_000,
       100,
     ).toEqual(['closed', undefined]);
-  }, 180_000);
+  });
 
   it.runIf(hasRedis)('joins a fleet with REDIS_URL, which its own traffic then opens', async () => {
     const env = { REDIS_URL: `redis://127.0.0.1:${(await redisServer()).port}` };
