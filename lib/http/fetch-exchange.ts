@@ -37,6 +37,8 @@ function preparedOptions(input: Input, init: Init): Init {
 }
 
 export class FetchExchange extends Exchange {
+  /** Held, since its signal stops following the caller's once it is collected. */
+  readonly requestAsInit: Request | undefined;
   private init: Init;
 
   constructor(
@@ -45,6 +47,7 @@ export class FetchExchange extends Exchange {
     init: Init,
   ) {
     super(asSignal(init?.signal === undefined ? field(input, 'signal') : init.signal));
+    this.requestAsInit = init instanceof Request ? init : undefined;
     this.init = preparedOptions(input, init);
   }
 

@@ -1,6 +1,7 @@
 import { guardFetch } from 'nestjs-circuit-breaker';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { circuitWith, outcomeOf } from '../support/circuit.js';
+import { liveHeap } from '../support/heap.js';
 import { none } from '../support/methods.js';
 import { httpServer } from '../support/network.js';
 import { runOut } from '../support/retrying.js';
@@ -28,6 +29,8 @@ it('takes a Request, with its method, headers, body and signal', async () => {
     send(url, new Request(url, { method: 'DELETE', signal: controller.signal })),
   );
   await vi.waitFor(() => expect(requests[1]?.request.method).toBe('DELETE'));
+  // A Request's signal stops following its controller once the Request is collected.
+  liveHeap();
   controller.abort();
   expect((await result).name).toBe('AbortError');
 });
