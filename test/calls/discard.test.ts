@@ -141,6 +141,43 @@ describe('what may be shared', () => {
     expect(lines).toEqual([expect.stringContaining('Db.connect gave a result')]);
   });
 
+  it.each<[string, (db, connect) => unknown]>([
+    ['a field', (db, connect) => (db.connecting ??= connect())],
+    ['a Map', (db, connect) => db.byTenant.set('a', connect()).get('a')],
+  ])('is the value of a promise that the instance keeps in %s', async (_, memoise) => {
+    const [work, held] = [deferred(), lease()];
+    class Db {
+      byTenant = new Map();
+      @CircuitBreaker({ timeout: 20 }) async connect() {
+        return memoise(this, () => work.promise);
+      }
+    }
+    const { service, clock, lines } = await provide(Db);
+    void outcomeOf(service.connect());
+    clock.advance(20);
+    work.resolve(held);
+    await settle();
+    expect([held.release.mock.calls, lines]).toEqual([[], [expect.stringContaining('discard')]]);
+  });
+
+  it('is what the caller gave', async () => {
+    const [work, held, body] = [deferred(), lease(), new PassThrough()];
+    class Db {
+      @CircuitBreaker({ timeout: 20 }) async use(given, pick) {
+        await work.promise;
+        return pick(given);
+      }
+    }
+    const { service, clock } = await provide(Db);
+    void outcomeOf(service.use(held, (given) => given));
+    void outcomeOf(service.use({ held }, (given) => given.held));
+    void outcomeOf(service.use(body, (file) => ({ file })));
+    clock.advance(20);
+    work.resolve();
+    await settle();
+    expect([held.release.mock.calls, body.destroyed]).toEqual([[], false]);
+  });
+
   it('is a result that another caller gets', async () => {
     const [{ circuit, clock }, work] = [circuitWith({ timeout: 20 }), deferred()];
     const first = outcomeOf(circuit.execute(() => work.promise));

@@ -6,6 +6,7 @@ import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
 import { boom, circuitWith, outcomeOf } from '../support/circuit.js';
 import { runOut, script } from '../support/retrying.js';
 import { provide } from '../support/nest.js';
+import { settle } from '../support/time.js';
 import { startPostgres } from './postgres.js';
 
 let server: Awaited<ReturnType<typeof startPostgres>>;
@@ -102,4 +103,18 @@ it('a pool that a table lock has drained gets all its connections back', async (
   clock.advance(6000);
   await Promise.all([...results, server.db.query('commit'), ...stuck]);
   await vi.waitFor(() => expect([pool.idleCount, pool.waitingCount]).toEqual([10, 0]));
+});
+
+it("a caller's own knex transaction that is rolled back as a late result does not pass for committed", async () => {
+  const db = knex({ client: 'pg', connection: server.url });
+  onTestFinished(() => db.destroy());
+  const { circuit, clock } = circuitWith({ timeout: '2s' });
+  const outcome = db.transaction(async (transaction) => {
+    await transaction.raw(INSERT);
+    const result = outcomeOf(circuit.execute(() => settle().then(() => transaction)));
+    clock.advance(2000);
+    await result;
+    await vi.waitFor(() => expect(transaction.isCompleted()).toBe(true));
+  });
+  await expect(outcome).rejects.toThrow('set discard: false');
 });

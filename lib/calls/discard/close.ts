@@ -5,6 +5,9 @@ import { bodyOf } from '../body.js';
 import { isBeingRead } from '../kinds/node-stream.js';
 import { has, isAsyncIterator, isNodeStream, isSocket } from '../kinds/shapes.js';
 
+/** Never throws or rejects. */
+export type Closer = () => unknown;
+
 const ignore = (): void => undefined;
 
 /** Calls a method that the value may lack. Nobody is left to hear if it fails. */
@@ -26,27 +29,29 @@ export function muteErrors(value: unknown): void {
   if (!emitter.listeners('error').includes(ignore)) emitter.on('error', ignore);
 }
 
-/** `false` for anything but a stream to read from, which has one reader and so is not shared. */
-export function closeReadable(value: unknown): boolean {
-  if (has(value, 'getReader')) void tryTo(value, 'cancel');
-  else if (isNodeStream(value)) {
-    if (!has(value, 'read') || isSocket(value)) return false;
-    muteErrors(value);
-    if (isBeingRead(value as Readable)) return true;
-    // Destroying a gRPC stream leaves its call running.
-    void tryTo(value, 'cancel');
-    void tryTo(value, 'destroy');
-  } else if (isAsyncIterator(value)) void tryTo(value, 'return');
-  else if (has(value, Symbol.asyncIterator) && has(field(value, 'controller'), 'abort')) {
-    // The stream of events of OpenAI's SDK and its like.
-    void tryTo(field(value, 'controller'), 'abort');
-  } else return false;
-  return true;
+function destroyUnlessRead(stream: Readable): void {
+  muteErrors(stream);
+  if (isBeingRead(stream)) return;
+  // Destroying a gRPC stream leaves its call running.
+  void tryTo(stream, 'cancel');
+  void tryTo(stream, 'destroy');
+}
+
+export function readableCloser(value: unknown): Closer | undefined {
+  if (has(value, 'getReader')) return () => tryTo(value, 'cancel');
+  if (isNodeStream(value)) {
+    const isReadable = has(value, 'read') && !isSocket(value);
+    return isReadable ? destroyUnlessRead.bind(undefined, value as Readable) : undefined;
+  }
+  if (isAsyncIterator(value)) return () => tryTo(value, 'return');
+  // The stream of events of OpenAI's SDK and its like.
+  const controller = has(value, Symbol.asyncIterator) && field(value, 'controller');
+  return has(controller, 'abort') ? () => tryTo(controller, 'abort') : undefined;
 }
 
 /** Frees the connection behind a response, or behind an error's. */
-export function closeBody(outcome: unknown): boolean {
-  return closeReadable(bodyOf(outcome));
+export function closeBody(outcome: unknown): void {
+  readableCloser(bodyOf(outcome))?.();
 }
 
 /** The next user of a pooled connection must not find itself inside a transaction. */
@@ -61,13 +66,21 @@ async function release(lease: object): Promise<void> {
   return tryTo(lease, 'release');
 }
 
-/** `false` for anything but a lease, a knex transaction or a stream to write to. */
-export function closeResource(value: object): boolean {
-  if (has(value, 'release')) release(value).catch(ignore);
-  else if (Reflect.get(value, 'isTransaction') === true && has(value, 'isCompleted')) {
-    if (!(value as { isCompleted(): boolean }).isCompleted()) void tryTo(value, 'rollback');
-  } else if (has(value, 'getWriter')) void tryTo(value, 'abort');
-  else if (isNodeStream(value) && !isSocket(value)) void tryTo(value, 'destroy');
-  else return false;
-  return true;
+/** With an error, or a `knex.transaction()` that the caller is inside would resolve as if it had committed. */
+async function rollBack(transaction: { isCompleted(): boolean }): Promise<void> {
+  if (transaction.isCompleted()) return;
+  const reason = 'A guarded method gave this transaction after its timeout, so it was rolled back.';
+  await tryTo(transaction, 'rollback', new Error(`${reason} To keep it open, set discard: false.`));
+}
+
+/** For a stream, a lease or a knex transaction. */
+export function closerOf(value: object): Closer | undefined {
+  const readable = readableCloser(value);
+  if (readable) return readable;
+  if (has(value, 'release')) return () => release(value).catch(ignore);
+  if (Reflect.get(value, 'isTransaction') === true && has(value, 'isCompleted')) {
+    return () => rollBack(value as { isCompleted(): boolean }).catch(ignore);
+  }
+  if (has(value, 'getWriter')) return () => tryTo(value, 'abort');
+  return isNodeStream(value) && !isSocket(value) ? () => tryTo(value, 'destroy') : undefined;
 }

@@ -5,13 +5,15 @@ import { bodyOf } from '../body.js';
 import { fieldsOf } from '../fields-of.js';
 import { has, isNodeStream } from '../kinds/shapes.js';
 import type { Plan } from '../plan.js';
-import { closeBody, closeReadable, closeResource, muteErrors } from './close.js';
+import { closeBody, type Closer, closerOf, muteErrors, readableCloser } from './close.js';
+import { heldBy } from './held.js';
 
 // A result that came after its timeout, or that a retry replaces, has no owner but us.
 
 interface Discarding {
   readonly plan: Plan;
   readonly self: unknown;
+  readonly args: readonly unknown[];
 }
 
 /** What a client or a connection has. Such a thing may be memoised, so it is never closed unasked. */
@@ -42,22 +44,34 @@ function partsOf(result: object): unknown[] {
   return isContainer ? fieldsOf(result) : [];
 }
 
-function closeResult({ plan, self }: Discarding, result: object): void {
-  if (result === self || closeReadable(result)) return;
-  const isKeptByInstance = fieldsOf(self).includes(result);
-  if (!isKeptByInstance && closeResource(result)) return;
-  closeBody(result);
-  const parts = partsOf(result).filter((part) => !closeReadable(part));
-  const method = CLOSING_METHODS.find((name) => has(result, name));
-  if (method === undefined && !parts.some((part) => has(part, 'release'))) return;
-  plan.breaker.reporter.adviseOnce(
-    `${plan.label} gave a result that its caller will never get, because of a timeout or a retry. It may be shared, so it was left open. ` +
-      `If each call makes its own, close it with the discard option${method ? `, as in discard: (result) => result.${method}()` : ''}. If not, set discard: false.`,
-    `discard ${plan.label}`,
+function warnOfOpen({ label, breaker }: Plan, method: string | undefined): void {
+  const example = method ? `, as in discard: (result) => result.${method}()` : '';
+  breaker.reporter.adviseOnce(
+    `${label} gave a result that its caller will never get, because of a timeout or a retry. It may be shared, so it was left open. ` +
+      `If each call makes its own, close it with the discard option${example}. If not, set discard: false.`,
+    `discard ${label}`,
   );
 }
 
-function unlessUnreadable(work: () => void): void {
+/** What to do by default once the turn is over, if anything. */
+function defaultCloser({ plan, self, args }: Discarding, result: object): Closer | undefined {
+  const own = closerOf(result);
+  const parts = own ? [] : partsOf(result);
+  const streams = own ? [] : [...new Set([bodyOf(result), ...parts])].filter(readableCloser);
+  const method = CLOSING_METHODS.find((name) => has(result, name));
+  const isLeftOpen = !own && (method !== undefined || parts.some((part) => has(part, 'release')));
+  if (!own && !isLeftOpen && streams.length === 0) return undefined;
+  const held = heldBy(self, args);
+  return () => {
+    const isShared = [result, ...streams].some((each) => held.has(each));
+    if (isShared || isLeftOpen) warnOfOpen(plan, method);
+    if (isShared) return;
+    own?.();
+    for (const stream of streams) readableCloser(stream)?.();
+  };
+}
+
+function unlessUnreadable(work: () => unknown): void {
   try {
     work();
   } catch {
@@ -65,25 +79,26 @@ function unlessUnreadable(work: () => void): void {
   }
 }
 
-function drop(outcome: unknown, close: ((outcome: object) => void) | undefined): void {
+function drop(outcome: unknown, closerFor: (outcome: object) => Closer | undefined): void {
   if (Object(outcome) !== outcome) return;
   const dropped = outcome as object;
   unlessUnreadable(() => {
     for (const each of [dropped, bodyOf(dropped), ...partsOf(dropped).filter(isNodeStream)]) {
       muteErrors(each);
     }
-  });
-  if (close === undefined) return;
-  unclaimed.add(dropped);
-  afterTurn(() => {
-    if (unclaimed.delete(dropped)) unlessUnreadable(close.bind(undefined, dropped));
+    const close = closerFor(dropped);
+    if (close === undefined) return;
+    unclaimed.add(dropped);
+    afterTurn(() => {
+      if (unclaimed.delete(dropped)) unlessUnreadable(close);
+    });
   });
 }
 
 /** Gives back what a result holds. Never throws. */
 export function discardResult(call: Discarding, result: unknown): void {
   const { discard, breaker } = call.plan;
-  drop(result, discard === undefined ? closeResult.bind(undefined, call) : undefined);
+  drop(result, (each) => (discard === undefined ? defaultCloser(call, each) : undefined));
   if (!discard) return;
   const report = breaker.callbackThrew.bind(breaker, 'discard');
   try {
@@ -98,5 +113,5 @@ export function discardResult(call: Discarding, result: unknown): void {
 
 /** Closes the body of an error's response. Never throws. */
 export function discardError({ plan }: Discarding, error: unknown): void {
-  drop(error, plan.discard === false ? undefined : closeBody);
+  drop(error, (each) => (plan.discard === false ? undefined : closeBody.bind(undefined, each)));
 }
