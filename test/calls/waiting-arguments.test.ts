@@ -1,3 +1,5 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
@@ -73,6 +75,28 @@ describe('a stream argument', () => {
     body.end('whole');
     await ahead.succeed();
     expect([await result, lines]).toEqual([[0, 'whole'], []]);
+  });
+
+  it('keeps the output of a child process that has exited', async () => {
+    const { service, ahead } = await busyStore({}, vi.fn(text));
+    const child = spawn(process.execPath, ['-e', 'process.stdout.write("whole")']);
+    const result = service.put(child.stdout);
+    await once(child, 'exit');
+    await settle();
+    await ahead.succeed();
+    expect(await result).toBe('whole');
+  });
+
+  it('that something else has read in the queue fails its call, and is not sent cut short', async () => {
+    const { service, circuit, ahead, send, lines } = await busyStore();
+    const result = outcomeOf(service.put(new PassThrough().end('whole').on('data', vi.fn())));
+    const next = service.put('next');
+    await settle();
+    await ahead.succeed();
+    const message = expect.stringContaining('Store.put did not run: a stream');
+    expect([(await result).message, await next, lines]).toEqual([message, 'next', [message]]);
+    expect(send.mock.calls).toEqual([['next']]);
+    expect(circuit.snapshot().calls).toEqual({ ...none, succeeded: 2, ignored: 1 });
   });
 
   it('may break unheard once its call is refused, in the queue or at once', async () => {

@@ -27,7 +27,7 @@ function listenTo(stream: object): void {
 export class StreamErrors {
   onError: ((error: unknown) => void) | undefined = undefined;
 
-  private constructor(private readonly streams: readonly object[]) {}
+  private constructor(readonly streams: readonly object[]) {}
 
   static of(args: readonly unknown[]): StreamErrors | undefined {
     const streams = findStreams(args, MOST_VALUES);

@@ -2,11 +2,16 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Place, Queue, Waiter } from '../../circuit/admission/queue.js';
 import type { Deadlines, Expiring } from '../../circuit/deadlines.js';
 import type { Scope } from '../../circuit/nesting/scope.js';
+import { CircuitConfigError } from '../../errors/config-error.js';
 import { type Outline, outlineOf, warnIfChanged } from '../arguments/outline.js';
+import { UnreadStreams } from '../arguments/unread-streams.js';
 import type { Call } from '../call.js';
 import { abortReason } from '../call-signal.js';
 import type { Later } from './later.js';
 import { type Interruption, Wait } from './wait.js';
+
+const READ_MEANWHILE =
+  'a stream among its arguments was read by something else while it was queued, and would arrive cut short. Add listeners and pipes to the stream inside the method.';
 
 /** One call's stay in the queue. */
 class QueueWait extends Wait implements Waiter, Expiring {
@@ -15,6 +20,7 @@ class QueueWait extends Wait implements Waiter, Expiring {
   next: Expiring | undefined = undefined;
   private readonly joinedAt: number;
   private readonly outline: Outline;
+  private unread: UnreadStreams | undefined = undefined;
   private place: Place | undefined = undefined;
   private deadlines: Deadlines | undefined = undefined;
 
@@ -34,11 +40,19 @@ class QueueWait extends Wait implements Waiter, Expiring {
     this.call.enterQueue();
     this.begin();
     this.watchTime();
-    this.call.streamErrors?.watch(this.streamFailed.bind(this));
+    const { streamErrors } = this.call;
+    streamErrors?.watch(this.streamFailed.bind(this));
+    this.unread = streamErrors && UnreadStreams.among(streamErrors.streams);
     return true;
   }
 
   takeTurn(): void {
+    if (this.unread?.haveLostData) {
+      const message = `${this.call.plan.label} did not run: ${READ_MEANWHILE}`;
+      this.call.plan.breaker.reporter.mistake(message);
+      this.streamFailed(new CircuitConfigError(message));
+      return;
+    }
     this.end(() => {
       const { call, outline } = this;
       if (call.admit() && outline) {
@@ -65,6 +79,7 @@ class QueueWait extends Wait implements Waiter, Expiring {
     if (place) this.queue.leave(place);
     this.deadlines?.remove(this);
     call.streamErrors?.unwatch();
+    this.unread?.release();
     call.leaveQueue(call.plan.breaker.now() - this.joinedAt);
   }
 
