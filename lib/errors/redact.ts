@@ -9,7 +9,7 @@ const DATA =
 // SQL
 
 const STATEMENT =
-  /(?<=^|: |"|\n)[ \t]{0,40}(?:select\s+(?:[*`"'[]|distinct |top |[\w.]+(?:[(,]|\s+(?:from|as)\s))|(?:insert|replace|merge) (?:\w+ )?into\s|update \S+\s+set\s|delete from\s|with \S+ (?:\S+ )?as ?\(|call \S+\(|(?:create|alter) (?:user|role) )/i;
+  /(?<=^|: |"|\n|\*\/)[ \t(]{0,40}(?:set @|select\s+(?:[*`"'[]|distinct |top |[\w.]+(?:[(,]|\s+(?:from|as)\s))|(?:insert|replace|merge) (?:\w+ )?into\s|update \S+\s+set\s|delete from\s|with \S+ (?:\S+ )?as ?\(|call \S+\(|(?:create|alter) (?:user|role) )/i;
 const LITERAL = /'(?:[^'\\]|\\[^]?)*(?:'|$)|(?<![\w$])\d{4,}\b/g;
 
 /** knex writes the statement with its bindings filled in, then " - " and the driver's message. */
@@ -85,7 +85,7 @@ const VALUE = [
     .source,
 ].join('|');
 const NAMED_VALUE = new RegExp(
-  `(${SECRET_NAME})(\\\\?["']? ?(?:=>|=|:(?= |\\\\?["'])|(?<=["']|-key|-token|password):) ?|(?<=<\\w{1,40})>|(?<=--[\\w-]{1,40}) )(${VALUE})`,
+  `(${SECRET_NAME})((?:s(?=\\\\?["']: ?\\[)|\\]|%5D)?\\\\?["']? ?(?:=>|=|:(?= |\\\\?["'])|(?<=["']|-key|-token|password):) ?|(?<=<\\w{1,40})>|(?<=--[\\w-]{1,40}) )(${VALUE})`,
   'gi',
 );
 
@@ -116,6 +116,8 @@ const AUTH_SCHEME = /\b(Bearer|bearer|Basic) (?!realm=|error=)([\w.~+/=%|:-]+)/g
 
 /** Values that their place gives away. The first group is kept. */
 const PLACED = [
+  /(right syntax to use near ')[^]*(?=' at line|…$)/, // MySQL quotes the rest of a statement
+  /(identified (?:with \w+ )?by ')[^']*/gi,
   /(\/\\?\/)[^\s/@:]*:[^\s/@]+(?=@)/g, // a URL with no scheme, or with escaped slashes
   /(%2F%2F(?=[\w.%-]{1,200}%40))[\w.%-]+(?=%40)/gi, // an encoded URL's userinfo
   /(%3F(?=[\w-]{1,64}%3D))[^\s"']+/gi, // and its query
