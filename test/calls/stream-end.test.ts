@@ -107,6 +107,14 @@ describe.each([
   it.each<[string, (stream) => unknown]>([
     ['destroys it at a chunk', (stream) => finished(stream.on('data', () => stream.destroy()))],
     ['rejects a chunk', (stream) => finished(stream.on('data', () => stream.destroy(boom)))],
+    [
+      'cancels its web view with a reason',
+      async (stream) => {
+        const reader = Readable.toWeb(stream).getReader();
+        await reader.read();
+        await reader.cancel(boom);
+      },
+    ],
     ['destroys it later', async (stream) => (stream.resume(), await settle(), stream.destroy())],
     [
       'destroys it in a loop',

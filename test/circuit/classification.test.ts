@@ -471,3 +471,8 @@ it('retryAfterHeader looks wherever clients keep headers, and inside wrappers', 
   ];
   expect(errors.map(retryAfterHeader)).toEqual(errors.map(() => 2000));
 });
+
+it('counts a redirect that got 11 cannot follow, whose error has no cause', () => {
+  const error = { name: 'RequestError', code: 'ERR_INVALID_URL', response: { statusCode: 302 } };
+  expect(isDependencyFailure(error)).toBe(true);
+});

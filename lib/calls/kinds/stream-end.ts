@@ -118,7 +118,9 @@ export class StreamEnd {
     // Where nothing can be written to the stream, it is the first stage of the reader's pipeline.
     const isByLaterStage =
       field(this.stream, 'writable') !== true && this.destroyStack.includes('streams/pipeline:');
-    this.destroyer = this.running ?? (isByLaterStage ? 'reader' : undefined);
+    // The reader of `Readable.toWeb()` may give a reason, which becomes the stream's error.
+    const isCancelled = /cancel \(node:internal\/webstreams\/adapters/.test(this.destroyStack);
+    this.destroyer = this.running ?? (isByLaterStage || isCancelled ? 'reader' : undefined);
   }
 
   /** Node ends a stream with an error when its reader goes away too: a hang-up, a `break`, a full disk. */

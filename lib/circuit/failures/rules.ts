@@ -90,7 +90,10 @@ export const RULES: readonly Rule[] = [
   },
   // A redirect that cannot be followed, which got reports with the redirect's status
   {
-    when: (error) => named(error, 'RequestError') && has(field(error, 'cause'), 'code', 'string'),
+    when: (error) =>
+      named(error, 'RequestError') &&
+      (has(field(error, 'cause'), 'code', 'string') ||
+        matches(field(error, 'code'), [/^ERR_INVALID_(URL|PROTOCOL)$/])),
     read: httpStatusOf,
     dependency: [/^3\d\d$/],
   },
