@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
-import { PassThrough } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { Controller, Get, Post, Req, Res } from '@nestjs/common';
 import { CircuitBreaker, type MethodOptionsInput } from 'nestjs-circuit-breaker';
@@ -89,7 +89,7 @@ describe('a stream argument', () => {
 
   it('that something else has read in the queue fails its call, and is not sent cut short', async () => {
     const { service, circuit, ahead, send, lines } = await busyStore();
-    const result = outcomeOf(service.put(new PassThrough().end('whole').on('data', vi.fn())));
+    const result = outcomeOf(service.put(Readable.from(['whole']).on('data', vi.fn())));
     const next = service.put('next');
     await settle();
     await ahead.succeed();
@@ -97,6 +97,16 @@ describe('a stream argument', () => {
     expect([(await result).message, await next, lines]).toEqual([message, 'next', [message]]);
     expect(send.mock.calls).toEqual([['next']]);
     expect(circuit.snapshot().calls).toEqual({ ...none, succeeded: 2, ignored: 1 });
+  });
+
+  it('is not a logger that flows meanwhile', async () => {
+    const { service, ahead, lines } = await busyStore();
+    const context = { logger: new PassThrough({ objectMode: true }).on('data', vi.fn()) };
+    const result = service.put(context);
+    context.logger.write({ message: 'queued' });
+    await settle();
+    await ahead.succeed();
+    expect([await result, lines]).toEqual([context, []]);
   });
 
   it('may break unheard once its call is refused, in the queue or at once', async () => {

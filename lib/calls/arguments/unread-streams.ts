@@ -1,11 +1,11 @@
-import type { Readable } from 'node:stream';
+import type { Duplex, Readable } from 'node:stream';
 import { isNodeStream } from '../kinds/shapes.js';
 
-/** A stream of objects may be a feed or a logger, which loses nothing of the call's by flowing. */
+/** A stream that objects are written to may be a logger, which loses nothing of the call's by flowing. */
 function isUnread(stream: object): stream is Readable {
   if (!isNodeStream(stream)) return false;
-  const { readableDidRead, readableObjectMode } = stream as Partial<Readable>;
-  return readableDidRead === false && readableObjectMode === false;
+  const { readableDidRead, writableObjectMode } = stream as Partial<Duplex>;
+  return readableDidRead === false && writableObjectMode !== true;
 }
 
 const paused = new WeakSet<Readable>();
