@@ -204,7 +204,12 @@ describe.each(PLATFORMS)('a stream that is sent on %s', (platform) => {
       @Get('loop') async loop(@Req() request, @Res() reply) {
         const stream = await open();
         (request.raw ?? request).on('close', () => stream.destroy());
-        for await (const chunk of stream) (reply.raw ?? reply).write(chunk);
+        try {
+          for await (const chunk of stream) (reply.raw ?? reply).write(chunk);
+        } catch {
+          // Fastify would answer the error over the headers that are out already.
+          (reply.raw ?? reply).destroy();
+        }
       }
       @Get('pipe') async pipe(@Req() request, @Res() reply) {
         const stream = await open();
