@@ -1,6 +1,6 @@
 import type { Call } from '../call.js';
 import { timeLimitOf, watchTimeout } from '../call-timeout.js';
-import { discardResult } from '../discard/discard.js';
+import { discardError, discardResult } from '../discard/discard.js';
 import { recover } from '../retry/retry.js';
 import { Later } from '../waiting/later.js';
 import { queueUp } from '../waiting/queue-wait.js';
@@ -8,26 +8,32 @@ import type { Kind } from './kind.js';
 import { answerAsPromise } from './lift.js';
 import { followResolved } from './resolved.js';
 
+/** The caller has had its answer. To settle that again would raise Node's `multipleResolves`. */
+const unanswered = (): Promise<never> => new Promise(() => undefined);
+
 function followWithTimeout(call: Call, result: Promise<unknown>): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    const fail = (): void => {
+    const timedOut = (): void => {
       const reply = recover(call);
       if (reply instanceof Later || !reply.isError) resolve(answerAsPromise(reply));
       else reject(reply.value);
     };
-    watchTimeout(call, fail, (call.plan.fallback ?? call.attempt) !== undefined);
-    const handled = result.then(
-      (value) => {
-        if (call.timedOut) discardResult(call, value);
-        else resolve(followResolved(call, value));
-      },
-      (error: unknown) => {
-        call.threw(error);
-        if (!call.timedOut) fail();
-      },
-    );
-    // Settles nothing. V8 follows this link from the method to its callers, for an error's async stack.
-    void handled.then(resolve);
+    watchTimeout(call, timedOut, (call.plan.fallback ?? call.attempt) !== undefined);
+    result
+      .then(
+        (value) => {
+          if (!call.timedOut) return followResolved(call, value);
+          discardResult(call, value);
+          return unanswered();
+        },
+        (error: unknown) => {
+          if (!call.timedOut) return followRejection(call, error);
+          discardError(call, error);
+          return unanswered();
+        },
+      )
+      // V8 follows only `resolve` itself from the method to its callers, for an error's async stack.
+      .then(resolve, reject);
   });
 }
 
