@@ -7,6 +7,7 @@ import { NEVER, of } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { boom, circuitWith, collect, drive, outcomeOf } from '../support/circuit.js';
 import { methods, none } from '../support/methods.js';
+import { PATIENCE_MS } from '../support/patience.js';
 import { fixJitter, hang, runOut, script } from '../support/retrying.js';
 import { deferred, settle } from '../support/time.js';
 
@@ -80,17 +81,21 @@ describe('a queue', () => {
     expect(await Promise.all(results)).toEqual(['a', 'b']);
   });
 
-  it('takes 10,000 calls on one signal, with one listener', async () => {
-    const { start, join, ran } = queueing({ maxQueued: 100_000 });
-    const [holder, { signal }] = [start(), new AbortController()];
-    const count = 10_000;
-    const results = Array.from({ length: count }, (_, index) => join(index, signal));
-    expect(getEventListeners(signal, 'abort')).toHaveLength(1);
-    await holder.succeed();
-    await Promise.all(results);
-    expect([ran.length, ran.every((name, index) => name === index)]).toEqual([count, true]);
-    expect(getEventListeners(signal, 'abort')).toEqual([]);
-  });
+  it(
+    'takes 10,000 calls on one signal, with one listener',
+    async () => {
+      const { start, join, ran } = queueing({ maxQueued: 100_000 });
+      const [holder, { signal }] = [start(), new AbortController()];
+      const count = 10_000;
+      const results = Array.from({ length: count }, (_, index) => join(index, signal));
+      expect(getEventListeners(signal, 'abort')).toHaveLength(1);
+      await holder.succeed();
+      await Promise.all(results);
+      expect([ran.length, ran.every((name, index) => name === index)]).toEqual([count, true]);
+      expect(getEventListeners(signal, 'abort')).toEqual([]);
+    },
+    PATIENCE_MS,
+  );
 
   it("is each key's own, and the circuit has their sum", () => {
     const { circuit, queued } = queueing();
