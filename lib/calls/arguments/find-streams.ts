@@ -5,9 +5,10 @@ import { has, isAsyncIterable, isNodeStream, isSocket } from '../kinds/shapes.js
 /** Enough for `[{ files: [{ body }] }]`. Any deeper, and the insides of clients would be found. */
 const DEEPEST = 5;
 
-/** A server's request is mostly passed for its fields, and its response for its headers. */
+/** A server's request is mostly passed for its fields, its response for its headers, and stdout inside a logger. */
 function carriesData(stream: object): boolean {
-  if (field(stream, 'body') !== undefined || field(stream, '_isStdio') === true) return false;
+  if (stream === process.stdout || stream === process.stderr) return false;
+  if (field(stream, 'body') !== undefined) return false;
   if (has(stream, 'writeHead')) return field(stream, 'headersSent') === true;
   if (field(stream, 'httpVersionMajor') !== 1 || !field(stream, 'method')) return true;
   const headers = field(stream, 'headers');
