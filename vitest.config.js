@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { PATIENCE_MS } from './test/support/patience.ts';
 import tsconfig from './tsconfig.json' with { type: 'json' };
 
 // Tests import the package by name, as users do, and get its source.
@@ -16,6 +17,8 @@ export default defineConfig({
     // Well above PATIENCE_MS: these end a test that hangs, and must not end one on a busy machine.
     testTimeout: 180_000,
     hookTimeout: 180_000,
+    // Not by vi.setConfig, whose reset would give a reused worker an earlier run's choice of tests.
+    expect: { poll: { timeout: PATIENCE_MS } },
     projects: [
       {
         extends: true,

@@ -6,11 +6,10 @@ import { PATIENCE_MS } from './patience.js';
 
 Logger.overrideLogger(false);
 
-// Both would give up after a second, which a busy machine can spend on anything.
+// It would give up after a second, which a busy machine can spend on anything.
 const { waitFor } = vi;
 vi.waitFor = (check, options = {}) =>
   waitFor(check, typeof options === 'number' ? options : { timeout: PATIENCE_MS, ...options });
-vi.setConfig({ expect: { poll: { timeout: PATIENCE_MS } } });
 
 // Jitter must not decide whether a test passes. SEED gives other draws.
 beforeEach(({ task }) => {
