@@ -1,4 +1,3 @@
-import { isCausedBy } from '../../circuit/causes.js';
 import { blameFor } from '../../circuit/failures/blame.js';
 import { retryAfterHeader } from '../../circuit/failures/retry-after-header.js';
 import type { RetrySettings } from '../../options/retry-options.js';
@@ -26,12 +25,6 @@ function isRepeatable({ plan, args }: Call, attempt: Attempt): boolean {
   return obstacle === undefined;
 }
 
-function askedWait(error: unknown): number {
-  let asked: number | undefined;
-  isCausedBy(error, (cause) => (asked = retryAfterHeader(cause)) !== undefined);
-  return asked ?? 0;
-}
-
 /** How long to wait before the next attempt, or `undefined` for no next attempt. */
 function delayAfter(call: Call, attempt: Attempt, error: unknown): number | undefined {
   const retry = call.plan.retry as RetrySettings;
@@ -39,7 +32,7 @@ function delayAfter(call: Call, attempt: Attempt, error: unknown): number | unde
   if (wasRetriedInside(attempt, error)) return undefined;
   if (!isWanted(call, attempt, retry, error) || !Wait.isPossible(call)) return undefined;
   const longest = Math.min(retry.maxDelay, retry.delay * 2 ** (attempt.number - 1));
-  const asked = askedWait(error);
+  const asked = retryAfterHeader(error) ?? 0;
   const delay = Math.ceil(Math.max(asked, Math.random() * longest));
   const isInTime = asked <= retry.maxDelay && delay < attempt.timeLeft - (call.timer?.elapsed ?? 0);
   return isInTime && isRepeatable(call, attempt) ? delay : undefined;
