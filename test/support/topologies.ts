@@ -31,10 +31,16 @@ export async function cluster(masters: number, replicas = 0) {
         Math.min(16_384, (index + 1) * share) - 1,
       );
     }
-    await admin.call('CLUSTER', 'MEET', '127.0.0.1', nodes[0].port, busPorts[0]);
+    // Left to gossip, one of a pair may hear of the other seconds later.
+    for (const [other, { port }] of nodes.slice(0, index).entries()) {
+      await admin.call('CLUSTER', 'MEET', '127.0.0.1', port, busPorts[other]);
+    }
   }
   for (const admin of admins) {
     await eventually(() => admin.cluster('INFO')).toContain('cluster_state:ok');
+    // The state is ok before a node has a link to and from every other. Until then a PUBLISH
+    // can be lost: Valkey drops one that comes on a link whose sender it has yet to recognise.
+    await eventually(() => admin.call('CLUSTER', 'LINKS')).toHaveLength(2 * (nodes.length - 1));
   }
   for (const admin of admins.slice(masters)) {
     await admin.call('CLUSTER', 'REPLICATE', await admins[0].cluster('MYID'));
