@@ -4,14 +4,19 @@ import { describeError } from '../circuit/failures/describe-error.js';
 import type { Control } from '../circuit/phase.js';
 import { circuitLabel } from '../errors/text.js';
 import type { FleetAddress } from './protocol.js';
-import type { SharedCircuit } from './shared-circuit.js';
 
 const MOST_NAMED = 10;
+
+interface Undelivered {
+  readonly name: string;
+  readonly key: string | undefined;
+  readonly control: Control;
+}
 
 /** What the log hears of the store. */
 export class FleetLog {
   /** By circuit, because a cluster can lose one node. The log hears of the first and the last. */
-  private readonly unreachable = new Set<SharedCircuit>();
+  private readonly unreachable = new Set<string>();
   private readonly told = new Set<string>();
   private readonly statusLines: LogLimiter;
   private readonly lossLines: LogLimiter;
@@ -24,19 +29,19 @@ export class FleetLog {
     this.lossLines = new LogLimiter(environment, `Actions that ${store} had lost`);
   }
 
-  statusChanged(circuit: SharedCircuit, cause: unknown): void {
+  statusChanged(name: string, isUnreachable: boolean, cause: unknown): void {
     const { store, unreachable, statusLines } = this;
-    if (circuit.status === 'unreachable') {
-      if (unreachable.add(circuit).size > 1 || !statusLines.allows()) return;
+    if (isUnreachable) {
+      if (unreachable.add(name).size > 1 || !statusLines.allows()) return;
       const why = typeof cause === 'string' ? cause : describeError(cause);
       this.warn(`${store} is unreachable (${why}); circuits run locally until it is back`);
-    } else if (unreachable.delete(circuit) && unreachable.size === 0 && statusLines.allows()) {
+    } else if (unreachable.delete(name) && unreachable.size === 0 && statusLines.allows()) {
       this.environment.log.write('log', `${store} is back; circuits are shared again`);
     }
   }
 
-  forget(circuit: SharedCircuit): void {
-    this.unreachable.delete(circuit);
+  forget(name: string): void {
+    this.unreachable.delete(name);
   }
 
   unreadable(address: FleetAddress): void {
@@ -50,12 +55,8 @@ export class FleetLog {
     );
   }
 
-  undelivered(circuits: readonly SharedCircuit[]): void {
-    const actions = circuits.flatMap(({ address, replica }) =>
-      replica.ledger
-        .undelivered()
-        .map(({ key, control }) => `${control} of ${circuitLabel(address.name, key)}`),
-    );
+  undelivered(all: readonly Undelivered[]): void {
+    const actions = all.map(({ name, key, control }) => `${control} of ${circuitLabel(name, key)}`);
     if (actions.length === 0) return;
     const more = actions.length > MOST_NAMED ? ` and ${actions.length - MOST_NAMED} more` : '';
     this.warn(

@@ -69,7 +69,11 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     const finishing = Promise.all(circuits.map((circuit) => circuit.finish(isReconnecting)));
     await atMost(this.runtime, this.timing.timeout, finishing);
     for (const circuit of circuits) circuit.leave();
-    this.log.undelivered(circuits);
+    this.log.undelivered(
+      circuits.flatMap(({ address: { name }, replica }) =>
+        replica.ledger.undelivered().map(({ key, control }) => ({ name, key, control })),
+      ),
+    );
     this.transport.close();
   }
 
@@ -94,7 +98,7 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
   statusChanged(circuit: SharedCircuit, cause?: unknown): void {
     const { starting } = this;
     if (starting?.circuits.delete(circuit) && starting.circuits.size === 0) starting.resolve();
-    this.log.statusChanged(circuit, cause);
+    this.log.statusChanged(circuit.address.name, circuit.status === 'unreachable', cause);
   }
 
   private follow(breaker: Breaker): void {
@@ -103,7 +107,7 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     if (this.closed || (shared && present?.address.observing === observeOnly)) return;
     if (present) {
       this.circuits.delete(breaker.name);
-      this.log.forget(present);
+      this.log.forget(breaker.name);
       present.leave();
     }
     if (shared) this.circuits.set(breaker.name, new SharedCircuit(breaker, this));
