@@ -1,251 +1,291 @@
 import { AsyncResource } from 'node:async_hooks';
-import { of } from 'rxjs';
+import { types } from 'node:util';
+import type { Refusal } from '../circuit/admission/admission.js';
+import type { Ramp } from '../circuit/admission/ramp.js';
 import type { Outcome } from '../circuit/events/events.js';
-import type { Starting } from '../circuit/nesting/nesting.js';
-import { Scope } from '../circuit/nesting/scope.js';
-import type { Permit } from '../circuit/permit.js';
-import { Applicant } from './applicant.js';
-import { CallSignal, isCancelled } from './call-signal.js';
-import { CallTimer } from './call-timer.js';
-import { claim, discardError } from './discard/discard.js';
-import { type Answer, hasFallbackFor, runFallback } from './fallback.js';
-import { rescueProbe } from './refusal.js';
-import type { Attempt } from './retry/attempt.js';
-import { settle, SLOW_CALL } from './settle.js';
+import type { Partition } from '../circuit/partition.js';
+import { StreamArguments } from './arguments/stream-arguments.js';
+import { type Blame, type CallState, hasAnswered, isInFlight, mayAsk } from './call-state.js';
+import { Context } from './context.js';
+import { claim, discardError, discardResult } from './discard/discard.js';
+import type { Plan } from './plan.js';
+import { asSignal, CallSignal, isCancelled } from './signals/call-signal.js';
+import type { Attempt } from './stages/attempt.js';
+import type { Stages, Work } from './stages/stage.js';
+import type { Stopwatch } from './stopwatch.js';
+import { type Answer, type Reply, Wait } from './wait.js';
+
+/** One method's way through its circuit. */
+export interface Pipeline {
+  readonly plan: Plan;
+  readonly stages: Stages<Call>;
+  /** Takes a new call from its admission on, and returns what its caller gets. */
+  start(call: Call): unknown;
+}
+
+export interface TimeLimit {
+  /** `within` has left the call less than its usual time. */
+  readonly isCutShort: boolean;
+  /** Enforces it until the call's first answer. `runsUserCode` says that `onTimeout` does. */
+  watch(onTimeout: () => void, runsUserCode: boolean): void;
+  unwatch(): void;
+}
+
+/** Stands for a chunk of a byte stream, or another value that is not there to be judged. */
+export const UNSEEN = Symbol('unseen');
 
 /**
- * One attempt at a method, counted once at most. Once it is admitted, its steps come in the order
- * of this file: run, settle, fall back. The kind of its result decides when each is taken.
+ * One attempt at a method. Its kind of result tells it what happens, which moves its `state`, and
+ * its stages act on each move.
  */
-export class Call extends Applicant implements Starting {
+export class Call {
+  readonly plan: Plan;
+  readonly callerSignal: AbortSignal | undefined;
+  context = new Context();
   /** What the method gave. */
   result: unknown = undefined;
+  error: unknown = undefined;
+  blame: Blame = 'nobody';
+
+  // What the stages keep. Each writes only its own.
+  /** fallback */
+  answer: Answer | undefined = undefined;
+  /** retry: this attempt, and the one before, whose outcome the caller gets if this comes to nothing. */
+  attempt: Attempt | undefined = undefined;
+  previous: Call | undefined = undefined;
+  /** retry: the caller's async context, where a failure will be heard in another. */
+  asyncContext: AsyncResource | undefined = undefined;
+  /** circuit */
+  partition: Partition;
+  /** circuit: the call on the same partition that this one is part of. */
+  outer: Context | undefined = undefined;
+  /** circuit: why it is blocked, and by what, if asking that again would change nothing. */
+  refusal: { readonly reason: Refusal; readonly by: Ramp | 'queue' | undefined } | undefined;
+  /** circuit: what it was counted as. */
+  outcome: Outcome | 'refused' | undefined = undefined;
+  stopwatch: Stopwatch | undefined = undefined;
+  /** queue: set once it has waited. */
+  queuedMs: number | undefined = undefined;
+  /** timeout */
+  timeLimit: TimeLimit | undefined = undefined;
+
+  #state: CallState = 'new';
+  #stages: Stages<Call>;
+  #signal: CallSignal | undefined = undefined;
+  #streams: StreamArguments | undefined = undefined;
+
+  constructor(
+    readonly pipeline: Pipeline,
+    readonly self: unknown,
+    readonly args: readonly unknown[],
+    /** Worked out at its first admission, unless it is given. */
+    public key?: string,
+  ) {
+    const { signalIndex, breaker } = (this.plan = pipeline.plan);
+    this.callerSignal = signalIndex === undefined ? undefined : asSignal(args[signalIndex]);
+    this.partition = breaker.root;
+    this.refusal = undefined;
+    this.#stages = pipeline.stages;
+  }
+
+  get state(): CallState {
+    return this.#state;
+  }
+
+  get isInFlight(): boolean {
+    return isInFlight(this.#state);
+  }
+
+  get hasAnswered(): boolean {
+    return hasAnswered(this.#state);
+  }
+
   /** Its error is the dependency's fault. */
-  isFailure = false;
-  timedOut = false;
-  hasAnswered = false;
-  private wasTimed = false;
-  private isCounted = false;
-  private answer: Answer | undefined = undefined;
+  get isFailure(): boolean {
+    return this.blame === 'dependency' || this.blame === 'doubtful';
+  }
 
   get isCancelled(): boolean {
     return isCancelled(this.callerSignal);
   }
 
   get hasSignal(): boolean {
-    return this.ownSignal !== undefined;
+    return this.#signal !== undefined;
   }
 
   get signal(): AbortSignal {
-    if (this.ownSignal === undefined) {
-      this.ownSignal = new CallSignal(this.callerSignal);
-      if (this.timedOut) this.ownSignal.abort(this.error);
-      else if (this.isRunning) this.ownSignal.join();
+    if (this.#signal === undefined) {
+      this.#signal = new CallSignal(this.callerSignal);
+      if (this.#state === 'timed-out') this.#signal.abort(this.error);
+      else if (this.isInFlight) this.#signal.join();
     }
-    return this.ownSignal.signal;
+    return this.#signal.signal;
   }
 
-  /** Another call with the same arguments: a new one, or with `retry` this one's next attempt. */
-  again(retry?: Attempt): Call {
-    const call = new Call(this.plan, this.self, this.args, retry);
-    call.key = this.key;
-    if (call.attempt) call.attempt.context = this.attempt?.context;
+  /** The streams among its arguments, which are looked after while it is kept from running. */
+  get streams(): StreamArguments {
+    return (this.#streams ??= StreamArguments.of(this.args));
+  }
+
+  /** Another call with the same arguments. */
+  again(): Call {
+    const call = new Call(this.pipeline, this.self, this.args, this.key);
+    call.asyncContext = this.asyncContext;
     return call;
   }
 
   /** For a result whose failure will be heard outside the present async context. */
-  keepContext(): void {
-    if (this.attempt) this.attempt.context ??= new AsyncResource('CircuitRetry');
+  keepAsyncContext(): void {
+    if (this.plan.retry) this.asyncContext ??= new AsyncResource('CircuitRetry');
   }
 
-  /** Takes over a call that the fast path began. */
-  takeOver(permit: Permit, scope: Scope | undefined, result: unknown): this {
-    this.permit = permit;
-    this.scope = scope;
-    this.result = result;
-    this.stage = 'running';
-    return this;
+  moveTo(state: CallState, value?: unknown): void {
+    const from = this.#state;
+    this.#state = state;
+    if (state === 'running') this.#signal?.join();
+    else if (!isInFlight(state)) this.#signal?.leave();
+    for (const update of this.#stages.update) update(this, from, value);
   }
 
-  // Run
+  // In
+
+  /** Returns whether the call is in flight. */
+  admit(work?: Work): boolean {
+    if (this.#state !== 'new') {
+      if (!mayAsk(this.#state)) return this.isInFlight;
+      this.#stages = this.pipeline.stages;
+    }
+    for (const enter of this.#stages.enter) {
+      if (enter(this, work)) continue;
+      this.#streams = this.streams;
+      return false;
+    }
+    this.#streams?.handOver();
+    return true;
+  }
+
+  /** Lets a blocked call wait, if it may. Once it is in flight or blocked for good, `resume` makes its answer. */
+  postpone(resume: () => unknown): Wait | undefined {
+    let wait: Wait | undefined;
+    for (const postpone of this.#stages.postpone) wait ??= postpone(this, resume);
+    return wait;
+  }
 
   /** `false` when the method threw. */
   run(): boolean {
-    this.attempt?.starting(this);
     try {
-      this.result = this.inside(this.plan.start, this);
+      this.result = this.#stages.run(this);
       return true;
     } catch (error) {
       this.threw(error);
       return false;
-    } finally {
-      this.attempt?.started(this.args);
     }
   }
 
-  /** Runs the dependency's side, where guarded calls are this one's inner calls. */
-  inside<A, T>(given: (argument: A) => T, argument: A): T {
-    const work = this.attempt ? this.attempt.around(given) : given;
-    if (this.scope) return this.scope.inside(work, argument);
-    const { machine } = this;
-    const { starting } = machine;
-    machine.noteStarting(this);
-    try {
-      return work(argument);
-    } finally {
-      machine.noteStarting(starting);
-    }
+  // What becomes of it
+
+  /** It stays blocked, so that counts. */
+  refused(): void {
+    if (this.#state === 'blocked') this.moveTo('refused');
   }
 
-  /** Runs the reader's side, which a stream calls from within the dependency's. */
-  outside<A>(work: (argument: A) => void, argument: A): void {
-    const { machine } = this;
-    const isStarting = machine.starting === this;
-    if (isStarting) machine.noteStarting(undefined);
-    try {
-      if (this.scope) this.scope.outside(work, argument);
-      else work(argument);
-    } finally {
-      if (isStarting) machine.noteStarting(this);
-    }
+  /** It ends before the dependency was asked, so even a timeout is not that one's fault. */
+  withdraw(error: unknown): void {
+    this.error = error;
+    this.moveTo('withdrawn');
   }
 
-  needScope(): Scope | undefined {
-    if (!this.isRunning) return undefined;
-    this.scope ??= Scope.late(this.permit);
-    this.scope.ownTimeout = this.ownTimeout;
-    return this.scope;
+  /** Until its result is read, the call holds nothing and takes no time. */
+  suspend(): void {
+    if (this.isInFlight) this.moveTo('suspended');
   }
 
-  // Settle
-
-  /** The call ended with this value. */
   returned(value: unknown): void {
-    if (!this.isRunning) return;
-    this.letGo('over');
-    this.ownSignal?.outlast(value);
-    this.judge(value);
-    this.count('succeeded');
+    if (!this.isInFlight) return;
+    this.#signal?.outlast(value);
+    this.moveTo('returned', value);
   }
 
-  /** The call's stream gave a value. */
+  opened(stream: object): void {
+    if (this.isInFlight) this.moveTo('opened', stream);
+  }
+
+  /** Its stream gave a value. */
   emitted(value: unknown): void {
-    this.ownSignal?.outlast(value);
-    if (this.isCounted) return;
-    this.judge(value);
-    this.flowed();
+    this.#signal?.outlast(value);
+    if (this.isInFlight) this.moveTo('streaming', value);
   }
 
-  /** Counts a value that the options call a failure. The caller still gets it. */
-  judge(value: unknown): void {
-    const { breaker, isFailureResult } = this.plan;
-    if (!isFailureResult?.(value) && !breaker.isFailureResult(value)) {
-      this.judgeSpeed();
-      return;
-    }
-    if (!this.hasAnswered) this.attempt?.flag(value);
-    this.count('failed', value);
-  }
-
-  /** The call's stream is alive. A probe need not wait for the end, which may never come. */
-  flowed(): void {
-    this.hasAnswered = true;
-    this.timer?.disarm();
-    this.attempt?.close();
-    this.judgeSpeed();
-    this.permit.stop?.('flowed');
-    if (this.permit.role === 'probe') this.count('succeeded');
-  }
-
-  /** The call's stream ended. */
   completed(): void {
-    if (!this.isRunning) return;
-    this.judgeSpeed();
-    this.end('succeeded');
+    if (this.isInFlight) this.moveTo('completed');
   }
 
-  /** The call ended with this error. */
-  threw(error: unknown): void {
-    if (this.timedOut) {
-      if (error !== this.error) discardError(this, error);
-      return;
-    }
-    const { permit, plan } = this;
-    claim(error);
-    this.letGo('over');
-    this.ownSignal?.outlast(error);
-    this.error = error;
-    this.attempt?.forgetPrevious();
-    const isRescued =
-      permit.role === 'probe' && !this.isCounted && rescueProbe(permit, error, plan.label);
-    const isExcused = isRescued || this.isCancelled || plan.isMistake?.(error, this.self) === true;
-    this.isFailure = !isExcused && plan.breaker.isFailure(error);
-    this.count(this.isFailure ? 'failed' : 'ignored', error);
-  }
-
-  /** The caller stopped listening. */
+  /** The caller stopped listening. After a value it may still be reading from that, as from a response's body. */
   abandoned(): void {
-    if (!this.isRunning) return;
-    this.end(this.hasAnswered ? 'succeeded' : 'ignored');
-    // After a value the caller may still be reading from it, as from a response's body.
-    if (!this.hasAnswered) this.ownSignal?.abort();
+    if (this.#state === 'streaming') this.moveTo('completed');
+    else if (this.isInFlight) {
+      this.moveTo('abandoned');
+      this.#signal?.abort();
+    }
   }
 
-  /** The call ran out of time. `isCutShort`: `within` left it less than the usual. */
-  expired(error: unknown, isCutShort: boolean, isEvidence: boolean, announce: () => void): void {
+  /** `false` for an error that comes after the timeout, which nobody gets. */
+  threw(error: unknown): boolean {
+    if (this.#state === 'timed-out') {
+      if (error !== this.error) discardError(this, error);
+      return false;
+    }
+    claim(error);
     this.error = error;
-    this.timedOut = true;
-    this.isFailure = !this.isCancelled;
-    if (!isCutShort) this.attempt?.forgetPrevious();
-    this.scope?.noteTimeout();
-    this.letGo('over');
-    announce();
-    this.count(this.isFailure && isEvidence ? 'failed' : 'ignored', error);
-    this.ownSignal?.abort(error);
+    this.#signal?.outlast(error);
+    this.moveTo(this.hasAnswered ? 'broken' : 'failed');
+    return true;
   }
 
-  /** Only the first answer can be slow: a stream may last as long as it likes. */
-  private judgeSpeed(): void {
-    const { slowCallDuration } = this.plan.breaker.settings;
-    if (slowCallDuration === undefined || this.wasTimed) return;
-    this.wasTimed = true;
-    if (this.timer && this.timer.elapsed > slowCallDuration) this.count('failed', SLOW_CALL);
+  /** `false` for a value that comes after the timeout, which is given back. */
+  accepts(value: unknown): boolean {
+    if (this.#state !== 'timed-out') return true;
+    discardResult(this, value);
+    return false;
   }
 
-  private end(outcome: Outcome): void {
-    this.letGo('over');
-    this.count(outcome);
+  timedOut(error: unknown, blame: Blame): void {
+    this.error = error;
+    this.blame = blame;
+    this.moveTo('timed-out');
+    this.#signal?.abort(error);
   }
 
-  protected startTimer(): CallTimer {
-    return new CallTimer(this, this.plan.breaker);
+  // Out
+
+  /** What the caller of a blocked or failed call gets: a stage's reply, or else the error. */
+  recover(mayWait: false): Answer;
+  recover(mayWait?: boolean): Reply;
+  recover(mayWait = true): Reply {
+    this.refused();
+    let reply: Reply | undefined;
+    for (const recover of this.#stages.recover) reply ??= recover(this, mayWait);
+    if (reply && this.#state === 'refused') this.moveTo('rejected');
+    return reply ?? { isError: true, value: this.error };
   }
 
-  protected count(outcome: Outcome, cause?: unknown): void {
-    if (this.isCounted) return;
-    this.isCounted = true;
-    settle(this, outcome, cause);
+  /** For a reply that nobody may ever read: a fallback that fails is logged, and ends no process. */
+  recoverUnheard(mayWait: false): Answer;
+  recoverUnheard(): Reply;
+  recoverUnheard(mayWait = true): Reply {
+    const reply = this.recover(mayWait);
+    if (reply instanceof Wait) return reply;
+    const report = (error: unknown): void => {
+      if (error !== this.error) this.plan.breaker.reporter.callbackThrew('fallback', error);
+    };
+    if (reply.isError) report(reply.value);
+    else if (types.isPromise(reply.value)) reply.value.catch(report);
+    return reply;
   }
 
-  // Fall back
-
-  /** The answer to a call that was refused or failed: its fallback's, which runs once, or its error. */
-  fallBack(): Answer {
-    const { attempt } = this;
-    this.countRefusal();
-    if (attempt?.previous) {
-      this.stage = 'over';
-      attempt.refundIfUnused(this.machine);
-      return attempt.previous.fallBack();
-    }
-    // As a stream of one value, since that is an answer to readers of every kind.
-    if (attempt?.next && attempt.flagged) {
-      return { isError: false, value: of(attempt.flagged.value) };
-    }
-    // An inner call's fallback would hand the outer method a value in place of the real one.
-    const isOutersToAnswer = this.isInner && this.plan.classRules !== undefined;
-    if (isOutersToAnswer || !hasFallbackFor(this)) return { isError: true, value: this.error };
-    this.stage = 'over';
-    return (this.answer ??= runFallback(this, this.machine));
+  /** If its answer is a value that counts as a failure, the wait for a better one. */
+  replacement(): Wait | undefined {
+    const reply = this.blame === 'result' ? this.recover() : undefined;
+    return reply instanceof Wait ? reply : undefined;
   }
 }

@@ -1,8 +1,9 @@
 import type { Observable } from 'rxjs';
 import type { Breaker } from '../circuit/breaker.js';
 import { isRefusal } from '../errors/call-errors.js';
-import type { ResultKind } from '../options/method-options.js';
+import type { Method, ResultKind } from '../options/method-options.js';
 import { Call } from './call.js';
+import { Context } from './context.js';
 import { FastPath } from './fast-path.js';
 import { hotObservable } from './kinds/hot-observable.js';
 import { DECLARED_KINDS, kindOf } from './kinds/kind-of.js';
@@ -12,12 +13,33 @@ import { promise } from './kinds/promise.js';
 import { isPlainPromise } from './kinds/shapes.js';
 import { unknown, UnknownAnswer } from './kinds/unknown.js';
 import { value } from './kinds/value.js';
-import { type GuardedMethod, methodPlan, type Plan } from './plan.js';
-import { queueUp } from './waiting/queue-wait.js';
+import { MethodPipeline } from './pipeline.js';
+import { createPlan, type Plan, type PlanOptions } from './plan.js';
+import { attemptOf } from './stages/retry.js';
 
-/** Runs one method through one circuit, and answers in the method's own kind of result. */
+/** A method with its decorator's options. */
+export interface GuardedMethod extends Omit<PlanOptions, 'site'> {
+  readonly method: Method;
+  /** So its result is a plain promise, with no need to look. */
+  readonly isAsync: boolean;
+  readonly returns?: ResultKind | undefined;
+  /** What the method's syntax or type tells of its result. `returns` outranks it. */
+  readonly kind: ResultKind | undefined;
+}
+
+function invokerOf({ method, signalIndex }: GuardedMethod): (call: Call) => unknown {
+  if (signalIndex === undefined) return (call) => Reflect.apply(method, call.self, call.args);
+  return (call) => {
+    const args = [...call.args];
+    args[signalIndex] = call.signal;
+    return Reflect.apply(method, call.self, args);
+  };
+}
+
+/** Runs one method through its pipeline, and answers in the method's own kind of result. */
 export class Guard {
   private readonly plan: Plan;
+  private readonly pipeline: MethodPipeline;
   private readonly declared: ResultKind | undefined;
   /** How a refusal comes: as declared, or else as last seen. */
   private kind: Kind = unknown;
@@ -28,7 +50,9 @@ export class Guard {
     breaker: Breaker,
     private readonly guarded: GuardedMethod,
   ) {
-    this.plan = methodPlan(breaker, guarded, this.attempt.bind(this));
+    this.plan = createPlan(breaker, { ...guarded, site: { inFlight: 0 } });
+    this.plan.nesting.register(guarded.method);
+    this.pipeline = new MethodPipeline(this.plan, invokerOf(guarded), this.start.bind(this));
     this.declared = guarded.returns ?? guarded.kind;
     if (this.declared) this.learn(DECLARED_KINDS[this.declared]);
   }
@@ -46,21 +70,10 @@ export class Guard {
       call.threw(error);
       return this.answerThrow(call);
     }
-    if (!fastPath.isNested && (guarded.isAsync || isPlainPromise(result))) {
-      return fastPath.keepsArguments
-        ? this.followWith(fastPath, result as Promise<unknown>, self, ...args)
-        : fastPath.follow(result as Promise<unknown>);
+    if (fastPath.isAlone && (guarded.isAsync || isPlainPromise(result))) {
+      return fastPath.follow(result as Promise<unknown>);
     }
     return this.follow(this.takeOver(fastPath, result, self, ...args));
-  }
-
-  private followWith(
-    fastPath: FastPath,
-    result: Promise<unknown>,
-    self: unknown,
-    ...args: unknown[]
-  ): unknown {
-    return fastPath.followWith(result, self, args);
   }
 
   private takeOver(fastPath: FastPath, result: unknown, self: unknown, ...args: unknown[]): Call {
@@ -69,17 +82,19 @@ export class Guard {
 
   private invokeSlowly(self: unknown, ...args: unknown[]): unknown {
     const mayBeHelper = this.kind === unknown && this.plan.classRules !== undefined;
-    return mayBeHelper ? this.scout(self, args) : this.attempt(new Call(this.plan, self, args));
+    return mayBeHelper
+      ? this.tryAsHelper(self, args)
+      : this.start(new Call(this.pipeline, self, args));
   }
 
   /** A method of a guarded class runs unasked until it has once given a promise or a stream. */
-  private scout(self: unknown, args: unknown[]): unknown {
-    const { plan, guarded } = this;
+  private tryAsHelper(self: unknown, args: unknown[]): unknown {
+    const { plan, pipeline, guarded } = this;
     const early =
-      (plan.signalIndex ?? plan.retry) === undefined ? undefined : new Call(plan, self, args);
-    const result = early ? early.inside(plan.start, early) : guarded.method.apply(self, args);
+      (plan.signalIndex ?? plan.retry) === undefined ? undefined : new Call(pipeline, self, args);
+    const result = early ? this.runUnasked(early) : guarded.method.apply(self, args);
     if (this.isHelpersResult(result, self, args)) return result;
-    const call = early ?? new Call(plan, self, args);
+    const call = early ?? new Call(pipeline, self, args);
     call.result = result;
     if (call.admit('started')) return this.follow(call);
     // Its key function threw, which the next caller is told before anything starts.
@@ -99,22 +114,34 @@ export class Guard {
     );
   }
 
-  private attempt(call: Call): unknown {
-    return call.admit() ? this.start(call) : this.queueOrRefuse(call);
+  /** Its inner calls must know of its attempt, or their retries and its own would multiply. */
+  private runUnasked(call: Call): unknown {
+    const { context } = call;
+    context.attempt = this.plan.retry && attemptOf(call);
+    try {
+      return context.open(Context.current()).inside(this.pipeline.method, call);
+    } finally {
+      context.close();
+    }
   }
 
   private start(call: Call): unknown {
+    return call.admit() ? this.run(call) : this.queueOrRefuse(call);
+  }
+
+  private run(call: Call): unknown {
     return call.run() ? this.follow(call) : this.answerThrow(call);
   }
 
   private queueOrRefuse(call: Call): unknown {
-    const { kind } = this;
-    call.keepContext();
-    if (!call.mayQueue || kind.standIn === undefined) return kind.fail(call);
+    const { kind, plan } = this;
+    call.keepAsyncContext();
+    if (kind.standIn === undefined) return kind.fail(call);
+    const mayQueue = call.refusal?.reason === 'busy' && plan.breaker.settings.maxQueued > 0;
     // The caller gets the real builder, and queues when it awaits that.
-    if (this.plan.givesBuilders && call.admit('builds')) return this.start(call);
-    const later = queueUp(call, () => (call.isRunning ? this.start(call) : kind.fail(call)));
-    return later ? kind.standIn(later, call) : kind.fail(call);
+    if (mayQueue && plan.seen.givesBuilders && call.admit('builds')) return this.run(call);
+    const wait = call.postpone(() => (call.isInFlight ? this.run(call) : kind.fail(call)));
+    return wait ? kind.standIn(wait, call) : kind.fail(call);
   }
 
   private follow(call: Call): unknown {
@@ -130,7 +157,7 @@ export class Guard {
     }
     const kind = kindOf(result, this.guarded.returns);
     if (kind !== this.kind) this.learn(kind);
-    if (kind !== promise) call.keepContext();
+    if (kind !== promise) call.keepAsyncContext();
     return kind.follow(call, result);
   }
 
@@ -144,7 +171,7 @@ export class Guard {
         `${label} was not retried: it threw synchronously, and is not known to return anything that can wait. Make it async, or add returns: 'promise' or 'observable'.`,
       );
     }
-    call.keepContext();
+    call.keepAsyncContext();
     return kind.fail(call);
   }
 
@@ -154,8 +181,8 @@ export class Guard {
     const isPlainer = this.kind.serves.includes(kind.serves[0]) && kind.rank < this.kind.rank;
     if (isPlainer) return;
     this.kind = kind;
-    this.plan.givesBuilders = false;
+    this.plan.seen.givesBuilders = false;
     this.fastPath =
-      kind === promise && FastPath.suits(this.plan) ? new FastPath(this.plan) : undefined;
+      kind === promise && FastPath.suits(this.plan) ? new FastPath(this.pipeline) : undefined;
   }
 }

@@ -5,7 +5,8 @@ import { readImplementation } from '../options/values.js';
 import { EventHub } from './events/event-hub.js';
 import { LogLimiter } from './events/log-limiter.js';
 import { Log } from './log.js';
-import { startTimer, SystemScheduler } from './scheduler.js';
+import type { Timers } from './time/clock.js';
+import { startTimer, SystemScheduler } from './time/scheduler.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -26,51 +27,86 @@ export const ENVIRONMENT_READERS: Readers<EnvironmentOptions> = {
   logger: (value, place) => (value === false ? false : readLogger(value, place)),
 };
 
-/** What the circuits of one application have in common. */
-export class Environment {
-  scheduler: SchedulerLike = new SystemScheduler();
-  log = new Log();
-  closed = false;
-  /** The calls that wait for a retry or a slot. Unset from the time that the application closes. */
-  waits: Set<{ cutShort(): void }> | undefined = new Set();
-  private readonly subscriberLines = new LogLimiter(this, 'Errors in subscribers');
+/** What the circuits of one application have in common: time, the log, events and its end. */
+export class Environment implements Timers {
+  #scheduler: SchedulerLike = new SystemScheduler();
+  #log = new Log();
+  #isClosed = false;
+  #waits: Set<{ closing(): void }> | undefined = new Set();
+  readonly #timers = new Set<Subscription>();
+  readonly #subscriberLines = new LogLimiter(this, 'Errors in subscribers');
   readonly events = new EventHub((error) => {
-    if (this.subscriberLines.allows()) this.log.threw('A subscriber', error);
+    if (this.#subscriberLines.allows()) this.#log.threw('A subscriber', error);
   });
 
+  get scheduler(): SchedulerLike {
+    return this.#scheduler;
+  }
+
+  get log(): Log {
+    return this.#log;
+  }
+
+  get closed(): boolean {
+    return this.#isClosed;
+  }
+
+  /** The calls that wait for a retry or a slot. Unset from the time that the application closes. */
+  get waits(): Set<{ closing(): void }> | undefined {
+    return this.#waits;
+  }
+
   use({ scheduler, logger }: EnvironmentOptions): void {
-    this.scheduler = scheduler ?? this.scheduler;
-    this.log = new Log(logger);
+    this.#scheduler = scheduler ?? this.#scheduler;
+    this.#log = new Log(logger);
+  }
+
+  now(): number {
+    return this.#scheduler.now();
   }
 
   /** The time for people to read. The default scheduler's own time drifts from the calendar. */
   timestamp(): number {
-    return this.scheduler instanceof SystemScheduler ? Date.now() : this.scheduler.now();
+    return this.#scheduler instanceof SystemScheduler ? Date.now() : this.now();
   }
 
-  /** For work that a caller is waiting for: a script must not exit before it. */
-  scheduleAwaited(work: () => void, delay: number): Subscription {
-    const { scheduler } = this;
-    return scheduler instanceof SystemScheduler
-      ? scheduler.scheduleAwaited(work, delay)
-      : scheduler.schedule(work, delay);
+  /** Closing cancels every timer, and from then on only those that a caller awaits are set. */
+  after(delay: number, work: () => void, isAwaited = false): Subscription {
+    if (this.#isClosed && !isAwaited) return Subscription.EMPTY;
+    const scheduler = this.#scheduler;
+    const timer: Subscription = new Subscription(() => this.#timers.delete(timer));
+    const fire = (): void => {
+      try {
+        work();
+      } finally {
+        timer.unsubscribe();
+      }
+    };
+    this.#timers.add(timer);
+    timer.add(
+      isAwaited && scheduler instanceof SystemScheduler
+        ? scheduler.scheduleAwaited(fire, delay)
+        : scheduler.schedule(fire, delay),
+    );
+    return timer;
   }
 
   /** Keeps a script from exiting, for a wait that has no set end. */
   holdProcess(): Subscription {
-    if (!(this.scheduler instanceof SystemScheduler)) return new Subscription();
+    if (!(this.#scheduler instanceof SystemScheduler)) return new Subscription();
     return new Subscription(startTimer(() => undefined, LONGEST_TIMER_MS, true));
   }
 
   endWaits(): void {
-    const { waits = [] } = this;
-    this.waits = undefined;
-    for (const wait of waits) wait.cutShort();
+    const waits = this.#waits ?? [];
+    this.#waits = undefined;
+    for (const wait of waits) wait.closing();
   }
 
   close(): void {
     this.endWaits();
-    this.closed = true;
+    this.#isClosed = true;
     this.events.complete();
+    for (const timer of this.#timers) timer.unsubscribe();
   }
 }

@@ -1,9 +1,9 @@
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
+import { isStrayPromise } from './events/callbacks.js';
 import { type Linked, LinkedList } from './linked-list.js';
+import type { Partition } from './partition.js';
 import type { CircuitState } from './state.js';
-import type { StateMachine } from './state-machine.js';
-import { isStrayPromise } from './stray-promise.js';
 
 const MAX_KEY_LENGTH = 1024;
 
@@ -23,8 +23,7 @@ export function readKey(key: unknown, circuit: string): string {
 const MOST_SPARED = 16;
 
 interface Entry extends Linked<Entry> {
-  readonly key: string;
-  readonly machine: StateMachine;
+  readonly partition: Partition;
   list: LinkedList<Entry> | undefined;
 }
 
@@ -32,8 +31,8 @@ interface Entry extends Linked<Entry> {
 export class KeyTable {
   readonly byState: Record<CircuitState, number> = { closed: 0, open: 0, 'half-open': 0 };
   /** Those that an adaptive limit is refusing calls of. */
-  readonly limited = new Set<StateMachine>();
-  private readonly entries = new Map<string, Entry>();
+  readonly limited = new Set<Partition>();
+  private readonly entries = new Map<string | undefined, Entry>();
   private readonly closed = new LinkedList<Entry>();
   private readonly tripped = new LinkedList<Entry>();
 
@@ -42,68 +41,71 @@ export class KeyTable {
   }
 
   /** A copy, because whoever walks it may cause keys to come and go. */
-  machines(): StateMachine[] {
-    return Array.from(this.entries.values(), ({ machine }) => machine);
+  partitions(): Partition[] {
+    return Array.from(this.entries.values(), ({ partition }) => partition);
   }
 
   /** Up to `most` keys that are open or half-open, or else limited. */
-  troubled(most: number): StateMachine[] {
-    const found: StateMachine[] = [];
+  troubled(most: number): Partition[] {
+    const found: Partition[] = [];
     const wanted = Math.min(most, this.size - this.byState.closed);
-    for (const { machine } of this.entries.values()) {
+    for (const { partition } of this.entries.values()) {
       if (found.length === wanted) break;
-      if (machine.phase.state !== 'closed') found.push(machine);
+      if (partition.machine.phase.state !== 'closed') found.push(partition);
     }
-    for (const machine of this.limited) {
+    for (const partition of this.limited) {
       if (found.length === most) break;
-      found.push(machine);
+      found.push(partition);
     }
     return found;
   }
 
-  peek(key: string): StateMachine | undefined {
-    return this.entries.get(key)?.machine;
+  peek(key: string): Partition | undefined {
+    return this.entries.get(key)?.partition;
   }
 
-  use(key: string): StateMachine | undefined {
+  use(key: string): Partition | undefined {
     const entry = this.entries.get(key);
     if (entry?.next !== undefined) this.move(entry, entry.list);
-    return entry?.machine;
+    return entry?.partition;
   }
 
-  add(key: string, machine: StateMachine): void {
-    const entry: Entry = { key, machine, list: undefined, previous: undefined, next: undefined };
-    this.entries.set(key, entry);
+  add(partition: Partition): void {
+    const entry: Entry = { partition, list: undefined, previous: undefined, next: undefined };
+    this.entries.set(partition.key, entry);
     this.byState.closed++;
     this.move(entry, this.closed);
   }
 
-  /** Files a machine under its new state. A pinned one is never evicted. */
-  refile(key: string, from: CircuitState, pinned: boolean): void {
-    const entry = this.entries.get(key);
-    if (entry === undefined) return;
-    const { state } = entry.machine.phase;
+  /** Follows a key's limit, and its state if that was `from`. One forced by itself is never evicted. */
+  refile(partition: Partition, from: CircuitState | undefined, mayPin: boolean): void {
+    const entry = this.entries.get(partition.key);
+    const isHere = entry?.partition === partition;
+    if (isHere && partition.limit) this.limited.add(partition);
+    else this.limited.delete(partition);
+    if (!isHere || from === undefined) return;
+    const { state, forced } = partition.machine.phase;
     this.byState[from]--;
     this.byState[state]++;
     const list = state === 'closed' ? this.closed : this.tripped;
-    this.move(entry, pinned ? undefined : list);
+    this.move(entry, forced && mayPin ? undefined : list);
   }
 
-  evict(): StateMachine | undefined {
+  evict(): Partition | undefined {
     this.spareBusyKeys();
     const entry = this.closed.first ?? this.tripped.first;
     if (entry === undefined) return undefined;
     this.move(entry, undefined);
-    this.entries.delete(entry.key);
-    this.byState[entry.machine.phase.state]--;
-    return entry.machine;
+    this.entries.delete(entry.partition.key);
+    this.byState[entry.partition.machine.phase.state]--;
+    return entry.partition;
   }
 
   /** A key that came back with fresh slots would run twice its `maxConcurrent`. */
   private spareBusyKeys(): void {
     for (let spared = 0; spared < MOST_SPARED; spared++) {
       const { first } = this.closed;
-      if (!first?.machine.admission.hasSlotsInUse) return;
+      if (!first?.partition.hasSlotsInUse) return;
       this.move(first, this.closed);
     }
   }

@@ -1,5 +1,4 @@
-import type { Subscription } from 'rxjs';
-import type { Permit } from './permit.js';
+import type { Sample } from './policies/limit.js';
 
 /**
  * One stay in a state. Every transition makes a new object, so its identity tells the outcomes of
@@ -17,7 +16,6 @@ export interface OpenPhase {
   readonly forced: boolean;
   /** When probing starts. Never, while forced. */
   readonly until: number;
-  timer: Subscription | undefined;
 }
 
 export interface HalfOpenPhase {
@@ -28,6 +26,23 @@ export interface HalfOpenPhase {
   /** The probes that outlived their leases. */
   expired: number;
   successes: number;
+}
+
+/** Ties a call to the phase that admitted it. All calls of a plain closed phase share one permit. */
+export interface Permit {
+  /** None for an `observed` call, which adds to the totals only. */
+  readonly phase: Phase | undefined;
+  /**
+   * Why the call may run. A `rationed` one was let through by ramp-up or a limit. A `guest` passes
+   * with the probe or rationed call that it is part of.
+   */
+  readonly role: 'free' | 'rationed' | 'probe' | 'guest' | 'observed';
+  /** Only under a policy that times calls. */
+  sample: Sample | undefined;
+}
+
+export function permitOf(phase: Phase | undefined, role: Permit['role']): Permit {
+  return { phase, role, sample: undefined };
 }
 
 /** What an operator can do to a circuit. */

@@ -1,46 +1,46 @@
+import type { Breaker } from './breaker.js';
+import type { Partition } from './partition.js';
+import type { Phase } from './phase.js';
 import type { CircuitSnapshot } from './state.js';
-import type { StateMachine } from './state-machine.js';
 
 /** A probe's verdict or a ramp's next opening is near, but has no set time. */
 const SHORT_WAIT_MS = 1000;
 
-/** How long a caller that the machine has just refused should wait. */
-export function retryAfter({ phase, breaker }: StateMachine): number {
+/** How long a caller that was just refused in this phase should wait. */
+export function retryAfter(breaker: Breaker, phase: Phase): number {
   const { openInterval } = breaker.settings;
   if (phase.state !== 'open') return Math.ceil(Math.min(openInterval, SHORT_WAIT_MS));
   return Math.max(1, Math.ceil(phase.forced ? openInterval : phase.until - breaker.now()));
 }
 
-export function takeSnapshot(machine: StateMachine): CircuitSnapshot {
-  const { breaker, key } = machine;
+export function takeSnapshot(breaker: Breaker, partition: Partition): CircuitSnapshot {
+  const { keys, settings, sharing } = breaker;
+  const { machine, key } = partition;
   const phase = machine.current();
   const snapshot: CircuitSnapshot = {
     name: breaker.name,
     state: phase.state,
     forced: phase.forced,
     fails: machine.policy.tally().failures,
-    retryAfterMs: phase.state === 'open' ? retryAfter(machine) : 0,
-    calls: { ...machine.calls },
+    retryAfterMs: phase.state === 'open' ? retryAfter(breaker, phase) : 0,
+    calls: { ...partition.calls },
   };
+  const { admission, limit, queued } = partition;
+  const { ramp } = admission;
   if (key !== undefined) snapshot.key = key;
-  else if (breaker.keys) snapshot.keys = { ...breaker.keys.byState };
-  const { ramp, limiter } = machine.admission;
+  else if (keys) snapshot.keys = { ...keys.byState };
   if (ramp) snapshot.rampUpPercent = Math.round(ramp.shareAt(breaker.now()) * 100);
-  const limit = limiter?.limit;
   if (limit) snapshot.limit = limit;
-  if (key === undefined && breaker.keys?.limited.size) {
-    snapshot.limitedKeys = breaker.keys.limited.size;
-  }
+  if (key === undefined && keys?.limited.size) snapshot.limitedKeys = keys.limited.size;
   if (breaker.isRetried) {
-    const { totals, left } = machine.retries;
+    const { totals, left } = partition.retries;
     snapshot.retries = { ...totals, budget: left };
   }
-  const queued = key === undefined ? breaker.queued : (machine.admission.queue?.size ?? 0);
-  if (breaker.settings.maxQueued > 0 || queued > 0) snapshot.queued = queued;
-  if (breaker.settings.observeOnly) {
+  if (settings.maxQueued > 0 || queued > 0) snapshot.queued = queued;
+  if (settings.observeOnly) {
     snapshot.observeOnly = true;
-    snapshot.wouldRefuse = machine.wouldRefuse;
+    snapshot.wouldRefuse = partition.wouldRefuse;
   }
-  if (breaker.sharing) snapshot.store = breaker.sharing.status;
+  if (sharing) snapshot.store = sharing.status;
   return snapshot;
 }

@@ -1,17 +1,12 @@
-import { AdaptivePolicy } from './adaptive/adaptive-policy.js';
-import { Admission } from './admission/admission.js';
-import type { Refusal } from './admission/gate.js';
-import type { Breaker } from './breaker.js';
+import type { Subscription } from 'rxjs';
+import type { Config } from './config.js';
+import type { Callbacks } from './events/callbacks.js';
 import { describeError } from './failures/describe-error.js';
-import type { Starting } from './nesting/nesting.js';
 import { openInterval } from './open-interval.js';
-import { Permit } from './permit.js';
-import type { Control, Phase } from './phase.js';
+import { type Control, type HalfOpenPhase, type Permit, permitOf, type Phase } from './phase.js';
 import { describeTally } from './policies/rules.js';
-import { createTripPolicy, type TripPolicy } from './policies/trip-policy.js';
-import { Retries } from './retries.js';
-import type { FleetLink } from './sharing.js';
-import type { CallTotals } from './state.js';
+import type { TripPolicy } from './policies/trip-policy.js';
+import type { Timers } from './time/clock.js';
 
 const CONTROL_REASONS: Record<Control, string> = {
   'force-open': 'forced open',
@@ -19,29 +14,48 @@ const CONTROL_REASONS: Record<Control, string> = {
   reset: 'reset',
 };
 
-const RETIRED: Phase = { state: 'closed', forced: false };
+// No machine enters either of these, so all can share them.
+const FIRST: Phase = { state: 'closed', forced: false };
+const STOPPED: Phase = { state: 'closed', forced: false };
 
-/** Closed, open and half-open, for one circuit or one key of it. A call is admitted, then settled. */
+/** Follows one machine's evidence, and may hold its probes to fewer than `halfOpenCalls`. */
+export interface Observer {
+  /** The closed phase has had an outcome. */
+  succeeded(): void;
+  failed(cause: unknown): void;
+  /** The machine's own outcomes are about to open it. */
+  opening(cause: unknown): void;
+  halfOpened(): void;
+  probeLimit(): number;
+  probeChanged(change: 'wanted' | 'started' | 'expired' | 'settled'): void;
+  /** The machine's own probes are about to close it. */
+  recovering(): void;
+}
+
+export interface MachineListener {
+  /** Asked at the first sign of trouble, so that a healthy machine needs no observer. */
+  findObserver(): Observer | undefined;
+  /** `recoveredAt` is set where probes have closed the circuit. */
+  phaseChanged(previous: Phase, reason: string, recoveredAt: number | undefined): void;
+}
+
+/** Closed, open and half-open. An outcome moves it only if its permit is of the present phase. */
 export class StateMachine {
-  readonly admission: Admission = new Admission(this);
-  readonly calls: CallTotals = { succeeded: 0, failed: 0, ignored: 0, refused: 0 };
-  #phase: Phase = { state: 'closed', forced: false };
+  observer: Observer | undefined = undefined;
+  #phase = FIRST;
   #policy: TripPolicy;
-  #link: FleetLink | undefined = undefined;
   #reason = '';
   #failedProbes = 0;
-  #starting: Starting | undefined = undefined;
-  #wouldRefuse = 0;
-  #handle: object | undefined = undefined;
-  #retries: Retries | undefined = undefined;
+  #timer: Subscription | undefined = undefined;
 
   constructor(
-    readonly breaker: Breaker,
-    readonly key?: string,
-    private readonly parent?: StateMachine,
+    private readonly config: Config,
+    private readonly timers: Timers,
+    private readonly callbacks: Callbacks,
+    policy: TripPolicy,
+    private readonly listener: MachineListener,
   ) {
-    this.#policy = createTripPolicy(this);
-    this.admission.begin(this.adaptive);
+    this.#policy = policy;
   }
 
   get phase(): Phase {
@@ -50,18 +64,6 @@ export class StateMachine {
 
   get policy(): TripPolicy {
     return this.#policy;
-  }
-
-  get adaptive(): AdaptivePolicy | undefined {
-    return this.#policy instanceof AdaptivePolicy ? this.#policy : undefined;
-  }
-
-  get link(): FleetLink | undefined {
-    return this.#link;
-  }
-
-  get retries(): Retries {
-    return (this.#retries ??= new Retries(this));
   }
 
   /** Why the machine last opened or closed. */
@@ -74,126 +76,98 @@ export class StateMachine {
     return this.#failedProbes;
   }
 
-  get wouldRefuse(): number {
-    return this.#wouldRefuse;
-  }
-
-  /** The call whose synchronous part is running, which tells of nesting at no cost in async context. */
-  get starting(): Starting | undefined {
-    return this.#starting;
-  }
-
-  noteStarting(call: Starting | undefined): void {
-    this.#starting = call;
-  }
-
-  /** What `circuit.for(key)` gives out for this machine, made once. */
-  handle(create: () => object): object {
-    return (this.#handle ??= create());
-  }
-
   /** The phase as of now, even when a timer is late. */
   current(): Phase {
     const phase = this.#phase;
-    if (phase.state === 'open' && !phase.forced && this.breaker.now() >= phase.until) {
+    if (phase.state === 'open' && !phase.forced && this.timers.now() >= phase.until) {
       this.halfOpen();
     }
     return this.#phase;
   }
 
-  /** Lets the adaptive policy look at the calls that are running. */
-  review(): void {
-    const hang = this.admission.limiter?.review();
-    if (hang !== undefined) this.trip(this.#phase, hang, undefined);
+  // Permits
+
+  /** A permit for a probe, unless enough are in flight or have succeeded. */
+  admitProbe(phase: HalfOpenPhase): Permit | undefined {
+    const { halfOpenCalls, probeLease, picksLease } = this.config.settings;
+    const { observer } = this;
+    const now = this.timers.now();
+    for (const [probe, leaseEnd] of phase.probes) {
+      if (now < leaseEnd) break;
+      phase.probes.delete(probe);
+      phase.expired++;
+      observer?.probeChanged('expired');
+    }
+    if (phase.successes + phase.probes.size >= (observer?.probeLimit() ?? halfOpenCalls)) {
+      observer?.probeChanged('wanted');
+      return undefined;
+    }
+    const permit = permitOf(phase, 'probe');
+    const ownLease = picksLease ? this.#policy.probeLease?.(phase.expired) : undefined;
+    phase.probes.set(permit, now + Math.min(probeLease, ownLease ?? Infinity));
+    observer?.probeChanged('started');
+    return permit;
   }
 
-  /**
-   * `pass` is the permit of the call that this one is part of, and `hasSlot` says that it brings
-   * its own slot of `maxConcurrent`. A refusal is the caller's to count, since a stream may ask again.
-   */
-  admit(pass: Permit | undefined, hasSlot: boolean, asksAgain: boolean): Permit | Refusal {
-    const { admission, breaker } = this;
-    const { observeOnly } = breaker.settings;
-    if (observeOnly && pass?.role === 'observed') return pass;
-    this.review();
-    if (!pass && !asksAgain) admission.limiter?.noteDemand();
-    const verdict = admission.decide(this.current(), pass, hasSlot);
-    if (typeof verdict !== 'string' || !observeOnly) return verdict;
-    this.#wouldRefuse++;
-    if (this.parent) this.parent.#wouldRefuse++;
-    return new Permit(this, undefined, 'observed');
-  }
-
-  /** Adds to the totals, and moves nothing else. */
-  count(outcome: keyof CallTotals): void {
-    this.calls[outcome]++;
-    if (this.parent) this.parent.calls[outcome]++;
+  /** Whether an outcome under this permit can move the machine. */
+  heeds(permit: Permit): boolean {
+    return permit.phase === this.#phase && !permit.phase.forced;
   }
 
   succeed(permit: Permit): void {
-    this.calls.succeeded++;
-    if (this.parent !== undefined) this.parent.calls.succeeded++;
-    this.credit(permit);
-  }
-
-  /** Lets a success that the totals already have move the state. */
-  credit(permit: Permit): void {
     const phase = this.#phase;
-    if (this.#retries !== undefined) this.#retries.earn();
-    if (permit.phase !== phase || phase.forced) return;
+    if (!this.heeds(permit)) return;
     if (phase.state === 'half-open') {
       phase.successes++;
       this.release(permit);
       this.closeIfProven();
       return;
     }
-    const trips = this.#policy.record(false, permit);
-    this.#link?.succeeded();
-    if (trips) {
-      this.trip(phase, describeTally(this.#policy.tally(), this.breaker.settings), undefined);
-    }
+    const trips = this.#policy.record(false, permit.sample);
+    this.observer?.succeeded();
+    if (trips) this.trip(phase, this.describeTally());
   }
 
   fail(permit: Permit, cause: unknown): void {
-    this.count('failed');
     const phase = this.#phase;
-    if (permit.phase !== phase || phase.forced) return;
-    if (this.adaptive?.excuses(permit, cause)) {
-      this.release(permit);
-      return;
-    }
+    if (!this.heeds(permit)) return;
     if (phase.state === 'half-open') {
       this.#failedProbes++;
       this.trip(phase, `a probe failed: ${describeError(cause)}`, cause);
       return;
     }
-    const link = this.fleet();
-    const trips = this.#policy.record(true, permit);
-    link?.failed(cause);
-    if (!trips) return;
-    const tally = describeTally(this.#policy.tally(), this.breaker.settings);
-    this.trip(phase, `${tally}, last: ${describeError(cause)}`, cause);
+    this.observer ??= this.listener.findObserver();
+    const trips = this.#policy.record(true, permit.sample);
+    this.observer?.failed(cause);
+    if (trips) this.trip(phase, `${this.describeTally()}, last: ${describeError(cause)}`, cause);
   }
 
-  ignore(permit: Permit): void {
-    this.count('ignored');
-    this.release(permit);
-  }
-
-  /** Frees the permit's probe slot, if it holds one. */
+  /** The call has no outcome that counts. If it is a probe, another may take its place. */
   release(permit: Permit): void {
     const phase = this.#phase;
     if (phase.state !== 'half-open' || permit.phase !== phase || permit.role !== 'probe') return;
     phase.probes.delete(permit);
-    this.#link?.probeChanged('settled');
+    this.observer?.probeChanged('settled');
+  }
+
+  // Phases
+
+  /** Opens on the evidence of `phase`, if that is still the present one. */
+  trip(phase: Phase, reason: string, cause?: unknown): void {
+    const interval = this.intervalAfter(this.#failedProbes, cause);
+    // The user's policy or `openIntervalFor` may have forced the circuit meanwhile.
+    if (this.#phase !== phase) return;
+    (this.observer ??= this.listener.findObserver())?.opening(cause);
+    this.open(interval, reason);
+  }
+
+  intervalAfter(failedProbes: number, cause: unknown): number {
+    return openInterval(this.config.settings, this.#policy, this.callbacks, failedProbes, cause);
   }
 
   open(interval: number, reason: string, failedProbes = this.#failedProbes): void {
-    const until = this.breaker.now() + interval;
-    const advice = this.#phase.state === 'closed' ? this.#policy.advice?.() : undefined;
     this.#failedProbes = failedProbes;
-    this.enter({ state: 'open', forced: false, until, timer: undefined }, reason);
-    if (advice !== undefined) this.breaker.reporter.adviseOnce(advice);
+    this.enter({ state: 'open', forced: false, until: this.timers.now() + interval }, reason);
   }
 
   halfOpen(): void {
@@ -203,95 +177,56 @@ export class StateMachine {
     );
   }
 
-  /** Closes after a recovery that happened `age` milliseconds ago, ramping up if asked to. */
+  /** Closes after a recovery that happened `age` milliseconds ago. */
   recover(reason: string, age = 0): void {
-    this.enter({ state: 'closed', forced: false }, reason, this.breaker.now() - age);
+    this.enter({ state: 'closed', forced: false }, reason, this.timers.now() - age);
   }
 
   control(control: Control): void {
     const phase: Phase =
       control === 'force-open'
-        ? { state: 'open', forced: true, until: Infinity, timer: undefined }
+        ? { state: 'open', forced: true, until: Infinity }
         : { state: 'closed', forced: control === 'force-closed' };
-    if (control === 'reset') this.#retries?.refill();
     this.enter(phase, CONTROL_REASONS[control]);
   }
 
-  /** Brings the present phase in line with new settings. */
-  reconfigure(keepCounts: boolean): void {
-    const replaced = keepCounts ? undefined : this.adaptive;
-    if (!keepCounts) this.#policy = createTripPolicy(this);
-    this.admission.use(this.adaptive);
-    this.admission.queue?.wake();
-    replaced?.retire('the policy was changed');
-    this.closeIfProven();
+  usePolicy(policy: TripPolicy): void {
+    this.#policy = policy;
+    policy.entered(this.#phase, false);
   }
 
-  fleet(): FleetLink | undefined {
-    return this.#link ?? this.breaker.sharing?.link(this);
-  }
-
-  useLink(link: FleetLink | undefined): void {
-    this.#link = link;
-  }
-
-  cancelTimer(): void {
-    if (this.#phase.state === 'open') this.#phase.timer?.unsubscribe();
-    this.adaptive?.cancelTimer();
-  }
-
-  /** After eviction: every unsettled call becomes a late one. */
-  retire(): void {
-    this.cancelTimer();
-    this.#phase = RETIRED;
-    this.adaptive?.retire('evicted by maxKeys');
-  }
-
-  private closeIfProven(): void {
+  closeIfProven(): void {
     const phase = this.#phase;
-    if (phase.state !== 'half-open' || phase.successes < this.breaker.settings.halfOpenCalls) {
-      return;
-    }
-    this.#link?.recovering();
+    if (phase.state !== 'half-open' || phase.successes < this.config.settings.halfOpenCalls) return;
+    this.observer?.recovering();
     this.recover(
       phase.successes === 1 ? 'a probe succeeded' : `${phase.successes} probes succeeded`,
     );
   }
 
-  private trip(phase: Phase, reason: string, cause: unknown): void {
-    const interval = openInterval(this, this.#failedProbes, cause);
-    // The user's policy or `openIntervalFor` may have forced the circuit meanwhile.
-    if (this.#phase !== phase) return;
-    this.fleet()?.opening(cause);
-    this.open(interval, reason);
+  /** For good: every call in flight becomes a late one. */
+  stop(): void {
+    this.#timer?.unsubscribe();
+    this.#phase = STOPPED;
+  }
+
+  private describeTally(): string {
+    return describeTally(this.#policy.tally(), this.config.settings);
   }
 
   private enter(phase: Phase, reason: string, recoveredAt?: number): void {
-    const { adaptive, breaker } = this;
     const previous = this.#phase;
-    const { scheduler, closed, events } = breaker.environment;
-    this.cancelTimer();
     this.#phase = phase;
-    const pastLimits = adaptive?.begin(phase, recoveredAt !== undefined);
-    this.admission.begin(adaptive, recoveredAt);
-    if (phase.state === 'half-open') this.#link?.halfOpened();
+    this.#timer?.unsubscribe();
+    this.#timer =
+      phase.state === 'open' && !phase.forced
+        ? this.timers.after(phase.until - this.timers.now(), this.halfOpen.bind(this))
+        : undefined;
+    if (phase.state === 'half-open') this.observer?.halfOpened();
     else this.#reason = reason;
-    if (phase.state === 'closed') {
-      this.#failedProbes = 0;
-      this.#policy.reset();
-    } else if (phase.state === 'open' && !phase.forced && !closed) {
-      phase.timer = scheduler.schedule(() => {
-        if (this.#phase === phase) this.halfOpen();
-      }, phase.until - scheduler.now());
-    }
-    if (phase.state === 'open') this.admission.queue?.turnAllAway('open');
-    // Last, because subscribers may call back in.
-    if (pastLimits === undefined) breaker.phaseChanged(this, previous, reason);
-    else {
-      events.withoutInterruption(() => {
-        breaker.phaseChanged(this, previous, reason);
-        pastLimits.end(phase.state === 'open' ? 'the circuit is open' : reason);
-      });
-    }
+    if (phase.state === 'closed') this.#failedProbes = 0;
+    // Last, because both may run the user's code, which may call back in.
+    this.#policy.entered(phase, recoveredAt !== undefined);
+    this.listener.phaseChanged(previous, reason, recoveredAt);
   }
 }

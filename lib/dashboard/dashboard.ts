@@ -39,13 +39,13 @@ export class Dashboard implements OnModuleInit, OnModuleDestroy {
     const { catalog } = this;
     if (!catalog.has(name)) throw new NotFoundException('There is no such circuit.');
     const breaker = catalog.breaker(name);
-    const machine = key === undefined ? breaker.root : breaker.keys?.peek(key);
-    if (machine === undefined) throw new NotFoundException('The circuit has no such key.');
+    const partition = key === undefined ? breaker.root : breaker.keys?.peek(key);
+    if (partition === undefined) throw new NotFoundException('The circuit has no such key.');
     const line = `${circuitLabel(name, key)}: ${control} from the dashboard, by ${oneLine(client)}`;
     catalog.environment.log.write('warn', line);
-    breaker.command(machine, control);
+    breaker.command(partition, control);
     this.stream.hurry();
-    return takeSnapshot(machine);
+    return takeSnapshot(breaker, partition);
   }
 
   onModuleInit(): void {

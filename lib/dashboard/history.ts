@@ -63,7 +63,7 @@ export class History {
 
   /** A late timer's calls are spread over the time that it missed, so that they make no spike. */
   private record(breaker: Breaker, seconds: number, elapsed: number): void {
-    const snapshot = takeSnapshot(breaker.root);
+    const snapshot = takeSnapshot(breaker, breaker.root);
     const track = this.trackOf(breaker);
     const steady = (value: number): number[] => Array<number>(seconds).fill(value);
     const stretch: Stretch = {};

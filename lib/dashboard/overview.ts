@@ -9,14 +9,16 @@ const KEYS_SHOWN = 10;
 const CIRCUIT_CHANGES = 40;
 const KEY_CHANGES = 20;
 
-function viewOf({ root, keys, settings }: Breaker, commonOptions: OptionTexts): CircuitView {
-  const snapshot = takeSnapshot(root);
-  const openKeys = (root.phase.forced ? [] : (keys?.troubled(KEYS_SHOWN) ?? [])).map((machine) => {
-    const { key = '', state, forced, retryAfterMs, limit } = takeSnapshot(machine);
-    return { key, state, forced, retryAfterMs, limit, reason: machine.reason };
+function viewOf(breaker: Breaker, commonOptions: OptionTexts): CircuitView {
+  const { root, keys, settings } = breaker;
+  const snapshot = takeSnapshot(breaker, root);
+  const troubled = root.machine.phase.forced ? [] : (keys?.troubled(KEYS_SHOWN) ?? []);
+  const openKeys = troubled.map((partition) => {
+    const { key = '', state, forced, retryAfterMs, limit } = takeSnapshot(breaker, partition);
+    return { key, state, forced, retryAfterMs, limit, reason: partition.machine.reason };
   });
   const options = differences(optionTexts(settings), commonOptions);
-  return { ...snapshot, reason: root.reason, openKeys, options };
+  return { ...snapshot, reason: root.machine.reason, openKeys, options };
 }
 
 /** What the page shows. */

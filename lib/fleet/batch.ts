@@ -1,3 +1,4 @@
+import type { Breaker } from '../circuit/breaker.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import { Policy } from '../options/policy.js';
 import { BUCKETS } from './pooling.js';
@@ -16,7 +17,10 @@ export class Batch {
   private earlier = 0;
   private isSucceeding = false;
 
-  constructor(private readonly machine: StateMachine) {
+  constructor(
+    private readonly breaker: Pick<Breaker, 'settings' | 'now'>,
+    private readonly machine: Pick<StateMachine, 'policy'>,
+  ) {
     const { calls, failures } = machine.policy.tally();
     this.successes = Math.max(0, calls - failures);
   }
@@ -38,7 +42,7 @@ export class Batch {
   }
 
   watch(): void {
-    const { policy, window } = this.machine.breaker.settings;
+    const { policy, window } = this.breaker.settings;
     const countsSuccesses =
       policy === Policy.MaxConsecutiveFails ||
       policy === Policy.FailureRate ||
@@ -52,14 +56,14 @@ export class Batch {
 
   /** Gives up waiting for a failure: a window without a job's successes would hold only failures. */
   release(): boolean {
-    if (this.machine.breaker.settings.window !== undefined) this.watching = true;
+    if (this.breaker.settings.window !== undefined) this.watching = true;
     return !this.isEmpty;
   }
 
   take(): Outcomes {
     let { failures, earlier } = this;
     let successes = this.watching ? this.successes : 0;
-    if (this.machine.breaker.settings.window !== undefined) {
+    if (this.breaker.settings.window !== undefined) {
       // What has left this instance's window is too old for the fleet's.
       const tally = this.machine.policy.tally();
       failures = Math.min(failures, tally.failures);
@@ -90,11 +94,11 @@ export class Batch {
    * failures after them, and keep the fleet closed while every instance opens by itself.
    */
   private date(successes: number): Outcomes['dated'] {
-    const { breaker, policy } = this.machine;
+    const { breaker, machine } = this;
     const span = (breaker.settings.window?.duration ?? 0) / BUCKETS;
     const dated: { age: number; calls: number }[] = [];
     let left = successes;
-    for (const bucket of policy.tally().buckets?.toReversed() ?? []) {
+    for (const bucket of machine.policy.tally().buckets?.toReversed() ?? []) {
       const calls = Math.min(left, bucket.calls - bucket.failures);
       if (calls === 0) continue;
       const age = Math.round(breaker.now() - bucket.start);

@@ -1,5 +1,6 @@
+import type { Breaker } from '../circuit/breaker.js';
 import { describeError } from '../circuit/failures/describe-error.js';
-import { openInterval } from '../circuit/open-interval.js';
+import type { Partition } from '../circuit/partition.js';
 import type { Control } from '../circuit/phase.js';
 import type { FleetLink } from '../circuit/sharing.js';
 import type { StateMachine } from '../circuit/state-machine.js';
@@ -19,7 +20,7 @@ export interface LinkHost {
   now(): number;
   queue(link: Link, urgency: Urgency): void;
   /** An operator acted on this instance. */
-  act(machine: StateMachine, control: Control): void;
+  act(partition: Partition, control: Control): void;
 }
 
 /**
@@ -46,12 +47,17 @@ export class Link implements FleetLink {
   private learntDuring = 0;
 
   constructor(
-    readonly machine: StateMachine,
+    private readonly breaker: Breaker,
+    readonly partition: Partition,
     private readonly host: LinkHost,
   ) {
     this.createdAt = host.now();
-    this.batch = new Batch(machine);
+    this.batch = new Batch(breaker, partition.machine);
     this.probes = new ProbeShare(host);
+  }
+
+  private get machine(): StateMachine {
+    return this.partition.machine;
   }
 
   get awaitsProbeSlot(): boolean {
@@ -70,17 +76,17 @@ export class Link implements FleetLink {
   }
 
   failed(cause: unknown): void {
-    if (!reportsTripsOnly(this.machine.breaker.settings)) this.report(cause, 'soon');
+    if (!reportsTripsOnly(this.breaker.settings)) this.report(cause, 'soon');
   }
 
   opening(cause: unknown): void {
-    const { phase, breaker } = this.machine;
+    const { phase } = this.machine;
     this.hasJustFailed = true;
     if (this.fleet === 'open') this.proposesOpening = true;
     else {
       this.movedAlone = true;
       this.looksLeft = LOOKS_AFTER_OPENING;
-      if (phase.state !== 'closed' || reportsTripsOnly(breaker.settings)) {
+      if (phase.state !== 'closed' || reportsTripsOnly(this.breaker.settings)) {
         this.report(cause, 'now');
       }
     }
@@ -89,7 +95,7 @@ export class Link implements FleetLink {
 
   halfOpened(): void {
     // Otherwise the one instance that cannot reach the dependency would win slot after slot.
-    const givesWay = this.hasJustFailed && this.machine.breaker.settings.picksIntervals;
+    const givesWay = this.hasJustFailed && this.breaker.settings.picksIntervals;
     this.hasJustFailed = false;
     this.probes = new ProbeShare(this.host, !givesWay);
     if (this.fleet === 'open') this.host.queue(this, 'now');
@@ -97,7 +103,7 @@ export class Link implements FleetLink {
 
   probeLimit(): number {
     const isLeased = this.fleet === 'open' && this.host.isConnected;
-    return isLeased ? this.probes.allowance : this.machine.breaker.settings.halfOpenCalls;
+    return isLeased ? this.probes.allowance : this.breaker.settings.halfOpenCalls;
   }
 
   probeChanged(change: 'wanted' | 'started' | 'expired' | 'settled'): void {
@@ -120,7 +126,7 @@ export class Link implements FleetLink {
   }
 
   controlled(control: Control): void {
-    this.host.act(this.machine, control);
+    this.host.act(this.partition, control);
   }
 
   /** Forgets what the machine had to tell, as it starts on a new state. */
@@ -147,7 +153,7 @@ export class Link implements FleetLink {
   nextOperation(): LinkOperation | undefined {
     const news = this.nextNews() ?? (this.wantsRecord ? { type: 'read' } : undefined);
     this.wantsRecord = false;
-    return news && { ...news, key: this.machine.key, generation: this.generation };
+    return news && { ...news, key: this.partition.key, generation: this.generation };
   }
 
   answered(operation: LinkOperation, result: OperationResult, request: number): void {
@@ -172,7 +178,7 @@ export class Link implements FleetLink {
     // An older record is stale news, unless the store itself has gone back.
     if (record.generation < this.generation && request <= this.learntDuring) return;
     if (record.generation !== this.generation) this.adopt(record);
-    this.probes.limitTo(this.machine.breaker.settings.halfOpenCalls - record.othersProbes);
+    this.probes.limitTo(this.breaker.settings.halfOpenCalls - record.othersProbes);
     if (record.watch === this.watch) return;
     this.watch = record.watch;
     if (record.watch !== 0) this.batch.watch();
@@ -186,8 +192,8 @@ export class Link implements FleetLink {
   }
 
   private nextNews(): News | undefined {
-    const { machine, proposesOpening } = this;
-    const { phase, breaker, failedProbes, reason } = machine;
+    const { breaker, machine, proposesOpening } = this;
+    const { phase, failedProbes, reason } = machine;
     const limit = breaker.settings.halfOpenCalls;
     this.proposesOpening = false;
     if (proposesOpening && phase.state === 'open' && !phase.forced) {
@@ -207,15 +213,14 @@ export class Link implements FleetLink {
     }
     if (this.batch.isEmpty && !this.movedAlone) return undefined;
     this.movedAlone = false;
-    return toReport(this.batch.take(), machine);
+    return toReport(this.batch.take(), machine, breaker.settings, breaker.now());
   }
 
   private judge(pool: Pool, record: FleetRecord): void {
-    const { machine, lastFailure } = this;
-    const { breaker } = machine;
+    const { breaker, machine, lastFailure } = this;
     if (this.batch.isEmpty) this.lastFailure = undefined;
     const verdict = judgePool(pool, breaker.settings);
-    if (verdict === undefined && !judgeLoners(pool, machine)) {
+    if (verdict === undefined && !judgeLoners(pool, machine, breaker.settings)) {
       const isHealthy =
         record.watchRemaining <= 0 && tallyOf(pool, breaker.settings).failures === 0;
       if (isHealthy && this.batch.isEmpty) this.batch.watching = false;
@@ -226,7 +231,7 @@ export class Link implements FleetLink {
     this.host.queue(this, 'now');
     if (verdict === undefined || machine.phase.state === 'open' || machine.phase.forced) return;
     const last = lastFailure === undefined ? '' : `, last: ${describeError(lastFailure)}`;
-    machine.open(openInterval(machine, 0, lastFailure), verdict + last);
+    machine.open(machine.intervalAfter(0, lastFailure), verdict + last);
   }
 
   /**
@@ -234,16 +239,16 @@ export class Link implements FleetLink {
    * a moment later, as its successes leave the time window.
    */
   private lookAgain(): void {
-    const { phase, breaker, failedProbes } = this.machine;
-    if (phase.state !== 'open' || failedProbes > 0 || !breaker.settings.window?.duration) return;
+    const { phase, failedProbes } = this.machine;
+    if (phase.state !== 'open' || failedProbes > 0 || !this.breaker.settings.window?.duration)
+      return;
     if (this.looksLeft-- <= 0) return;
     this.movedAlone = true;
     this.host.queue(this, 'later');
   }
 
   private adopt(record: FleetRecord): void {
-    const { machine, host } = this;
-    const { breaker } = machine;
+    const { breaker, machine, host } = this;
     const wentBack = record.generation < this.generation;
     // A closing from before this link came before the machine's own outcomes, and must not clear them.
     const horizon = this.generation === 0 ? host.now() - this.createdAt : Infinity;
@@ -253,7 +258,7 @@ export class Link implements FleetLink {
     this.learntDuring = host.requests;
     if (record.forced) return;
     // It was forced while it was not shared.
-    if (machine.phase.forced) breaker.applyControl(machine, 'reset');
+    if (machine.phase.forced) breaker.applyControl(this.partition, 'reset');
 
     if (record.isOpen) {
       if (wentBack && machine.phase.state === 'closed') this.offerAgain('recovered');
@@ -279,7 +284,7 @@ export class Link implements FleetLink {
   private open(record: FleetRecord): void {
     const { machine } = this;
     this.restart('open');
-    machine.breaker.environment.events.withoutInterruption(() => {
+    this.breaker.environment.events.withoutInterruption(() => {
       machine.open(Math.max(0, record.remaining), record.reason, record.failedProbes);
       // With no time left, the fleet is half-open already.
       machine.current();

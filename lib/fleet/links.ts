@@ -1,5 +1,5 @@
 import type { Breaker } from '../circuit/breaker.js';
-import type { StateMachine } from '../circuit/state-machine.js';
+import type { Partition } from '../circuit/partition.js';
 import { Link, type LinkHost } from './link.js';
 import type { FleetRecord, LinkOperation } from './protocol.js';
 
@@ -9,7 +9,7 @@ export type Sent = readonly (readonly [Link, LinkOperation])[];
 
 /** The links of one circuit and its keys, and the queue of those that have news. */
 export class Links {
-  private readonly all = new Map<StateMachine, Link>();
+  private readonly all = new Map<Partition, Link>();
   private readonly waiting = new Set<Link>();
   private readonly root: Link;
 
@@ -28,11 +28,11 @@ export class Links {
     return this.all.values();
   }
 
-  of(machine: StateMachine): Link {
-    let link = this.all.get(machine);
+  of(partition: Partition): Link {
+    let link = this.all.get(partition);
     if (link === undefined) {
-      this.all.set(machine, (link = new Link(machine, this.host)));
-      machine.useLink(link);
+      this.all.set(partition, (link = new Link(this.breaker, partition, this.host)));
+      partition.machine.observer = link;
     }
     return link;
   }
@@ -42,25 +42,25 @@ export class Links {
     if (key === undefined) return this.root;
     const { breaker } = this;
     const isNews = isOpen || forced || watch !== 0;
-    const machine = breaker.keys?.peek(key) ?? (isNews ? breaker.machine(key) : undefined);
-    return machine && (isNews || machine.link) ? this.of(machine) : undefined;
+    const partition = breaker.keys?.peek(key) ?? (isNews ? breaker.partition(key) : undefined);
+    return partition && (isNews || partition.machine.observer) ? this.of(partition) : undefined;
   }
 
   holds(link: Link): boolean {
-    return this.all.get(link.machine) === link;
+    return this.all.get(link.partition) === link;
   }
 
-  drop(machine: StateMachine): void {
-    const link = this.all.get(machine);
+  drop(partition: Partition): void {
+    const link = this.all.get(partition);
     if (link) this.waiting.delete(link);
-    this.all.delete(machine);
-    machine.useLink(undefined);
+    this.all.delete(partition);
+    partition.machine.observer = undefined;
   }
 
   /** An action on the whole circuit replaces whatever its keys had. */
   dropKeys(): void {
-    for (const machine of this.all.keys()) {
-      if (machine.key !== undefined) this.drop(machine);
+    for (const partition of this.all.keys()) {
+      if (partition.key !== undefined) this.drop(partition);
     }
   }
 
@@ -68,14 +68,14 @@ export class Links {
     const { keys, settings } = this.breaker;
     // A job has few keys. A server's many healthy ones are not worth a slow exit.
     if (keys && settings.window && keys.size <= FEW_KEYS) {
-      for (const machine of keys.machines()) this.of(machine);
+      for (const partition of keys.partitions()) this.of(partition);
     }
     for (const link of this.all.values()) link.sayGoodbye();
   }
 
-  /** The machines tell their links nothing more. What those hold can still be taken. */
+  /** The partitions tell their links nothing more. What those hold can still be taken. */
   detach(): void {
-    for (const machine of this.all.keys()) machine.useLink(undefined);
+    for (const partition of this.all.keys()) partition.machine.observer = undefined;
   }
 
   queue(link: Link): void {
@@ -88,7 +88,7 @@ export class Links {
     for (const links of [this.waiting.has(this.root) ? [this.root] : [], this.waiting]) {
       for (const link of links) {
         if (sent.length >= most) return sent;
-        if (mustWait(link.machine.key)) continue;
+        if (mustWait(link.partition.key)) continue;
         this.waiting.delete(link);
         link.queued = false;
         const operation = link.nextOperation();

@@ -1,6 +1,6 @@
 import type { Breaker } from '../circuit/breaker.js';
 import { type Control, forcedBy } from '../circuit/phase.js';
-import type { StateMachine } from '../circuit/state-machine.js';
+import type { Partition } from '../circuit/partition.js';
 
 /** Another instance's action, as this one is to carry it out. */
 export interface Order {
@@ -12,32 +12,33 @@ export interface Order {
   readonly later: ReadonlyMap<string, Control> | undefined;
 }
 
-/** `restart` hears of each machine before it is moved. */
+/** `restart` hears of each partition before it is moved. */
 export function obey(
   breaker: Breaker,
   { key, control, isOld, later }: Order,
-  restart: (machine: StateMachine) => void,
+  restart: (partition: Partition) => void,
 ): void {
-  const wasForced = breaker.root.phase.forced;
-  const move = (machine: StateMachine | undefined, to: Control): void => {
-    if (machine === undefined || (to === 'reset' && isOld && !machine.phase.forced)) return;
-    restart(machine);
-    machine.control(to);
+  const wasForced = breaker.root.machine.phase.forced;
+  const move = (partition: Partition | undefined, to: Control): void => {
+    if (partition === undefined || (to === 'reset' && isOld && !partition.machine.phase.forced))
+      return;
+    restart(partition);
+    partition.control(to);
   };
   breaker.environment.events.withoutInterruption(() => {
     if (key !== undefined) {
       if (wasForced) return;
-      move(control === 'reset' ? breaker.keys?.peek(key) : breaker.machine(key), control);
+      move(control === 'reset' ? breaker.keys?.peek(key) : breaker.partition(key), control);
       return;
     }
     const kept = control === 'reset' ? later : undefined;
-    for (const machine of breaker.machines()) {
-      const isKept = machine.key !== undefined && kept?.has(machine.key) === true;
-      if (!isKept || wasForced) move(machine, control);
+    for (const partition of breaker.partitions()) {
+      const isKept = partition.key !== undefined && kept?.has(partition.key) === true;
+      if (!isKept || wasForced) move(partition, control);
     }
     for (const [name, own] of kept ?? []) {
-      const machine = own === 'reset' ? undefined : breaker.machine(name);
-      if (machine && forcedBy(machine.phase) !== own) move(machine, own);
+      const partition = own === 'reset' ? undefined : breaker.partition(name);
+      if (partition && forcedBy(partition.machine.phase) !== own) move(partition, own);
     }
   });
 }

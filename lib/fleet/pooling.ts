@@ -19,10 +19,11 @@ export function reportsTripsOnly({ policy }: Settings): boolean {
 
 export function toReport(
   outcomes: Outcomes,
-  { phase, breaker, failedProbes }: StateMachine,
+  { phase, failedProbes }: StateMachine,
+  { policy, window, quorum }: Settings,
+  now: number,
 ): ReportOperation {
-  const { policy, window, quorum } = breaker.settings;
-  const openFor = phase.state === 'open' ? Math.max(0, Math.ceil(phase.until - breaker.now())) : 0;
+  const openFor = phase.state === 'open' ? Math.max(0, Math.ceil(phase.until - now)) : 0;
   const kind = typeof policy === 'function' ? 'custom' : policy;
   return {
     type: 'report',
@@ -81,8 +82,11 @@ export function judgePool(pool: Pool, settings: Settings): string | undefined {
  * Whether instances that each opened for themselves should become one open fleet. Their pool may
  * never meet the policy: it keeps its old successes, and gains only a failure for each probe.
  */
-export function judgeLoners(pool: Pool, { phase, breaker, failedProbes }: StateMachine): boolean {
-  const { quorum, openInterval } = breaker.settings;
+export function judgeLoners(
+  pool: Pool,
+  { phase, failedProbes }: StateMachine,
+  { quorum, openInterval }: Settings,
+): boolean {
   if (phase.state !== 'open' || failedProbes === 0 || pool.failingAlone < quorum) return false;
   // Half an interval, since calls that began before the outage still succeed at its start.
   return pool.quietFor >= Math.max(openInterval / 2, SUCCESSES_LAG_MS + 2 * pool.turnWait);

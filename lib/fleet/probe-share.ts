@@ -1,5 +1,5 @@
 import type { HalfOpenPhase } from '../circuit/phase.js';
-import type { Clock } from '../circuit/policies/tally.js';
+import type { Clock } from '../circuit/time/clock.js';
 import type { ProbeOperation } from './protocol.js';
 
 /** Refused calls ask for a slot at most this often. */

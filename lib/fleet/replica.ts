@@ -1,6 +1,6 @@
 import type { Breaker } from '../circuit/breaker.js';
 import type { Control } from '../circuit/phase.js';
-import type { StateMachine } from '../circuit/state-machine.js';
+import type { Partition } from '../circuit/partition.js';
 import { History } from './history.js';
 import { Ledger, type LedgerHost } from './ledger.js';
 import type { Link, LinkHost } from './link.js';
@@ -77,7 +77,7 @@ export class Replica implements LinkHost, LedgerHost {
   get isPrecious(): boolean {
     const { root, keys } = this.breaker;
     const hasOpenKeys = keys !== undefined && keys.size > keys.byState.closed;
-    return root.phase.state !== 'closed' || hasOpenKeys || this.ledger.hasForces;
+    return root.machine.phase.state !== 'closed' || hasOpenKeys || this.ledger.hasForces;
   }
 
   /** Nothing but a poll can be sent before the store's clock has been read. */
@@ -95,19 +95,19 @@ export class Replica implements LinkHost, LedgerHost {
     this.host.hasNews(urgency);
   }
 
-  act(machine: StateMachine, control: Control): void {
-    this.links.of(machine).restart();
-    if (machine.key === undefined) this.links.dropKeys();
-    this.ledger.make(machine.key, control);
+  act(partition: Partition, control: Control): void {
+    this.links.of(partition).restart();
+    if (partition.key === undefined) this.links.dropKeys();
+    this.ledger.make(partition.key, control);
     this.host.hasAction();
   }
 
   adopted(key: string | undefined, { control, at }: Action): void {
     const isOld = at < this.clock.timeAt(this.createdAt);
     const later = key === undefined ? this.ledger.onKeys() : undefined;
-    obey(this.breaker, { key, control, isOld, later }, (machine) => {
-      if (machine.key === key) this.links.of(machine).restart();
-      else this.links.drop(machine);
+    obey(this.breaker, { key, control, isOld, later }, (partition) => {
+      if (partition.key === key) this.links.of(partition).restart();
+      else this.links.drop(partition);
     });
   }
 
@@ -180,7 +180,7 @@ export class Replica implements LinkHost, LedgerHost {
   private accepts(record: FleetRecord, request: number): boolean {
     this.history.heard(record);
     const holds = this.ledger.hear(record, request);
-    return holds && (record.key === undefined || !this.breaker.root.phase.forced);
+    return holds && (record.key === undefined || !this.breaker.root.machine.phase.forced);
   }
 
   private receive(record: FleetRecord, request: number): void {

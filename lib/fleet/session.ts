@@ -34,9 +34,7 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
   }
 
   add(breaker: Breaker): void {
-    breaker.onReconfigured = (): void => {
-      this.follow(breaker);
-    };
+    breaker.listen({ reconfigured: this.follow.bind(this, breaker) });
     this.follow(breaker);
   }
 

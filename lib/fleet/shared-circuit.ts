@@ -1,7 +1,7 @@
 import type { Breaker } from '../circuit/breaker.js';
 import type { Control } from '../circuit/phase.js';
 import type { FleetLink, Sharing } from '../circuit/sharing.js';
-import type { StateMachine } from '../circuit/state-machine.js';
+import type { Partition } from '../circuit/partition.js';
 import type { FleetLog } from './fleet-log.js';
 import type { Link } from './link.js';
 import { Pacer, type Urgency } from './pacer.js';
@@ -50,7 +50,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   ) {
     this.address = { name: breaker.name, observing: breaker.settings.observeOnly };
     this.pacer = new Pacer(host.runtime, this.send.bind(this));
-    breaker.sharing = this;
+    breaker.share(this);
     this.replica = new Replica(breaker, this);
     this.poll();
     this.scheduleRetry();
@@ -68,12 +68,12 @@ export class SharedCircuit implements Sharing, ReplicaHost {
     return this.host.runtime.now();
   }
 
-  link(machine: StateMachine): FleetLink {
-    return this.replica.links.of(machine);
+  link(partition: Partition): FleetLink {
+    return this.replica.links.of(partition);
   }
 
-  unlink(machine: StateMachine): void {
-    this.replica.links.drop(machine);
+  unlink(partition: Partition): void {
+    this.replica.links.drop(partition);
   }
 
   hasNews(urgency: Urgency): void {
@@ -155,7 +155,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
     const { replica, host } = this;
     const canSend = this.stage === 'sharing' && this.isConnected && host.transport.isReady;
     this.stop('gone');
-    this.breaker.sharing = undefined;
+    this.breaker.share(undefined);
     replica.links.detach();
     const letter = canSend && replica.write({ actions: true, news: true, poll: false });
     if (letter) void this.post(letter, undefined);

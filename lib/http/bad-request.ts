@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { isAsyncIterable, isByteStream } from '../calls/kinds/shapes.js';
-import { isCausedBy } from '../circuit/causes.js';
+import { isCausedBy } from '../circuit/failures/causes.js';
 import { field, fieldAt } from '../circuit/failures/shapes.js';
 
 const CODES = new Set<unknown>([

@@ -1,4 +1,4 @@
-import { asSignal } from '../calls/call-signal.js';
+import { asSignal } from '../calls/signals/call-signal.js';
 import { has } from '../calls/kinds/shapes.js';
 import { field } from '../circuit/failures/shapes.js';
 import { watchedUpload } from './bad-request.js';

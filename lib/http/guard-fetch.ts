@@ -1,4 +1,4 @@
-import { abortReason } from '../calls/call-signal.js';
+import { abortReason } from '../calls/signals/call-signal.js';
 import type { Circuit } from '../calls/circuit.js';
 import { CircuitHandle } from '../calls/circuit-handle.js';
 import { closeBody } from '../calls/discard/close.js';

@@ -1,9 +1,9 @@
 import { types } from 'node:util';
 import { Call } from '../calls/call.js';
-import { timeLimitOf } from '../calls/call-timeout.js';
-import { attemptAsPromise } from '../calls/kinds/promise.js';
+import { startAsPromise } from '../calls/kinds/promise.js';
 import { isByteStream } from '../calls/kinds/shapes.js';
-import { createPlan, type Plan } from '../calls/plan.js';
+import { MethodPipeline } from '../calls/pipeline.js';
+import { createPlan } from '../calls/plan.js';
 import type { Breaker } from '../circuit/breaker.js';
 import { isFailureStatus } from '../circuit/failures/http-failure.js';
 import { isBadRequest } from './bad-request.js';
@@ -24,9 +24,9 @@ function canBeSentAgain(body: unknown): boolean {
   return !('pipe' in body) && ['Blob', 'File', 'FormData', 'URLSearchParams'].includes(String(tag));
 }
 
-function start(call: Call): Promise<unknown> {
+function send(call: Call): Promise<unknown> {
   const exchange = call.self as Exchange;
-  const signal = timeLimitOf(call) === undefined ? undefined : call.signal;
+  const signal = call.timeLimit && call.signal;
   const mayRepeat = (call.attempt?.number ?? 1) < (call.plan.retry?.attempts ?? 1);
   return Promise.resolve(exchange.send(signal, mayRepeat)).then((response) => {
     // Ends the call uncounted, as after a mistake. The caller still gets the response.
@@ -42,8 +42,8 @@ function isMistake(error: unknown, self: unknown): boolean {
 
 /** Takes one client's requests through a circuit. */
 export class HttpGuard {
-  private readonly once: Plan;
-  private readonly retried: Plan;
+  private readonly once: MethodPipeline;
+  private readonly retried: MethodPipeline;
 
   constructor(
     readonly breaker: Breaker,
@@ -60,33 +60,36 @@ export class HttpGuard {
     };
     const common = {
       label,
-      entrance: { running: 0 },
+      site: { inFlight: 0 },
       signalIndex: 0,
       key: key === false && handleKey === undefined ? undefined : keyOf,
       timeout,
       isFailureResult: isFailureStatus,
       isMistake,
-      start,
-      attempt: attemptAsPromise,
     };
-    this.once = createPlan(breaker, common);
+    this.once = new MethodPipeline(createPlan(breaker, common), send, startAsPromise);
+    this.once.plan.nesting.register(this);
     // A method's rule gets its instance as `this`. Here that would be the exchange.
     const rules = retry && { ...retry, if: retry.if?.bind(undefined) };
-    this.retried = createPlan(breaker, { ...common, retry: rules });
+    this.retried = new MethodPipeline(
+      createPlan(breaker, { ...common, retry: rules }),
+      send,
+      startAsPromise,
+    );
   }
 
   send(exchange: Exchange): Promise<unknown> {
     const { callerSignal, body } = exchange;
-    const plan = this.isRepeatable(exchange) ? this.retried : this.once;
+    const pipeline = this.isRepeatable(exchange) ? this.retried : this.once;
     // As an argument, a stream has its errors heard for as long as the client cannot hear them.
     const call = new Call(
-      plan,
+      pipeline,
       exchange,
       isByteStream(body) ? [callerSignal, body] : [callerSignal],
     );
-    const answer = attemptAsPromise(call);
+    const answer = startAsPromise(call);
     // Still in the caller's turn, so nothing has been reused yet.
-    if (call.isQueued) exchange.keep();
+    if (call.state === 'queued') exchange.keep();
     return answer;
   }
 
@@ -96,6 +99,6 @@ export class HttpGuard {
     const request = exchange.describe(typeof idempotent === 'function');
     if (request === undefined) return false;
     if (typeof idempotent !== 'function') return idempotent ?? IDEMPOTENT.has(request.method);
-    return this.breaker.permits('idempotent', () => idempotent(request));
+    return this.breaker.callbacks.test('idempotent', () => idempotent(request), false) ?? false;
   }
 }

@@ -13,7 +13,7 @@ const CAUSES: readonly CircuitLimit['cause'][] = ['latency', 'errors', 'recovery
 
 /** Always there for an adaptive circuit: a series that vanishes keeps its last value in some stores. */
 function limitFigure(figure: 'concurrency' | 'rate'): Measure['read'] {
-  return ({ root: { adaptive } }) => (adaptive ? [[adaptive.limit?.[figure] ?? 0, {}]] : []);
+  return ({ root }) => (root.machine.policy.limit ? [[root.limit?.[figure] ?? 0, {}]] : []);
 }
 
 /** What every integration reports. It is read when collected, so calls pay nothing for it. */
@@ -22,7 +22,7 @@ export const MEASURES = {
     help: "1 for the circuit's present state, 0 for the others.",
     labels: ['state'],
     read: ({ root }) => {
-      const present = root.current().state;
+      const present = root.machine.current().state;
       return STATES.map((state) => [Number(state === present), { state }]);
     },
   },
@@ -52,8 +52,8 @@ export const MEASURES = {
     help: '1 while an adaptive circuit is limiting calls for this cause, and 1 for each key that is.',
     labels: ['cause'],
     read: ({ root, keys }) => {
-      if (root.adaptive === undefined) return [];
-      const causes = [root, ...(keys?.limited ?? [])].map(({ adaptive }) => adaptive?.limit?.cause);
+      if (root.machine.policy.limit === undefined) return [];
+      const causes = [root, ...(keys?.limited ?? [])].map(({ limit }) => limit?.cause);
       return CAUSES.map((cause) => [causes.filter((each) => each === cause).length, { cause }]);
     },
   },
@@ -84,7 +84,8 @@ export const MEASURES = {
     help: 'Calls that are waiting for a slot, those of all keys included.',
     labels: [],
     // Calls may still be waiting in a queue that has just been turned off.
-    read: ({ settings, queued }) => (settings.maxQueued > 0 || queued > 0 ? [[queued, {}]] : []),
+    read: ({ settings, root: { queued } }) =>
+      settings.maxQueued > 0 || queued > 0 ? [[queued, {}]] : [],
   },
   store: {
     help: '1 while a shared circuit reaches its store, else 0.',

@@ -118,7 +118,7 @@ export class Catalog extends CircuitRegistry {
       return;
     }
     entry.own = own;
-    entry.breaker?.setLayers(own, this.#defaults);
+    entry.breaker?.setLayers({ own });
     this.#shareIfDefined(entry);
   }
 
@@ -126,7 +126,7 @@ export class Catalog extends CircuitRegistry {
   useRoot({ defaults = {}, circuits = [], ...environment }: RootSettings): void {
     this.#environment.use(environment);
     this.#defaults = defaults;
-    for (const breaker of this.#made()) breaker.setLayers(breaker.own, defaults);
+    for (const breaker of this.#made()) breaker.setLayers({ defaults });
     for (const definition of circuits) this.define(definition);
   }
 
@@ -137,7 +137,6 @@ export class Catalog extends CircuitRegistry {
 
   close(): void {
     this.#environment.close();
-    for (const breaker of this.#made()) breaker.cancelTimers();
   }
 
   /** Options that are still to come may say `shared: false`. */

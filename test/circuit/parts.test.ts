@@ -1,9 +1,10 @@
 import { describe, expect, it, vi } from 'vitest';
 import { CircuitHandle } from '../../lib/calls/circuit-handle.js';
-import { WaitGraph } from '../../lib/circuit/admission/wait-graph.js';
-import { Nesting } from '../../lib/circuit/nesting/nesting.js';
-import { Scope } from '../../lib/circuit/nesting/scope.js';
-import { Permit } from '../../lib/circuit/permit.js';
+import { Context } from '../../lib/calls/context.js';
+import { Nesting } from '../../lib/calls/nesting/nesting.js';
+import { Queue } from '../../lib/circuit/bulkhead/queue.js';
+import { SlotCount } from '../../lib/circuit/bulkhead/slot.js';
+import { permitOf } from '../../lib/circuit/phase.js';
 import { boom, circuitWith, drive, halfOpenCircuit } from '../support/circuit.js';
 import { settle } from '../support/time.js';
 
@@ -22,7 +23,7 @@ describe('the keys in trouble', () => {
     for (const key of ['well', 'limited', 'also limited']) await drive(circuit.for(key)).succeed();
     for (const key of ['open', 'also open']) circuit.for(key).forceOpen();
     for (const key of ['limited', 'also limited']) {
-      breaker.machine(key).recover('');
+      breaker.partition(key).machine.recover('');
       for (let call = 0; call < 3; call++) drive(circuit.for(key)).start();
     }
     const troubled = (most) => breaker.keys!.troubled(most).map(({ key }) => key);
@@ -50,7 +51,7 @@ describe('the fleet', () => {
       opening: vi.fn(),
       halfOpened: vi.fn(),
     };
-    breakerOf(story.circuit).root.useLink(link as any);
+    breakerOf(story.circuit).root.machine.observer = link as any;
     return { ...story, link };
   }
 
@@ -66,9 +67,9 @@ describe('the fleet', () => {
 
   it('hears of an opening, and of no probe that is only a guest or is of an earlier time', async () => {
     const { link, circuit, fail } = await linked();
-    const { root } = breakerOf(circuit);
-    root.release(new Permit(root, root.phase, 'guest'));
-    root.release(new Permit(root, { ...root.phase }, 'probe'));
+    const { machine } = breakerOf(circuit).root;
+    machine.release(permitOf(machine.phase, 'guest'));
+    machine.release(permitOf({ ...machine.phase }, 'probe'));
     expect(link.probeChanged).not.toHaveBeenCalled();
     await fail();
     expect(link.opening).toHaveBeenCalledExactlyOnceWith(boom);
@@ -76,29 +77,32 @@ describe('the fleet', () => {
 
   it('starts the ramp-up from when it recovered', () => {
     const { circuit } = circuitWith({ rampUp: '10s' });
-    breakerOf(circuit).root.recover('', 9000);
+    breakerOf(circuit).root.machine.recover('', 9000);
     expect(circuit.snapshot().rampUpPercent).toBeGreaterThan(70);
   });
 });
 
-describe('a call with no async context', () => {
-  const machine: any = {};
-  const [outer, inner, other] = [{ running: 0 }, { running: 0 }, { running: 0 }];
+describe('a call that is not traced', () => {
+  const partition: any = {};
+  const [outer, inner, other] = [{ inFlight: 0 }, { inFlight: 0 }, { inFlight: 0 }];
   function afterFailure(before?: (nesting: Nesting) => void) {
-    const nesting = new Nesting();
+    const nesting = new Nesting({} as any);
     nesting.noteStart(inner);
-    inner.running = 0;
+    inner.inFlight = 0;
     before?.(nesting);
-    nesting.noteFailure(inner, machine, boom);
+    nesting.noteFailure(inner, partition, boom);
     return nesting;
   }
 
   it('passes on only that very failure, of another method that started last', () => {
-    expect(afterFailure().followsFailure(outer, machine, boom)).toBe(true);
-    expect(afterFailure().followsFailure(outer, machine, new Error())).toBe(false);
-    expect(afterFailure().followsFailure(inner, machine, boom)).toBe(false);
+    expect(afterFailure().followsFailure(outer, partition, boom)).toBe(true);
+    expect(afterFailure().followsFailure(outer, partition, new Error())).toBe(false);
+    expect(afterFailure().followsFailure(inner, partition, boom)).toBe(false);
     const overtaken = afterFailure((nesting) => nesting.noteStart(other));
-    expect([overtaken.followsFailure(outer, machine, boom), overtaken.wanted]).toEqual([false, 0]);
+    expect([overtaken.followsFailure(outer, partition, boom), overtaken.wanted]).toEqual([
+      false,
+      0,
+    ]);
   });
 
   it('hears of no failure from an earlier turn', async () => {
@@ -109,73 +113,76 @@ describe('a call with no async context', () => {
 });
 
 describe('the calls around a call', () => {
-  function scopes() {
-    const { circuit } = circuitWith();
-    const breaker = breakerOf(circuit);
-    const open = (outer?: Scope, machine = breaker.root) => {
-      const permit = new Permit(machine, machine.phase, 'free');
-      return new Scope(permit).open(permit, outer);
+  function nest() {
+    const breaker = breakerOf(circuitWith().circuit);
+    const nesting = Nesting.of(breaker);
+    const join = (outer?: Context, partition = breaker.root, context = new Context()) => {
+      // For this call alone.
+      nesting.wanted ||= 1;
+      nesting.join(context, partition, permitOf(partition.machine.phase, 'free'), outer);
+      return context;
     };
-    return { circuit, breaker, open };
+    return { breaker, nesting, join, leave: (context) => nesting.leave(context, 'ended') };
   }
 
   it('lose their context when their own key lets every call pass, and no others do', () => {
-    const { breaker, open } = scopes();
-    const [own, others] = [open(), open(undefined, breaker.machine('key'))];
-    breaker.nesting.noteFreePass(breaker.root);
+    const { breaker, nesting, join, leave } = nest();
+    const [own, others] = [join(), join(undefined, breaker.partition('key'))];
+    nesting.allPass(breaker.root);
     expect([own.isOpen, others.isOpen]).toEqual([false, true]);
-    others.close();
+    leave(others);
   });
 
-  it('are those still running, and give no pass that any caller would not get', () => {
-    const { open } = scopes();
-    const outer = open();
-    const inner = outer.inside(() => open(outer), undefined);
-    outer.close();
-    expect(inner.inside(() => Scope.allCurrent(), undefined)).toEqual([inner]);
-    expect(inner.pass).toBeUndefined();
-    inner.close();
+  it('are those still in flight, and give no pass that any caller would not get', () => {
+    const { join, leave } = nest();
+    const outer = join();
+    const inner = join(outer);
+    leave(outer);
+    const current = inner.inside(() => Context.current(), undefined);
+    expect([current === inner, inner.find((each) => each !== inner)]).toEqual([true, undefined]);
+    expect(inner.scope!.pass).toBeUndefined();
+    leave(inner);
   });
 
   it('give the policy their inner successes ten at a time', () => {
-    const { breaker, open } = scopes();
+    const { breaker, join, leave } = nest();
     const credit = vi.spyOn(breaker.root, 'credit');
-    const outer = open();
+    const outer = join();
     const credited = Array.from({ length: 10 }, () => {
-      const inner = open(outer);
-      inner.close();
-      inner.settle('succeeded', false, undefined);
+      const inner = join(outer);
+      leave(inner);
+      inner.scope!.settle('succeeded', false, undefined);
       return credit.mock.calls.length;
     });
     expect(credited.slice(8)).toEqual([0, 10]);
-    outer.close();
+    leave(outer);
   });
 
   it('do not include a stream that is subscribed to by its own work', () => {
-    const { breaker, open } = scopes();
-    const stream = open();
-    const work = stream.inside(() => open(stream), undefined);
-    stream.suspend();
-    work.inside(() => stream.open(new Permit(breaker.root, undefined, 'free'), work), undefined);
-    expect([stream.enclosing, work.repeats('succeeded')]).toEqual([undefined, false]);
-    for (const scope of [stream, work]) scope.close();
+    const { breaker, nesting, join, leave } = nest();
+    const stream = join();
+    const work = join(stream);
+    nesting.leave(stream, 'suspended');
+    join(work, breaker.root, stream);
+    expect([stream.parent, work.scope!.repeats('succeeded')]).toEqual([undefined, false]);
+    [stream, work].forEach(leave);
   });
 });
 
 it('forgets a wait between two queues once it is over', () => {
-  const [first, second] = [new WaitGraph(), new WaitGraph()];
-  first.noteWait(second, 1);
-  expect(first.leadsTo([second])).toBe(true);
-  first.noteWait(second, -1);
-  expect(first.leadsTo([second])).toBe(false);
+  const [first, second] = [1, 2].map(() => new Queue(new SlotCount({} as any), vi.fn()));
+  const place = second.join({} as any, undefined, [first]);
+  expect(first.wouldDeadlock([second])).toBe(true);
+  second.leave(place);
+  expect(first.wouldDeadlock([second])).toBe(false);
 });
 
 it('shares one timer among equal timeouts, and keeps none that is idle', () => {
-  const breaker = breakerOf(circuitWith().circuit);
-  const [idle, busy] = [breaker.deadlinesFor(1, true), breaker.deadlinesFor(1, true)];
-  expect(idle).toBe(busy);
-  const used = breaker.deadlinesFor(2, true);
-  used.add({ deadline: 2, expire: vi.fn(), previous: undefined, next: undefined });
-  expect(breaker.deadlinesFor(1, true)).not.toBe(idle);
-  expect(breaker.deadlinesFor(2, true)).toBe(used);
+  const { timers } = breakerOf(circuitWith().circuit);
+  const idle = timers.of(1);
+  expect(timers.of(1)).toBe(idle);
+  const used = timers.of(2);
+  used.add({} as any, 2);
+  expect(timers.of(1)).not.toBe(idle);
+  expect(timers.of(2)).toBe(used);
 });

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { createCircuit } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
-import { SystemScheduler } from '../../lib/circuit/scheduler.js';
+import { SystemScheduler } from '../../lib/circuit/time/scheduler.js';
 import { collect, drive } from '../support/circuit.js';
 import { PATIENCE_MS } from '../support/patience.js';
 

@@ -4,8 +4,9 @@ export default {
   appendPlugins: ['./test/mutation/sample.js'],
   checkers: process.env.SAMPLE ? ['sample'] : [],
   mutate: [
-    'lib/circuit/{breaker,deadlines,key-table,linked-list,open-interval,permit,phase,retries,snapshot,sparing-storage,state-machine}.ts',
-    'lib/circuit/{adaptive,admission,nesting,policies}/*.ts',
+    'lib/circuit/{breaker,key-table,linked-list,open-interval,partition,phase,retry-budget,snapshot,state-machine}.ts',
+    'lib/circuit/time/{event-loop-clock,timer-queue}.ts',
+    'lib/circuit/{adaptive,admission,bulkhead,policies}/*.ts',
     'lib/calls/**/*.ts',
   ],
   ignorePatterns: ['dist', 'reports', 'test/bench/peers'],

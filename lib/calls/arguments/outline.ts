@@ -1,6 +1,6 @@
 import { types } from 'node:util';
+import type { Breaker } from '../../circuit/breaker.js';
 import { fieldsOf } from '../fields-of.js';
-import type { Plan } from '../plan.js';
 
 // Arguments cannot be copied, so a call that runs late sees what its caller has done to them since.
 // An outline is a few of their values, enough to notice the usual ways of reusing one.
@@ -44,7 +44,7 @@ export function outlineOf(args: readonly unknown[], fields: boolean): Outline {
 
 /** The call goes ahead: an argument may be shared on purpose. */
 export function warnIfChanged(
-  { label, breaker }: Plan,
+  { label, breaker }: { label: string; breaker: Breaker },
   before: Outline,
   now: Outline,
   when: string,

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { classOf } from '../../circuit/failures/shapes.js';
-import { afterTurn } from '../../circuit/turn.js';
+import { afterTurn } from '../../circuit/time/turn.js';
 import { bodyOf } from '../body.js';
 import { fieldsOf } from '../fields-of.js';
 import { has, isNodeStream } from '../kinds/shapes.js';
@@ -100,7 +100,7 @@ export function discardResult(call: Discarding, result: unknown): void {
   const { discard, breaker } = call.plan;
   drop(result, (each) => (discard === undefined ? defaultCloser(call, each) : undefined));
   if (!discard) return;
-  const report = breaker.callbackThrew.bind(breaker, 'discard');
+  const report = breaker.reporter.callbackThrew.bind(breaker.reporter, 'discard');
   try {
     const answer = discard.call(call.self, result);
     if (types.isPromise(answer)) answer.catch(report);

@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { afterTurn } from '../../circuit/turn.js';
+import { afterTurn } from '../../circuit/time/turn.js';
 import type { Call } from '../call.js';
 import { GuardedIterator } from './guarded-iterator.js';
 import type { Kind } from './kind.js';
@@ -55,7 +55,7 @@ export const asyncIterable: Kind = {
   },
   fail(call) {
     // The first step asks again. With none, the method's own side effects were still refused.
-    afterTurn(call.countRefusal.bind(call));
+    afterTurn(call.refused.bind(call));
     const context = new AsyncResource('CircuitCall');
     return iteratorMembers(call, (admitted) => {
       context.runInAsyncScope(() => admitted.run());

@@ -1,9 +1,5 @@
 import type { Call } from '../call.js';
-import { watchTimeout } from '../call-timeout.js';
-import { discardError, discardResult } from '../discard/discard.js';
-import { recover, retryOf } from '../retry/retry.js';
-import { Later, type Reply } from '../waiting/later.js';
-import { queueUp } from '../waiting/queue-wait.js';
+import { type Reply, Wait } from '../wait.js';
 import { answerAsIterator, liftToIterator } from './lift.js';
 
 type Step = IteratorResult<unknown>;
@@ -18,18 +14,23 @@ async function dismiss(source: Source): Promise<void> {
   }
 }
 
-/** Handlers that pass a step on, and give back what it holds if its call has timed out. */
-function discardingIfLate(call: Call): [(step: Step) => Step, (error: unknown) => never] {
-  return [
-    (step) => {
-      if (call.timedOut && !step.done) discardResult(call, step.value);
+/** Rejects at the call's timeout, and gives back what comes after that. */
+function firstStep(call: Call, source: Source, value: unknown): Promise<Step> {
+  return new Promise((resolve, reject) => {
+    const onStep = (step: Step): Step => {
+      if (!step.done) call.accepts(step.value);
       return step;
-    },
-    (error) => {
-      if (call.timedOut) discardError(call, error);
+    };
+    const onError = (error: unknown): never => {
+      if (call.state === 'timed-out') call.threw(error);
       throw error;
-    },
-  ];
+    };
+    Promise.resolve(source.next(value)).then(onStep, onError).then(resolve, reject);
+    call.timeLimit?.watch(() => {
+      reject(call.error);
+      void dismiss(source);
+    }, true);
+  });
 }
 
 /**
@@ -91,40 +92,25 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
 
   private async start(value: unknown): Promise<Step> {
     const call = this.takeCall();
-    const iterable = call.isRunning ? this.getIterable() : undefined;
-    if (!call.isRunning) return this.queueOrRecover(call, value);
+    const iterable = call.isInFlight ? this.getIterable() : undefined;
+    if (!call.isInFlight) return this.queueOrRecover(call, value);
     try {
-      this.source = call.inside(liftToIterator, iterable);
+      this.source = call.context.inside(liftToIterator, iterable);
     } catch (error) {
       call.threw(error);
       return this.recover(call);
     }
     this.call = call;
-    return this.advance(
-      (source) =>
-        new Promise((resolve, reject) => {
-          Promise.resolve(source.next(value))
-            .then(...discardingIfLate(call))
-            .then(resolve, reject);
-          watchTimeout(
-            call,
-            () => {
-              reject(call.error);
-              void dismiss(source);
-            },
-            true,
-          );
-        }),
-    );
+    return this.advance((source) => firstStep(call, source, value));
   }
 
   private async advance(read: (source: Source) => Promise<Step>): Promise<Step> {
     const { source, call } = this;
     if (source === undefined) return { done: true, value: undefined };
     let step: Step;
-    call?.scope?.pause(false);
+    call?.context.pause(false);
     try {
-      step = await (call ? call.inside(read, source) : read(source));
+      step = await (call ? call.context.inside(read, source) : read(source));
     } catch (error) {
       if (call === undefined || call !== this.call) throw error;
       call.threw(error);
@@ -135,35 +121,35 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
       this.call = undefined;
     } else if (call && call === this.call) {
       call.emitted(step.value);
-      if (call.attempt?.flagged && retryOf(call)) {
+      if (call.replacement()) {
         call.abandoned();
         void dismiss(source);
         return this.recover(call);
       }
-      call.scope?.pause(true);
+      call.context.pause(true);
     }
     return step;
   }
 
   private queueOrRecover(call: Call, value: unknown): Promise<Step> {
     const { getIterable, early } = this;
-    const later = queueUp(call, () => {
+    const wait = call.postpone(() => {
       this.isQueued = false;
       return new GuardedIterator(() => call, getIterable, early);
     });
-    this.isQueued = later !== undefined;
-    if (later) return this.read(later, value);
+    this.isQueued = wait !== undefined;
+    if (wait) return this.read(wait, value);
     if (early) void dismiss(early);
     return this.recover(call);
   }
 
   private recover(call: Call): Promise<Step> {
-    return this.read(recover(call));
+    return this.read(call.recover());
   }
 
   private async read(reply: Reply, value?: unknown): Promise<Step> {
     this.call = this.source = undefined;
-    if (!(reply instanceof Later) && reply.isError) throw reply.value;
+    if (!(reply instanceof Wait) && reply.isError) throw reply.value;
     this.source = answerAsIterator(reply);
     return this.source.next(value);
   }

@@ -1,9 +1,7 @@
 import { EMPTY, type Observable, type Subscriber, Subscription } from 'rxjs';
-import { afterTurn } from '../../circuit/turn.js';
-import type { Call } from '../call.js';
-import { watchTimeout } from '../call-timeout.js';
-import { recoverUnheard, retryOf } from '../retry/retry.js';
-import { Later, type Reply } from '../waiting/later.js';
+import { afterTurn } from '../../circuit/time/turn.js';
+import { type Call, UNSEEN } from '../call.js';
+import { Wait, type Reply } from '../wait.js';
 import type { Kind } from './kind.js';
 import { answerAsObservable } from './lift.js';
 import { HotObservable, type Origin, originOf } from './origin.js';
@@ -24,30 +22,25 @@ export class Watch {
   /** Subscribes to the origin alone: the operators after it are the readers' to run. */
   start(): void {
     const { call, stream, origin } = this;
-    if (!call.isRunning) return;
-    watchTimeout(
-      call,
-      () => {
-        this.watching.unsubscribe();
-        discardPromised(call, stream);
-        if (this.readers === 0) recoverUnheard(call);
-      },
-      true,
-    );
+    if (!call.isInFlight) return;
+    call.timeLimit?.watch(() => {
+      this.watching.unsubscribe();
+      discardPromised(call, stream);
+      if (this.readers === 0) call.recoverUnheard();
+    }, true);
     const subscription = origin.source.subscribe({
       next: (value) => {
-        if (this.readers > 0 || !call.isRunning) return;
+        if (this.readers > 0 || !call.isInFlight) return;
         const isFirst = !call.hasAnswered;
-        if (stream === origin.source) call.emitted(value);
-        else call.flowed();
-        retryOf(call);
+        call.emitted(stream === origin.source ? value : UNSEEN);
+        call.replacement();
         // An endless source must not keep every call that nobody reads.
         if (isFirst) afterTurn(this.leaveIfUnread.bind(this));
       },
       error: (error: unknown) => {
         if (!this.endsUnread()) return;
         call.threw(error);
-        recoverUnheard(call);
+        call.recoverUnheard();
       },
       complete: () => {
         if (this.endsUnread()) call.completed();
@@ -58,7 +51,7 @@ export class Watch {
 
   read(subscriber: Subscriber<unknown>): void {
     const { call } = this;
-    if (call.timedOut) {
+    if (call.state === 'timed-out') {
       relayAnswer(call, subscriber);
       return;
     }
@@ -67,7 +60,7 @@ export class Watch {
       this.readers--;
       // An event that is on its way goes out whether or not anyone waits for it.
       const goesOn = this.origin.type === 'connectable' && !this.hasEnded && !call.hasAnswered;
-      if (!goesOn || !call.isRunning) this.leaveIfUnread();
+      if (!goesOn || !call.isInFlight) this.leaveIfUnread();
     });
   }
 
@@ -82,7 +75,7 @@ export class Watch {
 
   private endsUnread(): boolean {
     this.hasEnded = true;
-    return this.readers === 0 && this.call.isRunning;
+    return this.readers === 0 && this.call.isInFlight;
   }
 
   private leaveIfUnread(): void {
@@ -94,7 +87,7 @@ export class Watch {
 
 function asHot(reply: Reply): Observable<unknown> {
   const source = answerAsObservable(reply);
-  const isAnswered = !(reply instanceof Later) && !reply.isError;
+  const isAnswered = !(reply instanceof Wait) && !reply.isError;
   return new HotObservable(
     (subscriber) => source.subscribe(subscriber),
     'connectable',
@@ -111,10 +104,10 @@ export const hotObservable: Kind<Observable<unknown>> = {
     watch.start();
     return watch.expose(watch.read.bind(watch));
   },
-  fail: (call) => asHot(recoverUnheard(call)),
-  standIn(later) {
+  fail: (call) => asHot(call.recoverUnheard()),
+  standIn(wait) {
     // An event goes out in its turn even if its subscribers have left.
-    later.read(() => undefined);
-    return asHot(later);
+    wait.read(() => undefined);
+    return asHot(wait);
   },
 };

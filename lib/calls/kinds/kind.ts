@@ -1,6 +1,6 @@
 import type { ResultKind } from '../../options/method-options.js';
 import type { Call } from '../call.js';
-import type { Later } from '../waiting/later.js';
+import type { Wait } from '../wait.js';
 
 /** One way in which a method hands over its result. Its functions return what the caller gets. */
 export interface Kind<Result = unknown> {
@@ -15,5 +15,5 @@ export interface Kind<Result = unknown> {
   /** Its `fail` throws, so it has nothing to give a caller while a retry waits. */
   readonly throws?: boolean;
   /** Answers a call that is queued. Without this, a call cannot wait, or waits when it is read. */
-  readonly standIn?: (later: Later, call: Call) => unknown;
+  readonly standIn?: (wait: Wait, call: Call) => unknown;
 }

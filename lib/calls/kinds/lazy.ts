@@ -1,7 +1,5 @@
-import { afterTurn } from '../../circuit/turn.js';
+import { afterTurn } from '../../circuit/time/turn.js';
 import type { Call } from '../call.js';
-import { fallBackUnheard } from '../fallback.js';
-import type { Plan } from '../plan.js';
 import { GuardedIterator } from './guarded-iterator.js';
 import type { Kind } from './kind.js';
 import { overlay } from './overlay.js';
@@ -10,9 +8,6 @@ import { queuedChain } from './queued-chain.js';
 import { refusedChain } from './refused-chain.js';
 import { isAsyncIterable, isPlainPromise, isQueryBuilder, isThenable } from './shapes.js';
 import { awaitingMembers } from './thenable.js';
-
-/** Prisma's `$transaction` checks this before it would find the refusal. */
-const lastTags = new WeakMap<Plan, unknown>();
 
 const BUILT_ON =
   'its caller used its result, as by where() or exec(), and running the method again would leave that out. Finish the chain inside the method.';
@@ -64,8 +59,8 @@ class Chain {
   private use(isStarted: boolean): Call {
     const call = this.isUsed ? this.call.again() : this.call;
     this.isUsed = true;
-    if (call.attempt) call.attempt.obstacle = () => (this.isBuiltOn ? BUILT_ON : undefined);
     call.admit(isStarted ? 'started' : undefined);
+    if (call.attempt) call.attempt.obstacle = () => (this.isBuiltOn ? BUILT_ON : undefined);
     return call;
   }
 
@@ -77,7 +72,7 @@ class Chain {
     // Another view of a request that is counted already, such as got's `json()`.
     if (isStarted && this.isUsed) return Promise.resolve(target);
     return startOrQueue(this.use(isStarted), (call) => {
-      const work = call.inside(
+      const work = call.context.inside(
         (thenable) => new Promise((...handlers) => void thenable.then(...handlers)),
         target,
       );
@@ -101,12 +96,12 @@ export const lazy: Kind<object> = {
   rank: 1,
   follow(call, result) {
     const chain = new Chain(call);
-    lastTags.set(call.plan, Reflect.get(result, Symbol.toStringTag));
-    call.plan.givesBuilders = !hasStarted(result);
+    call.plan.seen.tag = Reflect.get(result, Symbol.toStringTag);
+    call.plan.seen.givesBuilders = !hasStarted(result);
     if (hasStarted(result)) afterTurn(chain.suspendUnlessUsed.bind(chain));
     else call.suspend();
     return chain.watch(result);
   },
-  fail: (call) => refusedChain(fallBackUnheard(call), call.error, lastTags.get(call.plan)),
-  standIn: (later, call) => queuedChain(later, call.plan.breaker.name, lastTags.get(call.plan)),
+  fail: (call) => refusedChain(call.recoverUnheard(false), call.error, call.plan.seen.tag),
+  standIn: (wait, call) => queuedChain(wait, call.plan.breaker.name, call.plan.seen.tag),
 };

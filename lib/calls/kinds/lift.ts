@@ -9,8 +9,7 @@ import {
   type Subscription,
   throwError,
 } from 'rxjs';
-import type { Answer } from '../fallback.js';
-import { Later, type Reply } from '../waiting/later.js';
+import { type Answer, type Reply, Wait } from '../wait.js';
 import { isAsyncIterable, isPlainPromise, isRxObservable, isThenable } from './shapes.js';
 
 // A fallback may answer in any kind; these turn its answer into the kind that the caller expects.
@@ -46,7 +45,7 @@ export function liftToIterator(result: unknown): AsyncIterator<unknown> {
 }
 
 export function answerAsPromise(reply: Reply): Promise<unknown> {
-  if (!(reply instanceof Later)) {
+  if (!(reply instanceof Wait)) {
     return reply.isError ? Promise.reject(reply.value) : liftToPromise(reply.value);
   }
   return new Promise((resolve) => {
@@ -59,7 +58,7 @@ export function answerAsPromise(reply: Reply): Promise<unknown> {
 // What comes later is in the method's own kind, which may be a promise of the stream being read.
 
 export function answerAsObservable(reply: Reply): Observable<unknown> {
-  if (!(reply instanceof Later)) {
+  if (!(reply instanceof Wait)) {
     return reply.isError ? throwError(() => reply.value) : liftToObservable(reply.value);
   }
   return new Observable((subscriber) =>
@@ -80,10 +79,10 @@ async function iteratorOfLate(answer: Answer): Promise<AsyncIterator<unknown>> {
   return liftToIterator(await answer.value);
 }
 
-function iterateLater(later: Later): AsyncIterator<unknown> {
+function iterateAfter(wait: Wait): AsyncIterator<unknown> {
   let leave: () => void;
   const source = new Promise<AsyncIterator<unknown>>((resolve) => {
-    const stopReading = later.read((answer) => {
+    const stopReading = wait.read((answer) => {
       resolve(iteratorOfLate(answer));
     });
     leave = (): void => {
@@ -107,6 +106,6 @@ function iterateLater(later: Later): AsyncIterator<unknown> {
 }
 
 export function answerAsIterator(reply: Reply): AsyncIterator<unknown> {
-  if (reply instanceof Later) return iterateLater(reply);
+  if (reply instanceof Wait) return iterateAfter(reply);
   return reply.isError ? iterateObservable(answerAsObservable(reply)) : liftToIterator(reply.value);
 }

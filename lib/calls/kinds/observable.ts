@@ -1,11 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Observable, type Subscriber } from 'rxjs';
-import { afterTurn } from '../../circuit/turn.js';
+import { afterTurn } from '../../circuit/time/turn.js';
 import type { Call } from '../call.js';
-import type { Answer } from '../fallback.js';
-import { recoverUnheard } from '../retry/retry.js';
-import type { Later } from '../waiting/later.js';
-import { queueUp } from '../waiting/queue-wait.js';
+import type { Answer, Wait } from '../wait.js';
 import { hotObservable, Watch } from './hot-observable.js';
 import type { Kind } from './kind.js';
 import { answerAsObservable, liftToObservable } from './lift.js';
@@ -20,14 +17,13 @@ function whenAdmitted(call: Call, subscriber: Subscriber<unknown>, read: Reader)
     read(subscriber);
     return;
   }
-  const later = queueUp(
-    call,
+  const wait = call.postpone(
     () =>
       new Observable((inner) => {
         whenAdmitted(call, inner, read);
       }),
   );
-  if (later) answerAsObservable(later).subscribe(subscriber);
+  if (wait) answerAsObservable(wait).subscribe(subscriber);
   else relayAnswer(call, subscriber);
 }
 
@@ -59,7 +55,7 @@ class Subscriptions {
   readonly read: Reader = (subscriber) => {
     const { isFirst, readFirst, kept, hot } = this;
     this.isFirst = false;
-    this.call.plan.isSubscribedTo = true;
+    this.call.plan.seen.hasSubscriber = true;
     if (hot) hot.subscribe(subscriber);
     else if (isFirst && readFirst) readFirst(subscriber);
     else if (kept) relayAsOneCall(this.call.again(), kept, subscriber);
@@ -71,9 +67,7 @@ class Subscriptions {
 
   private runMethod(call: Call, subscriber: Subscriber<unknown>): void {
     const { context } = this;
-    if (context === undefined && call.attempt?.number === 1) {
-      call.attempt.context = callersContext();
-    }
+    if (context === undefined && call.attempt?.number === 1) call.asyncContext = callersContext();
     if (!(context ? context.runInAsyncScope(() => call.run()) : call.run())) {
       relayAnswer(call, subscriber);
       return;
@@ -106,14 +100,14 @@ export function perSubscription(call: Call): Observable<unknown> {
 }
 
 /** The method runs in its turn, as it would have when called. Subscribers that all leave take it out of the queue. */
-function standIn(later: Later, call: Call): Observable<unknown> {
+function standIn(wait: Wait, call: Call): Observable<unknown> {
   const anew = new Subscriptions(call.again(), callersContext());
   return new Observable((subscriber) => {
-    if (later.isDeserted) {
+    if (wait.isDeserted) {
       anew.read(subscriber);
       return undefined;
     }
-    return later.read(
+    return wait.read(
       AsyncResource.bind((answer: Answer) => {
         answerAsObservable(answer).subscribe(subscriber);
       }),
@@ -135,9 +129,9 @@ const coldObservable: Kind<Observable<unknown>> = {
   fail(call) {
     // The first subscriber asks again. With none, the method's own side effects were still refused.
     afterTurn(() => {
-      call.countRefusal();
+      call.refused();
       // Called for its effects alone, as when it merges several `emit()`s.
-      if (!call.plan.isSubscribedTo) recoverUnheard(call);
+      if (!call.plan.seen.hasSubscriber) call.recoverUnheard();
     });
     return new Observable(new Subscriptions(call, callersContext()).read);
   },
@@ -170,7 +164,7 @@ export const startedObservable: Kind = {
     });
     return watch.expose((subscriber) => {
       // A second subscriber during the work shares it, as it would the promise.
-      if (isRead && call.isRunning) watch.read(subscriber);
+      if (isRead && call.isInFlight) watch.read(subscriber);
       else read(subscriber);
     });
   },
@@ -184,7 +178,7 @@ export const unseenObservable: Kind = {
   ...startedObservable,
   rank: 0,
   fail(call) {
-    recoverUnheard(call);
+    call.recoverUnheard();
     return new Observable(new Subscriptions(call, callersContext()).read);
   },
 };

@@ -1,5 +1,5 @@
 import { CircuitBusyError } from '../../errors/call-errors.js';
-import type { Later } from '../waiting/later.js';
+import type { Wait } from '../wait.js';
 import { liftToIterator } from './lift.js';
 import type { Members } from './overlay.js';
 import { refusingMembers } from './refused-chain.js';
@@ -14,10 +14,10 @@ interface Box {
  * What a queued call gives in place of an SDK's promise or a builder. The caller's chain of methods
  * is applied in order once the method has run. If one throws, nothing after it is awaited.
  */
-export function queuedChain(later: Later, circuit: string, tag: unknown): object {
+export function queuedChain(wait: Wait, circuit: string, tag: unknown): object {
   const first: Box = {};
   let steps = new Promise<void>((resolve, reject) => {
-    later.read(({ isError, value }) => {
+    wait.read(({ isError, value }) => {
       first.value = value;
       if (isError) reject(value);
       else resolve();

@@ -1,4 +1,4 @@
-import type { Answer } from '../fallback.js';
+import type { Answer } from '../wait.js';
 import { answerAsIterator, answerAsPromise } from './lift.js';
 import type { Members } from './overlay.js';
 import { awaitingMembers } from './thenable.js';

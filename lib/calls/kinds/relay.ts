@@ -1,14 +1,11 @@
 import { Observable, type Subscriber, Subscription } from 'rxjs';
 import type { Call } from '../call.js';
-import { watchTimeout } from '../call-timeout.js';
-import { discardError, discardResult } from '../discard/discard.js';
-import { recover, retryOf } from '../retry/retry.js';
 import { answerAsObservable } from './lift.js';
 import { originOf } from './origin.js';
 import { overlay } from './overlay.js';
 
 export function relayAnswer(call: Call, subscriber: Subscriber<unknown>): void {
-  answerAsObservable(recover(call)).subscribe(subscriber);
+  answerAsObservable(call.recover()).subscribe(subscriber);
 }
 
 /** Each reader of a call hears of its timeout. */
@@ -19,10 +16,7 @@ export function discardPromised(call: Call, stream: Observable<unknown>): void {
   const origin = originOf(stream);
   if (origin?.type !== 'promise' || origin.source !== stream || discarding.has(call)) return;
   discarding.add(call);
-  stream.subscribe({
-    next: discardResult.bind(undefined, call),
-    error: discardError.bind(undefined, call),
-  });
+  stream.subscribe({ next: call.accepts.bind(call), error: call.threw.bind(call) });
 }
 
 /** Passes an admitted call's stream to one subscriber, and settles the call by it. */
@@ -46,27 +40,23 @@ export function relay(
     discardPromised(call, source);
     fail();
   };
-  watchTimeout(call, timedOut, true);
+  call.timeLimit?.watch(timedOut, true);
   new Observable((inner) => {
     attempt.add(inner);
-    call.inside((observer) => source.subscribe(observer), inner);
+    call.context.inside((observer) => source.subscribe(observer), inner);
   }).subscribe({
     // Aborting the signal on a timeout may move the source before `fail` has left it.
     next: (value) => {
-      if (call.timedOut) {
-        discardResult(call, value);
-        return;
-      }
+      if (!call.accepts(value)) return;
       call.emitted(value);
-      if (call.attempt?.flagged && retryOf(call)) fail();
-      else call.outside(deliver, value);
+      if (call.replacement()) fail();
+      else call.context.outside(deliver, value);
     },
     error: (error: unknown) => {
-      call.threw(error);
-      if (!call.timedOut) fail();
+      if (call.threw(error)) fail();
     },
     complete: () => {
-      if (call.timedOut) return;
+      if (call.state === 'timed-out') return;
       call.completed();
       subscriber.complete();
     },

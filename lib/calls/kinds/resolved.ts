@@ -1,6 +1,5 @@
 import type { Call } from '../call.js';
 import { claim } from '../discard/discard.js';
-import { retryOf } from '../retry/retry.js';
 import { asyncIterable } from './async-iterable.js';
 import type { Kind } from './kind.js';
 import { answerAsPromise } from './lift.js';
@@ -25,9 +24,11 @@ function kindOfResolved(resolved: unknown): Kind {
 export function followResolved(call: Call, resolved: unknown): unknown {
   const kind = kindOfResolved(resolved);
   claim(resolved);
-  call.timer?.disarm();
-  if (kind !== value) call.keepContext();
+  if (kind !== value) {
+    call.timeLimit?.unwatch();
+    call.keepAsyncContext();
+  }
   const answer = kind.follow(call, resolved);
-  const retried = call.attempt?.flagged && kind.throws && retryOf(call);
-  return retried ? answerAsPromise(retried) : answer;
+  const wait = kind.throws && call.replacement();
+  return wait ? answerAsPromise(wait) : answer;
 }

@@ -1,5 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
-import { isCausedBy } from '../../circuit/causes.js';
+import { isCausedBy } from '../../circuit/failures/causes.js';
 import { field, fieldAt } from '../../circuit/failures/shapes.js';
 import { type Method, shadow } from './shadow.js';
 

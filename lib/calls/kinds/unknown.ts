@@ -1,8 +1,7 @@
 import { lastValueFrom, Observable } from 'rxjs';
-import { afterTurn } from '../../circuit/turn.js';
+import { afterTurn } from '../../circuit/time/turn.js';
 import type { Call } from '../call.js';
-import { fallBackUnheard } from '../fallback.js';
-import { Later, type Reply } from '../waiting/later.js';
+import { Wait, type Reply } from '../wait.js';
 import type { Kind } from './kind.js';
 import { answerAsIterator, answerAsObservable, answerAsPromise } from './lift.js';
 import { awaitingMembers } from './thenable.js';
@@ -16,18 +15,18 @@ export class UnknownAnswer extends Observable<unknown> {
   readonly #answer: Reply;
   #isUsed = false;
 
-  constructor(call: Call, later?: Later) {
+  constructor(call: Call, wait?: Wait) {
     super((subscriber) => answerAsObservable(this.#use()).subscribe(subscriber));
     Object.assign(
       this,
-      awaitingMembers(() => (later ? answerAsPromise(this.#use()) : lastValueFrom(this))),
+      awaitingMembers(() => (wait ? answerAsPromise(this.#use()) : lastValueFrom(this))),
     );
-    this.#answer = later ?? fallBackUnheard(call);
+    this.#answer = wait ?? call.recoverUnheard(false);
     afterTurn(() => {
       if (this.#isUsed) return;
       const { breaker, label } = call.plan;
       breaker.reporter.mistake(
-        `${label} was ${later ? 'queued' : 'refused'} before its kind of result was known, and nothing awaited or subscribed to the ${later ? 'answer' : 'refusal'}, ` +
+        `${label} was ${wait ? 'queued' : 'refused'} before its kind of result was known, and nothing awaited or subscribed to the ${wait ? 'answer' : 'refusal'}, ` +
           "so its caller may have taken it for a result. Add returns: 'sync' (or 'promise', 'lazy', 'observable', 'async-iterable') to its @CircuitBreaker.",
       );
     });
@@ -40,9 +39,9 @@ export class UnknownAnswer extends Observable<unknown> {
   /** An outer method returned this. It tells nothing of that one's dependency, nor of its kind. */
   passThrough(outer: Call, kind: Kind): unknown {
     const answer = this.#answer;
-    if (answer instanceof Later || !answer.isError) {
+    if (answer instanceof Wait || !answer.isError) {
       outer.abandoned();
-      if (kind !== value || answer instanceof Later) return this;
+      if (kind !== value || answer instanceof Wait) return this;
       this.#use();
       return answer.value;
     }
@@ -63,5 +62,5 @@ export const unknown: Kind = {
   serves: [],
   throws: false,
   fail: (call) => new UnknownAnswer(call),
-  standIn: (later, call) => new UnknownAnswer(call, later),
+  standIn: (wait, call) => new UnknownAnswer(call, wait),
 };

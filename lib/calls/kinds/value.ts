@@ -10,7 +10,7 @@ export const value: Kind = {
     return result;
   },
   fail(call) {
-    const answer = call.fallBack();
+    const answer = call.recover(false);
     if (answer.isError) throw answer.value;
     return answer.value;
   },

@@ -21,7 +21,7 @@ export class ErrorWatch {
   /** The share that shedding is not expected to cure. */
   background = 0;
   readonly streak = new Streak();
-  /** How long failures take to come, and so how soon a change of pace shows. */
+  /** How long failures take to come, and so how soon a change of rate shows. */
   delay = 0;
   /** The latest failure came late. */
   wasLate = true;
@@ -34,8 +34,8 @@ export class ErrorWatch {
   private verdicts = 0;
   private nextTestAt: number | undefined = undefined;
 
-  /** For each outcome while calls are not paced. `true` when they should be. */
-  isRising(failed: boolean, demand: number, running: number): boolean {
+  /** For each outcome while calls have no rate limit. `true` when they should have. */
+  isRising(failed: boolean, demand: number, inFlight: number): boolean {
     const tolerated = Math.max(ORDINARY_SHARE, this.background) + MARGIN;
     this.excess += Number(failed) - tolerated;
     this.memory = Math.min(MOST_MEMORY, this.memory + 1);
@@ -48,8 +48,8 @@ export class ErrorWatch {
     }
     this.calls++;
     this.successes += Number(!failed);
-    // Failures may come ahead of the successes of the calls that are still running.
-    if (this.excess <= LEAST_EXCESS + EXCESS_PER_RATE * demand + MARGIN * running) return false;
+    // Failures may come ahead of the successes of the calls that are still in flight.
+    if (this.excess <= LEAST_EXCESS + EXCESS_PER_RATE * demand + MARGIN * inFlight) return false;
     this.background = Math.min(this.background, this.backgroundBefore);
     return true;
   }

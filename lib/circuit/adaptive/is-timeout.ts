@@ -1,4 +1,4 @@
-import { isCausedBy } from '../causes.js';
+import { isCausedBy } from '../failures/causes.js';
 import { field } from '../failures/shapes.js';
 
 const WORDS = /time[ds]?[\s_-]?out|deadline/i;

@@ -1,4 +1,4 @@
-import type { Settings } from '../../options/settings.js';
+import type { Config } from '../config.js';
 
 /** Stands in for a timeout: long enough that a slow spell or a large batch is left alone. */
 const LEAST_PATIENCE_MS = 10_000;
@@ -24,14 +24,14 @@ export class Latency {
   private answers = 0;
   private learntAt = 0;
 
-  constructor(private readonly owner: { readonly settings: Settings }) {}
+  constructor(private readonly config: Config) {}
 
   get isKnown(): boolean {
     return this.answers > 0;
   }
 
   get isPatient(): boolean {
-    return this.owner.settings.deadline === undefined;
+    return this.config.settings.deadline === undefined;
   }
 
   /** With no timeout and no answer yet, how long is too long is a guess. */
@@ -41,7 +41,7 @@ export class Latency {
 
   /** After this long, a call is given up on. */
   get patience(): number {
-    const { deadline } = this.owner.settings;
+    const { deadline } = this.config.settings;
     return deadline ?? Math.max(LEAST_PATIENCE_MS, PATIENCE_IN_LATENCIES * this.usual);
   }
 
@@ -69,7 +69,7 @@ export class Latency {
 
   /** A cheap test that nearly every healthy call fails. */
   mayBeLate(age: number): boolean {
-    return 4 * age >= (this.owner.settings.deadline ?? LEAST_PATIENCE_MS);
+    return 4 * age >= (this.config.settings.deadline ?? LEAST_PATIENCE_MS);
   }
 
   learn(took: number, now: number): void {

@@ -1,123 +1,106 @@
-import type { AdaptivePolicy } from '../adaptive/adaptive-policy.js';
-import { Permit } from '../permit.js';
-import type { ClosedPhase, HalfOpenPhase, Phase } from '../phase.js';
+import type { Config } from '../config.js';
+import { type Permit, permitOf } from '../phase.js';
+import type { Limit } from '../policies/limit.js';
+import type { CircuitLimit } from '../state.js';
 import type { StateMachine } from '../state-machine.js';
-import type { Gate, Refusal } from './gate.js';
-import type { Queue } from './queue.js';
+import type { Timers } from '../time/clock.js';
+import { Limiter, type LimiterListener } from './limiter.js';
 import { Ramp } from './ramp.js';
-import { Slots } from './slots.js';
 
-/** Which calls one machine lets through in its present phase. It never changes the state. */
+/** Why a call may not run: no state lets it, `maxConcurrent` is reached, or the policy's limit is. */
+export type Refusal = 'open' | 'busy' | 'limited';
+
+export interface AdmissionListener extends LimiterListener {
+  allPass(): void;
+}
+
+/** Which calls pass in a machine's present phase: all, probes, or a ration. */
 export class Admission {
-  #freePass: Permit | undefined = undefined;
-  #slots: Slots | undefined = undefined;
+  #freePermit: Permit | undefined = undefined;
   #ramp: Ramp | undefined = undefined;
-  #limiter: AdaptivePolicy | undefined = undefined;
+  #limit: Limit | undefined = undefined;
+  #limiter: Limiter | undefined = undefined;
 
-  constructor(private readonly machine: StateMachine) {}
+  constructor(
+    private readonly machine: StateMachine,
+    private readonly config: Config,
+    private readonly timers: Timers,
+    private readonly listener: AdmissionListener,
+  ) {}
 
   /** The permit that all calls share, while none needs one of its own. */
-  get freePass(): Permit | undefined {
-    return this.#freePass;
-  }
-
-  get slots(): Slots {
-    return (this.#slots ??= new Slots(this.machine));
-  }
-
-  get hasSlotsInUse(): boolean {
-    return this.#slots?.areInUse === true;
-  }
-
-  get queue(): Queue | undefined {
-    return this.#slots?.queue;
+  get freePermit(): Permit | undefined {
+    return this.#freePermit;
   }
 
   /** The ramp-up that is under way. */
   get ramp(): Ramp | undefined {
-    if (this.#ramp?.isOver(this.machine.breaker.now())) this.endRamp();
+    if (this.#ramp?.isOver(this.timers.now())) {
+      this.#ramp = undefined;
+      this.update();
+    }
     return this.#ramp;
   }
 
-  get limiter(): AdaptivePolicy | undefined {
-    return this.#limiter;
+  /** The policy's, unless the state is forced. */
+  get limit(): Limit | undefined {
+    return this.#limit;
   }
 
-  /** Starts on the machine's phase. After a recovery, `recoveredAt` starts any ramp-up. */
-  begin(limiter: AdaptivePolicy | undefined, recoveredAt?: number): void {
-    const { rampUp } = this.machine.breaker.settings;
+  /** While the limit is refusing calls. */
+  get report(): CircuitLimit | undefined {
+    return this.#limiter?.report;
+  }
+
+  /** The circuit is closed, and neither ramping up nor limiting. */
+  get letsAllPass(): boolean {
+    return this.machine.phase.state === 'closed' && !this.ramp && !this.#limit?.isActive;
+  }
+
+  /** Starts on a new phase. After a recovery, `recoveredAt` starts any ramp-up. */
+  begin(recoveredAt: number | undefined): Limiter | undefined {
+    const { rampUp } = this.config.settings;
     const ramps = rampUp !== undefined && recoveredAt !== undefined;
     this.#ramp = ramps ? new Ramp(recoveredAt, rampUp) : undefined;
-    this.use(limiter);
+    return this.restart();
   }
 
-  /** Follows new settings within a phase. */
-  use(limiter: AdaptivePolicy | undefined): void {
-    const { phase, breaker } = this.machine;
-    if (breaker.settings.rampUp === undefined) this.#ramp = undefined;
-    this.#limiter = phase.forced ? undefined : limiter;
-    const isFree = phase.state === 'closed' && !this.#ramp;
-    this.#freePass = isFree && !this.#limiter ? new Permit(this.machine, phase, 'free') : undefined;
-    if (isFree && !this.#limiter?.isRationing) breaker.nesting.noteFreePass(this.machine);
-  }
-
-  /** `pass` is the permit of the call that this one is part of. `hasSlot`: it brings its own slot. */
-  decide(phase: Phase, pass: Permit | undefined, hasSlot: boolean): Permit | Refusal {
-    if (phase.state === 'open') return 'open';
-    if (!hasSlot && this.#slots?.admits() === false) return this.#slots.refusal;
-    if (phase.state === 'half-open') {
-      return pass?.phase === phase ? this.issue(phase, 'guest') : this.admitProbe(phase);
-    }
-    return this.#freePass ?? this.ration(phase, pass);
-  }
-
-  /** For the fast path: a new call's own permit, if the adaptive policy lets every call pass. */
-  admitFreely(): Permit | undefined {
-    const { phase } = this.machine;
+  /** Forgets the limiter, and returns it for the caller to end. */
+  restart(): Limiter | undefined {
     const limiter = this.#limiter;
-    if (phase.state !== 'closed' || this.#ramp || !limiter || limiter.isRationing) return undefined;
-    limiter.noteDemand();
-    return limiter.issue(phase, 'free');
+    this.#limiter = undefined;
+    this.update();
+    return limiter;
   }
 
-  private ration(phase: ClosedPhase, pass: Permit | undefined): Permit | Refusal {
-    const { ramp, limiter } = this;
-    if (!ramp && !limiter?.isRationing) return this.#freePass ?? this.issue(phase, 'free');
-    if (pass) return this.issue(phase, 'guest');
-    const now = this.machine.breaker.now();
-    const gates: (Gate | undefined)[] = [ramp, limiter];
-    return (
-      gates.find((gate) => gate?.admits(now) === false)?.refusal ?? this.issue(phase, 'rationed')
-    );
+  /** Follows the machine's phase and policy, and the settings. */
+  update(): void {
+    const { phase, policy } = this.machine;
+    if (this.config.settings.rampUp === undefined) this.#ramp = undefined;
+    const limit = (this.#limit = phase.forced ? undefined : policy.limit);
+    if (limit) limit.listener = this;
+    const isFree = phase.state === 'closed' && !this.#ramp;
+    this.#freePermit = isFree && !limit ? permitOf(phase, 'free') : undefined;
+    if (isFree && !limit?.isActive) this.listener.allPass();
   }
 
-  private admitProbe(phase: HalfOpenPhase): Permit | Refusal {
-    const { breaker, link } = this.machine;
-    const { halfOpenCalls, probeLease, picksLease } = breaker.settings;
-    const now = breaker.now();
-    for (const [probe, leaseEnd] of phase.probes) {
-      if (now < leaseEnd) break;
-      phase.probes.delete(probe);
-      phase.expired++;
-      link?.probeChanged('expired');
+  lifted(limit: Limit, reason: string): void {
+    if (limit === this.#limit) this.restart()?.end(reason);
+  }
+
+  /** For a circuit that is not open. `pass` is the permit of the call that this one is part of. */
+  decide(pass: Permit | undefined): Permit | Refusal {
+    if (this.#freePermit) return this.#freePermit;
+    const { phase } = this.machine;
+    if (phase.state === 'half-open') {
+      if (pass?.phase === phase) return permitOf(phase, 'guest');
+      return this.machine.admitProbe(phase) ?? 'open';
     }
-    if (phase.successes + phase.probes.size >= (link?.probeLimit() ?? halfOpenCalls)) {
-      link?.probeChanged('wanted');
-      return 'open';
-    }
-    const permit = this.issue(phase, 'probe');
-    const ownLease = picksLease ? this.#limiter?.lease(phase.expired) : undefined;
-    phase.probes.set(permit, now + Math.min(probeLease, ownLease ?? Infinity));
-    link?.probeChanged('started');
-    return permit;
-  }
-
-  private issue(phase: Phase, role: Permit['role']): Permit {
-    return this.#limiter?.issue(phase, role) ?? new Permit(this.machine, phase, role);
-  }
-
-  private endRamp(): void {
-    this.#ramp = undefined;
-    this.use(this.#limiter);
+    if (this.letsAllPass) return permitOf(phase, 'free');
+    if (pass) return permitOf(phase, 'guest');
+    if (this.#ramp?.admits(this.timers.now()) === false) return 'open';
+    if (!this.#limit?.isActive) return permitOf(phase, 'rationed');
+    this.#limiter ??= new Limiter(this.#limit, this.timers, this.listener);
+    return this.#limiter.admits() ? permitOf(phase, 'rationed') : 'limited';
   }
 }

@@ -1,10 +1,7 @@
-import type { Gate } from './gate.js';
-
 const FIRST_SHARE = 0.1;
 
 /** Admits an evenly rising share of calls. It counts rather than draws lots, so it never bursts. */
-export class Ramp implements Gate {
-  readonly refusal = 'open';
+export class Ramp {
   /** Starts full enough for the first call to pass. */
   private credit = 1 - FIRST_SHARE;
 

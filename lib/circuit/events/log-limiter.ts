@@ -1,4 +1,5 @@
-import type { Environment } from '../environment.js';
+import type { Log } from '../log.js';
+import type { Clock } from '../time/clock.js';
 
 const LINES = 10;
 const PERIOD_MS = 10_000;
@@ -9,13 +10,13 @@ export class LogLimiter {
   private lines = 0;
 
   constructor(
-    private readonly environment: Environment,
+    private readonly environment: Clock & { readonly log: Log },
     private readonly subject: string,
   ) {}
 
   allows(): boolean {
-    const { scheduler, log } = this.environment;
-    const now = scheduler.now();
+    const { log } = this.environment;
+    const now = this.environment.now();
     if (now >= this.periodEnd) {
       if (this.lines > LINES) {
         log.write('warn', `${this.subject}: ${this.lines - LINES} were not logged`);

@@ -1,4 +1,4 @@
-import { isCausedBy } from '../causes.js';
+import { isCausedBy } from './causes.js';
 import { headerOf } from './headers.js';
 import { field } from './shapes.js';
 

@@ -1,6 +1,6 @@
 import { Policy } from '../../options/policy.js';
 import type { Settings } from '../../options/settings.js';
-import { formatDuration } from '../open-interval.js';
+import { formatDuration } from '../time/clock.js';
 import type { Tally } from './tally.js';
 
 /** The built-in policies' verdict, on one instance's outcomes or on a fleet's. */

@@ -1,6 +1,4 @@
-import type { SchedulerLike } from 'rxjs';
-
-export type Clock = Pick<SchedulerLike, 'now'>;
+import type { Clock } from '../time/clock.js';
 
 /** The outcomes that a policy judges. `calls` is kept only where a window needs it. */
 export interface Tally {
@@ -24,21 +22,4 @@ export interface Memory extends Tally {
   age?(clock: Clock): void;
   clear(): void;
   advice?(): string | undefined;
-}
-
-/** The failures of the whole closed period, or of the current streak. */
-export class FailureCount implements Memory {
-  readonly calls = 0;
-  failures = 0;
-
-  constructor(private readonly consecutive: boolean) {}
-
-  add(failed: boolean): void {
-    if (failed) this.failures++;
-    else if (this.consecutive) this.failures = 0;
-  }
-
-  clear(): void {
-    this.failures = 0;
-  }
 }

@@ -1,4 +1,5 @@
-import type { Bucket, Clock, Memory } from './tally.js';
+import type { Clock } from '../time/clock.js';
+import type { Bucket, Memory } from './tally.js';
 
 const BUCKETS = 100;
 

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { Guard } from '../../calls/guard.js';
+import { Nesting } from '../../calls/nesting/nesting.js';
 import type { Breaker } from '../../circuit/breaker.js';
 import { circuitLabel, show } from '../../errors/text.js';
 import { invalid } from '../../options/fields.js';
@@ -73,7 +74,8 @@ export class ClassBinding {
       if (use.name === undefined) continue;
       const breaker = this.breakerOf(use);
       checkSynchronous(method, use.usage.settings, use.label, breaker);
-      if (use.usage.settings.retry) breaker.isRetried = true;
+      if (use.usage.settings.retry) breaker.noteRetried();
+      Nesting.of(breaker).register(method.method);
     }
     if (!this.isChecked) this.warnOfFallbacks();
     this.isChecked = true;
@@ -103,10 +105,10 @@ export class ClassBinding {
     if (guard) return guard;
     const use = this.useOf(method);
     const breaker = this.breakerOf(use);
-    if (this.namesItsOwnCircuit(method)) breaker.nesting.suspect();
+    if (this.namesItsOwnCircuit(method)) Nesting.of(breaker).suspect();
     // An inner call that went unseen would hand its caller the fallback's value for the real one.
     if (this.sharesClassCircuit(use) && this.classUse?.usage.settings.fallback !== undefined) {
-      breaker.nesting.expect();
+      Nesting.of(breaker).expect();
     }
     guard = new Guard(breaker, {
       ...use.usage.settings,

@@ -1,36 +1,37 @@
 import { describe, expect, it, vi } from 'vitest';
+import { CircuitHandle } from '../../../lib/calls/circuit-handle.js';
 import { boom } from '../../support/circuit.js';
-import { adaptiveMachine, times } from './parts.js';
+import { adaptiveCircuit, times } from './parts.js';
 
 /** Five calls have waited 300 ms for a dependency that takes 20, and fill the cap. */
 function capped(options?) {
-  const story = adaptiveMachine(options);
+  const story = adaptiveCircuit(options);
   story.call(20);
   const queued = times(5, story.start);
   story.clock.advance(300);
   story.policy.review();
-  story.policy.limits.cap.limit = 4;
+  story.policy.limits.concurrency.limit = 4;
   expect(story.start() === 'limited').toBe(true);
-  return { ...story, queued, cap: story.policy.limits.cap };
+  return { ...story, queued, cap: story.policy.limits.concurrency };
 }
 
-/** Every other call of a hundred a second fails, until they are paced. */
-function paced() {
-  const story = adaptiveMachine();
+/** Every other call of a hundred a second fails, until their rate is limited. */
+function rateLimited() {
+  const story = adaptiveCircuit();
   times(300, () => story.call(10));
   for (let call = 0; call < 100 && !story.policy.limits; call++) {
     story.call(10, call % 2 ? boom : undefined);
   }
   story.call(10);
-  return { ...story, pace: story.policy.limits.pace };
+  return { ...story, limiter: story.policy.limits.rate };
 }
 
 function recovered() {
-  const story = adaptiveMachine();
+  const story = adaptiveCircuit();
   times(300, () => story.call(10));
   const recover = () => {
     story.machine.recover('');
-    return Math.round((100 * story.policy.limits.pace.rate) / story.policy.demand);
+    return Math.round((100 * story.policy.limits.rate.limit) / story.policy.demand);
   };
   const relapse = () => {
     story.call(0, boom);
@@ -44,26 +45,26 @@ describe('a cap', () => {
   it('is set once, and reported', () => {
     const { policy, start, cap, circuit } = capped();
     start();
-    expect(policy.limits.cap).toBe(cap);
+    expect(policy.limits.concurrency).toBe(cap);
     expect(circuit.snapshot().limit).toEqual({ cause: 'latency', concurrency: 4 });
   });
 
-  it('lets one scout a lease past the hung calls', () => {
+  it('lets one canary a lease past the hung calls', () => {
     const { policy, start, clock } = capped({ timeout: 60_000, slowCallDuration: 1000 });
-    vi.spyOn(policy, 'lease').mockReturnValue(400);
+    vi.spyOn(policy, 'probeLease').mockReturnValue(400);
     clock.advance(100);
     expect(start()).toBe('limited');
     clock.advance(1);
-    expect(start()).toMatchObject({ cap: 4, role: 'rationed' });
+    expect(start()).toMatchObject({ cap: 4, permit: { role: 'rationed' } });
     expect(start()).toBe('limited');
   });
 
-  it('sends no scout while calls are answered', () => {
+  it('sends no canary while calls are answered', () => {
     const { policy, start, end, queued, clock } = capped();
     end(queued[4]);
     end(queued[3]);
     start();
-    vi.spyOn(policy, 'lease').mockReturnValue(10);
+    vi.spyOn(policy, 'probeLease').mockReturnValue(10);
     clock.advance(20);
     expect(start()).toBe('limited');
   });
@@ -87,7 +88,7 @@ describe('a cap', () => {
 
   it('is the answer to the timeouts of the calls before it, and is moved by those under it', () => {
     const { policy, start, end, queued, cap, clock } = capped();
-    for (const ticket of queued) end(ticket, boom);
+    for (const sample of queued) end(sample, boom);
     expect([policy.tally().failures, cap.limit]).toEqual([0, 4]);
     const under = start();
     clock.advance(250);
@@ -99,43 +100,42 @@ describe('a cap', () => {
 
   it('is lifted when calls are slow whatever the load', () => {
     const { policy, end, queued, cap, lines, start } = capped();
-    vi.spyOn(cap, 'hearSuccess').mockReturnValue(700);
+    vi.spyOn(cap, 'recordSuccess').mockReturnValue(700);
     end(queued[0]);
     expect(lines.at(-1)).toContain('the calls are slow whatever the load');
     expect(policy.latency.usual).toBe(700);
-    expect(start().role).toBe('free');
+    expect(start().permit.role).toBe('free');
   });
 
   it.each([
     [1000, 5000],
     [3000, 6001],
   ])('under a timeout of %d ms ends after a calm of %d ms', (timeout, calm) => {
-    const { policy, start, end, call, clock } = adaptiveMachine({ timeout });
+    const { policy, start, end, call, clock } = adaptiveCircuit({ timeout });
     call(20);
     const queued = times(5, start);
     clock.advance(timeout * 0.3);
     start();
-    for (const ticket of queued) end(ticket);
+    for (const sample of queued) end(sample);
     times(4, () => call(0));
     clock.advance(calm - 1);
     policy.review();
-    expect(policy.isRationing).toBe(true);
+    expect(policy.isActive).toBe(true);
     clock.advance(1);
     policy.review();
-    expect(policy.isRationing).toBe(false);
+    expect(policy.isActive).toBe(false);
   });
 
   it('stays through a calm while the calls are late', () => {
-    const { policy, start, end, queued, clock } = capped();
-    for (const ticket of queued) end(ticket);
-    const { cap } = policy.limits;
+    const { partition, policy, start, end, queued, cap, clock } = capped();
+    for (const sample of queued) end(sample);
     for (let second = 0; second < 20; second++) {
-      const ticket = start();
+      const sample = start();
       clock.advance(300);
-      end(ticket);
+      end(sample);
     }
-    expect(policy.limits).toMatchObject({ cap, isRefusing: false });
-    expect(policy.limits.cap).toBe(cap);
+    expect(partition.limit).toBeUndefined();
+    expect(policy.limits.concurrency).toBe(cap);
     expect(policy.latency.usual).toBeGreaterThan(20);
   });
 
@@ -143,17 +143,18 @@ describe('a cap', () => {
     const changed = capped();
     changed.circuit.configure({ policy: 'max-fails' });
     expect(changed.lines.at(-1)).toContain('the policy was changed');
-    expect(changed.policy.isRationing).toBe(false);
-    const { machine, clock } = capped();
-    const { timers } = clock;
-    machine.cancelTimer();
-    expect(clock.timers).toBe(timers - 1);
+    expect(changed.circuit.snapshot().limit).toBeUndefined();
+    changed.clock.advance(1000);
+    expect(changed.clock.timers).toBe(0);
+    const { circuit, clock } = capped();
+    CircuitHandle.insideOf(circuit, 'a test').breaker.environment.close();
+    expect(clock.timers).toBe(0);
   });
 });
 
 describe('failures', () => {
   it('open the circuit when six in a row span 150 ms', () => {
-    const { circuit, call } = adaptiveMachine();
+    const { circuit, call } = adaptiveCircuit();
     call(20);
     times(5, () => call(30, boom));
     expect(circuit.state).toBe('closed');
@@ -162,7 +163,7 @@ describe('failures', () => {
   });
 
   it('are no streak when a later call has been answered, and are forgotten on a reset', () => {
-    const { circuit, policy, start, end, call, clock } = adaptiveMachine();
+    const { circuit, policy, start, end, call, clock } = adaptiveCircuit();
     const old = start();
     clock.advance(10);
     call(10);
@@ -174,7 +175,7 @@ describe('failures', () => {
   });
 
   it('are still a streak after the success of an older call, or the value of a stream', () => {
-    const { policy, start, end, call, clock } = adaptiveMachine();
+    const { policy, start, end, call, clock } = adaptiveCircuit();
     const old = start();
     clock.advance(10);
     call(10, boom);
@@ -185,7 +186,7 @@ describe('failures', () => {
   });
 
   it('tell how soon they come, unless they are late or follow a value', () => {
-    const { policy, start, end, call, clock } = adaptiveMachine();
+    const { policy, start, end, call, clock } = adaptiveCircuit();
     call(20);
     call(80, boom);
     call(100, boom);
@@ -200,11 +201,11 @@ describe('failures', () => {
   });
 });
 
-describe('a pace', () => {
+describe('a rate limit', () => {
   it('starts at the demand, and marks each call with the rate at which it went', () => {
-    const { policy, pace, start, clock } = paced();
-    expect(pace.rate).toBeGreaterThan(80);
-    pace.rate = 50;
+    const { policy, limiter, start, clock } = rateLimited();
+    expect(limiter.limit).toBeGreaterThan(80);
+    limiter.limit = 50;
     clock.advance(30);
     expect(start().rate).toBeCloseTo(50);
     clock.advance(1000);
@@ -212,29 +213,29 @@ describe('a pace', () => {
   });
 
   it('falls with a failure, rises with a success, and ignores calls from before it', () => {
-    const { pace, call, start, end, clock } = paced();
+    const { limiter, call, start, end, clock } = rateLimited();
     clock.advance(100);
-    const { rate } = pace;
+    const rate = limiter.limit;
     call(10, boom);
-    expect(pace.rate).toBeLessThan(rate);
+    expect(limiter.limit).toBeLessThan(rate);
     clock.advance(100);
-    const [ticket, earlier] = [start(), Object.assign(start(), { rate: undefined })];
-    const before = pace.rate;
+    const [sample, earlier] = [start(), Object.assign(start(), { rate: undefined })];
+    const before = limiter.limit;
     end(earlier, boom);
-    expect(pace.rate).toBe(before);
-    end(ticket);
-    expect(pace.rate).toBeGreaterThan(before);
+    expect(limiter.limit).toBe(before);
+    end(sample);
+    expect(limiter.limit).toBeGreaterThan(before);
   });
 
   it('is lifted when errors come whatever the load, and their share is tested again later', () => {
-    const { policy, pace, call, start, lines, clock } = paced();
-    const running = times(100, start).filter((ticket) => ticket !== 'limited');
-    for (const ticket of running) ticket.stop('suspended');
-    vi.spyOn(pace, 'hear').mockReturnValue(0.4);
+    const { policy, limiter, call, start, lines, clock } = rateLimited();
+    const running = times(100, start).filter((sample) => sample !== 'limited');
+    for (const sample of running) sample.stop('suspended');
+    vi.spyOn(limiter, 'record').mockReturnValue(0.4);
     clock.advance(100);
     call(10, boom);
     expect(lines.at(-1)).toContain('the errors come whatever the load');
-    expect([policy.isRationing, policy.errors.background]).toEqual([false, 0.4]);
+    expect([policy.isActive, policy.errors.background]).toEqual([false, 0.4]);
     clock.advance(60_000);
     call(10);
     expect(policy.errors.background).toBe(0);
@@ -242,22 +243,24 @@ describe('a pace', () => {
 
   it('goes on after an outage even so', () => {
     const { policy, call } = recovered();
-    const { pace } = policy.limits;
-    vi.spyOn(pace, 'hear').mockReturnValue(0.4);
+    const limiter = policy.limits.rate;
+    vi.spyOn(limiter, 'record').mockReturnValue(0.4);
     call(0, boom);
-    expect([policy.limits.pace, policy.errors.background]).toEqual([pace, 0.4]);
+    expect([policy.limits.rate, policy.errors.background]).toEqual([limiter, 0.4]);
   });
 
   it.each([
     [140, true],
     [160, false],
   ])('at %d for a demand of 100 outlasts a calm: %s', (rate, stays) => {
-    const { policy, pace, call } = paced();
-    vi.spyOn(pace, 'advance').mockImplementation(() => Object.assign(pace, { rate, tokens: 2 }));
+    const { policy, limiter, call } = rateLimited();
+    vi.spyOn(limiter, 'advance').mockImplementation(() =>
+      Object.assign(limiter, { limit: rate, tokens: 2 }),
+    );
     times(480, () => call(10));
-    expect(policy.isRationing).toBe(true);
+    expect(policy.isActive).toBe(true);
     times(30, () => call(10));
-    expect(policy.isRationing).toBe(stays);
+    expect(policy.isActive).toBe(stays);
     expect(policy.errors.calls > 0).toBe(stays);
   });
 });
@@ -278,7 +281,7 @@ describe('a recovery', () => {
 
   it('takes a hang for a relapse', () => {
     const { machine, policy, recover } = recovered();
-    vi.spyOn(policy.running, 'areUnanswered', 'get').mockReturnValue(true);
+    vi.spyOn(policy.inFlight, 'areUnanswered', 'get').mockReturnValue(true);
     machine.open(1000, '');
     expect(recover()).toBe(10);
   });
@@ -292,7 +295,7 @@ describe('a recovery', () => {
     relapse();
     recover();
     call(0, boom);
-    vi.spyOn(policy.limits.pace, 'isOnProbation').mockReturnValue(isUnproven);
+    vi.spyOn(policy.limits.rate, 'isOnProbation').mockReturnValue(isUnproven);
     clock.advance(idle);
     machine.open(1000, '');
     expect(policy.relapses).toBe(relapses);
@@ -304,13 +307,13 @@ describe('a recovery', () => {
     recover();
     expect(policy.errors).toMatchObject({ calls: 0, streak: { length: 0 } });
     times(15, () => (clock.advance(500), call(10)));
-    expect(policy.isRationing).toBe(true);
+    expect(policy.isActive).toBe(true);
     call(10);
-    expect([policy.isRationing, policy.relapses]).toEqual([false, 0]);
+    expect([policy.isActive, policy.relapses]).toEqual([false, 0]);
   });
 
-  it('is not what an opening under a pace for errors interrupts', () => {
-    const { machine, policy, call } = paced();
+  it('is not what an opening under a rate limit for errors interrupts', () => {
+    const { machine, policy, call } = rateLimited();
     call(10, boom);
     machine.open(1000, '');
     expect(policy.relapses).toBe(0);

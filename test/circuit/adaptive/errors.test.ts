@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { CutTrial } from '../../../lib/circuit/adaptive/cut-trial.js';
+import { RateTrial } from '../../../lib/circuit/adaptive/rate-trial.js';
 import { ErrorWatch } from '../../../lib/circuit/adaptive/error-watch.js';
 import { times } from './parts.js';
 
@@ -88,18 +88,18 @@ describe("the dependency's own share of errors", () => {
 
 describe('a cut of the rate', () => {
   /** Half of 40 calls succeeded at 200 a second. */
-  const serving100 = () => new CutTrial(40, 20, 20 * 200);
-  const hear = (trial: CutTrial, outcomes: string, rate: number, window = 10) =>
-    outcomes.split('').map((outcome) => trial.hear(outcome === 'x', rate, window));
+  const serving100 = () => new RateTrial(40, 20, 20 * 200);
+  const record = (trial: RateTrial, outcomes: string, rate: number, window = 10) =>
+    outcomes.split('').map((outcome) => trial.record(outcome === 'x', rate, window));
   const verdictAt = (...args: Parameters<typeof hear>) =>
-    hear(...args).findIndex((share) => share !== undefined) + 1;
+    record(...args).findIndex((share) => share !== undefined) + 1;
 
   it('leaves ample room under 70 % of the output, which twelve successes show', () => {
     expect([69, 70].map((rate) => serving100().hasAmpleRoom(rate))).toEqual([true, false]);
-    const trial = new CutTrial();
-    hear(trial, 'x'.repeat(12) + '.'.repeat(11), 200);
+    const trial = new RateTrial();
+    record(trial, 'x'.repeat(12) + '.'.repeat(11), 200);
     expect(trial.hasAmpleRoom(1)).toBe(false);
-    hear(trial, '.', 200);
+    record(trial, '.', 200);
     expect([trial.output, trial.hasAmpleRoom(1)]).toEqual([100, true]);
   });
 
@@ -121,30 +121,30 @@ describe('a cut of the rate', () => {
   });
 
   it('is judged once the output is known', () => {
-    expect(verdictAt(new CutTrial(22, 11, 11 * 200), '.xxxx...', 80)).toBe(8);
-    expect(verdictAt(new CutTrial(22, 11, 11 * 200), 'xxxxxx...', 20)).toBe(0);
+    expect(verdictAt(new RateTrial(22, 11, 11 * 200), '.xxxx...', 80)).toBe(8);
+    expect(verdictAt(new RateTrial(22, 11, 11 * 200), 'xxxxxx...', 20)).toBe(0);
   });
 
   it('gives the lesser share of those before and since', () => {
-    expect(hear(serving100(), 'xxxxxxx...', 90).at(-1)).toBe(0.5);
-    expect(hear(new CutTrial(100, 20, 10_000), '..........x..x..x..x', 50).at(-1)).toBe(0.4);
+    expect(record(serving100(), 'xxxxxxx...', 90).at(-1)).toBe(0.5);
+    expect(record(new RateTrial(100, 20, 10_000), '..........x..x..x..x', 50).at(-1)).toBe(0.4);
   });
 
   it('starts over at a call that had no room', () => {
     const trial = serving100();
-    hear(trial, 'x.x.x.', 80);
-    hear(trial, '.', 95);
+    record(trial, 'x.x.x.', 80);
+    record(trial, '.', 95);
     expect(verdictAt(trial, 'x.'.repeat(10), 80)).toBe(7);
   });
 
   it('takes the output from calls that had no room, and halves their weight after 40 windows', () => {
-    const trial = new CutTrial(400, 200, 40_000);
-    hear(trial, '....', 50);
+    const trial = new RateTrial(400, 200, 40_000);
+    record(trial, '....', 50);
     expect(trial.output).toBe(100);
-    hear(trial, '.', 501);
+    record(trial, '.', 501);
     expect(trial.output).toBe(101);
-    hear(trial, 'x', 501);
+    record(trial, 'x', 501);
     expect(trial.output).toBeCloseTo(40_501 / 2 / 201.5, 6);
-    expect(hear(trial, 'xxxxxxx...', 90).at(-1)).toBeCloseTo(1 - 100.5 / 201.5, 6);
+    expect(record(trial, 'xxxxxxx...', 90).at(-1)).toBeCloseTo(1 - 100.5 / 201.5, 6);
   });
 });

@@ -1,67 +1,75 @@
 import { describe, expect, it, vi } from 'vitest';
-import { describeLimit } from '../../../lib/circuit/adaptive/describe-limit.js';
 import { Limits } from '../../../lib/circuit/adaptive/limits.js';
+import { Limiter } from '../../../lib/circuit/admission/limiter.js';
+import { Environment } from '../../../lib/circuit/environment.js';
+import { describeLimit } from '../../../lib/circuit/events/describe-limit.js';
 import { Clock } from '../../support/time.js';
 
-const cap = (limit: number): any => ({ limit, admits: (running) => running < limit });
-const pace = (fields = {}): any => ({ rate: 7, hasToken: true, spend: vi.fn(), ...fields });
+const atOnce = (limit: number): any => ({ limit, admits: (inFlight) => inFlight < limit });
+const rate = (fields = {}): any => ({ limit: 7, hasToken: true, spend: vi.fn(), ...fields });
 
-function limitsOf(parts: Partial<Limits>, closed = false) {
+/** With a hundred calls in flight. */
+function limiterOf(parts: Partial<Limits>) {
   const clock = new Clock();
+  const environment = new Environment();
+  environment.use({ scheduler: clock });
   const told: unknown[] = [];
-  const breaker = {
-    environment: { scheduler: clock, closed },
-    limitChanged: (_, limit, reason) => told.push(limit ?? reason),
-  };
-  const limits = Object.assign(new Limits({ breaker } as any, 0), parts);
-  const admits = (running = 100, isScout = false) => limits.admits(running, clock.now(), isScout);
-  return { limits, clock, told, admits };
+  const limits = Object.assign(new Limits(0), parts);
+  const limit = Object.create(limits, {
+    admits: { value: () => limits.admits(100, clock.now(), false) },
+  });
+  const limiter = new Limiter(limit, environment, {
+    limitChanged: (figures, reason) => told.push(figures ?? reason),
+  });
+  return { limiter, clock, environment, told };
 }
 
 describe('limits', () => {
   it.each([
-    [{ cap: cap(0.2468) }, { cause: 'latency', concurrency: 0.25 }],
+    [{ concurrency: atOnce(0.2468) }, { cause: 'latency', concurrency: 0.25 }],
     [
-      { cap: cap(9.44), pace: pace() },
+      { concurrency: atOnce(9.44), rate: rate() },
       { cause: 'latency', concurrency: 9.4, rate: 7 },
     ],
-    [{ pace: pace({ hasToken: false, rate: 1234.5 }) }, { cause: 'errors', rate: 1235 }],
-    [{ pace: pace({ hasToken: false, isRushing: true }) }, { cause: 'recovery', rate: 7 }],
+    [{ rate: rate({ hasToken: false, limit: 1234.5 }) }, { cause: 'errors', rate: 1235 }],
+    [{ rate: rate({ hasToken: false, isRecovering: true }) }, { cause: 'recovery', rate: 7 }],
   ])('are reported from their first refusal, once: %#', (parts, report) => {
-    const { limits, told, admits } = limitsOf(parts);
-    expect([limits.report, limits.isRefusing]).toEqual([undefined, false]);
-    expect([admits(), admits(), limits.isRefusing]).toEqual([false, false, true]);
+    const { limiter, told } = limiterOf(parts);
+    expect([limiter.report, new Limits(0).figures]).toEqual([undefined, undefined]);
+    expect([limiter.admits(), limiter.admits(), limiter.report]).toEqual([false, false, report]);
     expect(told).toStrictEqual([report]);
   });
 
-  it('spend the pace only on a call that passes, a scout included', () => {
-    const { limits, admits } = limitsOf({ cap: cap(5), pace: pace() });
+  it('spend the rate only on a call that passes, a canary included', () => {
+    const limits = Object.assign(new Limits(0), { concurrency: atOnce(5), rate: rate() });
+    const admits = (inFlight, isCanary = false) => limits.admits(inFlight, 0, isCanary);
     expect([admits(4), admits(5), admits(5, true)]).toEqual([true, false, true]);
-    expect(limits.pace?.spend).toHaveBeenCalledTimes(2);
+    expect(limits.rate.spend).toHaveBeenCalledTimes(2);
   });
 
   it('are reported over five seconds after the last refusal', () => {
-    const { limits, clock, told, admits } = limitsOf({ cap: cap(5) });
-    admits();
+    const { limiter, clock, told } = limiterOf({ concurrency: atOnce(5) });
+    limiter.admits();
     clock.advance(3000);
-    admits();
+    limiter.admits();
     clock.advance(4999);
     expect(told).toHaveLength(1);
     clock.advance(1);
-    expect([told[1], limits.report, clock.timers]).toEqual(['every call passes', undefined, 0]);
+    expect([told[1], limiter.report, clock.timers]).toEqual(['every call passes', undefined, 0]);
   });
 
   it('end in silence if they refused nothing, and leave no timer', () => {
-    const { limits, clock, told, admits } = limitsOf({ cap: cap(5) });
-    limits.end('unheard');
-    admits();
-    limits.end('reset');
+    const { limiter, clock, told } = limiterOf({ concurrency: atOnce(5) });
+    limiter.end('unheard');
+    limiter.admits();
+    limiter.end('reset');
     expect([told.slice(1), clock.timers]).toEqual([['reset'], 0]);
   });
 
   it('set no timer after the application has closed', () => {
-    const { clock, admits } = limitsOf({ cap: cap(5) }, true);
-    expect([admits(), clock.timers]).toEqual([false, 0]);
+    const { limiter, clock, environment } = limiterOf({ concurrency: atOnce(5) });
+    environment.close();
+    expect([limiter.admits(), clock.timers]).toEqual([false, 0]);
   });
 
   it.each([

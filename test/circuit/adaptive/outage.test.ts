@@ -4,7 +4,7 @@ import { isTimeout } from '../../../lib/circuit/adaptive/is-timeout.js';
 import { isOutage } from '../../../lib/circuit/adaptive/outage.js';
 import { Streak } from '../../../lib/circuit/adaptive/streak.js';
 import { fixJitter } from '../../support/retrying.js';
-import { latencyOf, runningCalls, times } from './parts.js';
+import { latencyOf, callsInFlight, times } from './parts.js';
 
 function streakOf(length: number, since: number, streak = new Streak()) {
   times(length, (index) => streak.extend(since + index));
@@ -52,7 +52,7 @@ describe('failures in a row', () => {
 describe('six failures in a row are an outage', () => {
   /** How long after the first was sent. */
   function outageAfter(latency, arrange?, paceAge = 0) {
-    const calls = runningCalls(latency);
+    const calls = callsInFlight(latency);
     const streak = streakOf(6, 5000);
     arrange?.(calls, streak);
     return times(3000, (age) => age).find((age) =>
@@ -67,7 +67,7 @@ describe('six failures in a row are an outage', () => {
     expect(outageAfter(latencyOf(1000, 400), ({ start }) => start(4999))).toBe(150);
   });
 
-  it('after more than a second under a pace that has settled', () => {
+  it('after more than a second under a rate limit that has settled', () => {
     expect(outageAfter(latencyOf(1000, 20), undefined, 1200)).toBe(150);
     expect(outageAfter(latencyOf(1000, 20), undefined, 1201)).toBe(1200);
   });
@@ -94,7 +94,7 @@ describe('six failures in a row are an outage', () => {
 
   it('and five never are', () => {
     const latency = latencyOf(1000);
-    expect(isOutage(streakOf(5, 0), runningCalls(latency).running, latency, 0, 1e6)).toBe(false);
+    expect(isOutage(streakOf(5, 0), callsInFlight(latency).running, latency, 0, 1e6)).toBe(false);
   });
 });
 

@@ -1,7 +1,7 @@
 import type { CreateCircuitOptionsInput } from 'nestjs-circuit-breaker';
 import { CircuitHandle } from '../../../lib/calls/circuit-handle.js';
 import { Latency } from '../../../lib/circuit/adaptive/latency.js';
-import { RunningCalls } from '../../../lib/circuit/adaptive/running-calls.js';
+import { InFlight } from '../../../lib/circuit/adaptive/in-flight.js';
 import { circuitWith } from '../../support/circuit.js';
 
 export function times<T>(count: number, work: (index: number) => T) {
@@ -16,42 +16,48 @@ export function latencyOf(deadline: number | undefined, usual?: number) {
 }
 
 /** By default, calls are late after 250 ms and given up on after a second. */
-export function runningCalls(latency = latencyOf(1000, 20)) {
-  const running = new RunningCalls(latency, 0);
+export function callsInFlight(latency = latencyOf(1000, 20)) {
+  const running = new InFlight(latency, 0);
   const start = (startedAt: number) => {
-    const ticket: any = { startedAt };
-    running.add(ticket);
-    return ticket;
+    const sample: any = { startedAt };
+    running.add(sample);
+    return sample;
   };
   return {
     running,
     start,
     startMany: (count: number, startedAt: number) => times(count, () => start(startedAt)),
-    end: (ticket) => running.remove(ticket, true),
-    answer(ticket, now: number) {
-      ticket.took = now - ticket.startedAt;
-      running.remove(ticket, true);
-      running.noteAnswer(ticket, now);
+    end: (sample) => running.remove(sample, true),
+    answer(sample, now: number) {
+      sample.took = now - sample.startedAt;
+      running.remove(sample, true);
+      running.noteAnswer(sample, now);
     },
   };
 }
 
-/** A real machine, whose calls the test admits and settles without waiting for any promise. */
-export function adaptiveMachine(options: CreateCircuitOptionsInput = { timeout: 1000 }) {
+/** A real circuit, whose calls the test admits and settles without waiting for any promise. */
+export function adaptiveCircuit(options: CreateCircuitOptionsInput = { timeout: 1000 }) {
   const story = circuitWith({ policy: 'adaptive', ...options });
-  const machine = CircuitHandle.insideOf(story.circuit, 'a test').breaker.root;
-  const policy: any = machine.adaptive;
-  const start = (): any => machine.admit(undefined, false, false);
-  const end = (ticket, error?: unknown) => {
-    ticket.stop('ended');
-    if (error === undefined) machine.succeed(ticket);
-    else machine.fail(ticket, error);
+  const partition = CircuitHandle.insideOf(story.circuit, 'a test').breaker.root;
+  const { machine } = partition;
+  const policy: any = machine.policy;
+  /** Gives the call's sample with its permit, or else the refusal. */
+  const start = (): any => {
+    const permit = partition.admit(undefined, true, true);
+    return typeof permit === 'string' ? permit : Object.assign(permit.sample!, { permit });
+  };
+  const stop = ({ permit }, how) => partition.stop(permit, how);
+  const end = (sample, error?: unknown) => {
+    stop(sample, 'ended');
+    if (error === undefined) partition.succeed(sample.permit);
+    else partition.fail(sample.permit, error);
   };
   const call = (took: number, error?: unknown) => {
-    const ticket = start();
+    const sample = start();
     story.clock.advance(took);
-    if (typeof ticket !== 'string') end(ticket, error);
-    return ticket;
+    if (typeof sample !== 'string') end(sample, error);
+    return sample;
   };
-  return { ...story, machine, policy, start, end, call };
+  return { ...story, partition, machine, policy, start, stop, end, call };
 }

@@ -1,11 +1,10 @@
 import { describe, expect, it, vi } from 'vitest';
-import { Permit } from '../../../lib/circuit/permit.js';
 import { boom } from '../../support/circuit.js';
-import { adaptiveMachine, times } from './parts.js';
+import { adaptiveCircuit, times } from './parts.js';
 
 describe('how long a call took', () => {
   it('is learnt from a success, and not from a failure', () => {
-    const { policy, call } = adaptiveMachine();
+    const { policy, call } = adaptiveCircuit();
     call(20);
     call(40);
     call(90, boom);
@@ -13,19 +12,19 @@ describe('how long a call took', () => {
   });
 
   it("is a stream's time to its first value, learnt once", () => {
-    const { policy, start, end, call, clock } = adaptiveMachine();
+    const { policy, start, end, call, clock } = adaptiveCircuit();
     call(40);
     const stream = start();
     clock.advance(20);
     stream.stop('flowed');
-    expect([policy.latency.usual, policy.running.count]).toEqual([30, 0]);
+    expect([policy.latency.usual, policy.inFlight.count]).toEqual([30, 0]);
     clock.advance(500);
     end(stream);
-    expect([policy.latency.usual, policy.running.silentFor(policy.awake)]).toEqual([30, 0]);
+    expect([policy.latency.usual, policy.inFlight.silentFor(policy.awake)]).toEqual([30, 0]);
   });
 
   it('is not learnt from a call that asked nothing, which is no timely call either', () => {
-    const { policy, start, call } = adaptiveMachine();
+    const { policy, start, call } = adaptiveCircuit();
     start().stop('suspended');
     expect([policy.latency.isKnown, start().timelyBefore]).toEqual([false, 0]);
     call(20);
@@ -33,11 +32,11 @@ describe('how long a call took', () => {
   });
 
   it('is not learnt from a method that is allowed longer than the timeout', () => {
-    const { policy, start, end, clock } = adaptiveMachine();
+    const { partition, policy, start, end, clock } = adaptiveCircuit();
     const [usual, long] = [start(), start()];
-    usual.allow(1000);
-    long.allow(1001);
-    expect(policy.running.count).toBe(1);
+    partition.allow(usual.permit, 1000);
+    partition.allow(long.permit, 1001);
+    expect(policy.inFlight.count).toBe(1);
     clock.advance(50);
     end(usual);
     end(long);
@@ -45,35 +44,34 @@ describe('how long a call took', () => {
   });
 
   it('is not learnt from a call of an earlier state or policy, whose outcome still counts', () => {
-    const { circuit, machine, policy, start, clock } = adaptiveMachine();
+    const { circuit, policy, start, clock } = adaptiveCircuit();
     const early = start();
     circuit.reset();
     clock.advance(20);
     early.stop('flowed');
     expect(policy.latency).toMatchObject({ isKnown: false, last: 0 });
 
-    const foreign = adaptiveMachine().start();
+    const foreign = adaptiveCircuit().start();
     foreign.stop('ended');
-    const plain = new Permit(machine, machine.phase, 'free');
-    for (const permit of [foreign, plain]) {
-      policy.record(true, permit);
+    for (const sample of [foreign, undefined]) {
+      policy.record(true, sample);
       expect(policy.tally()).toEqual({ calls: 0, failures: 1 });
       clock.advance(5);
-      policy.record(false, permit);
+      policy.record(false, sample);
       expect([policy.tally().failures, policy.latency.isKnown]).toEqual([0, false]);
     }
-    expect(policy.excuses(plain, boom)).toBe(false);
+    expect(policy.excuses({}, boom)).toBe(false);
   });
 
   it("is a probe's latest word, unless the probe asked nothing", () => {
-    const { machine, policy, start, call, clock } = adaptiveMachine();
+    const { machine, policy, start, call, clock } = adaptiveCircuit();
     call(20);
     machine.halfOpen();
     const idle = start();
-    expect(policy.running.count).toBe(0);
+    expect(policy.inFlight.count).toBe(0);
     clock.advance(70);
     idle.stop('suspended');
-    machine.release(idle);
+    machine.release(idle.permit);
     expect(policy.latency.last).toBe(20);
     const probe = start();
     clock.advance(300);
@@ -82,12 +80,12 @@ describe('how long a call took', () => {
   });
 
   it('makes a call late when it ends, though no other call came meanwhile', () => {
-    const { policy, start, end, call, clock } = adaptiveMachine();
+    const { policy, start, end, call, clock } = adaptiveCircuit();
     call(20);
     const slow = times(4, start);
     clock.advance(300);
-    for (const ticket of slow) end(ticket);
-    expect(policy.running.areQueueing).toBe(true);
+    for (const sample of slow) end(sample);
+    expect(policy.inFlight.areQueueing).toBe(true);
   });
 });
 
@@ -96,33 +94,33 @@ describe('a stall of our own', () => {
 
   it.each([
     [700, 300, boom, true],
-    [699, 300, boom, false],
+    [600, 399, boom, false],
     [700, 300, timedOut, true],
     [100, 300, timedOut, true],
     [900, 300, timedOut, false],
     [800, 300, timedOut, true],
   ])('after %d ms, of %d ms, excuses %s: %s', (waited, stall, error, isExcused) => {
-    const { policy, start, call, clock } = adaptiveMachine({ timeout: 1000 });
+    const { policy, start, stop, clock } = adaptiveCircuit({ timeout: 1000 });
     // An earlier stall is no excuse.
     const earlier = start();
     clock.skip(5000);
-    earlier.stop('ended');
-    policy.pulse.cancelTimer();
-    call(0);
-    const ticket = start();
+    stop(earlier, 'ended');
+    clock.skip(-5000);
+    clock.advance(5000);
+    const sample = start();
     clock.advance(waited - 100);
-    policy.pulse.cancelTimer();
-    policy.pulse.hold(clock.now());
     clock.skip(100 + stall);
-    expect(policy.excuses(ticket, error)).toBe(isExcused);
-    expect(ticket.took).toBe(waited);
+    stop(sample, 'ended');
+    expect(policy.excuses(sample, error)).toBe(isExcused);
+    expect(sample.took).toBe(waited);
   });
 
   it('is noticed with no timeout too', () => {
-    const { policy, start, clock } = adaptiveMachine({});
-    const ticket = start();
+    const { policy, start, clock } = adaptiveCircuit({});
+    const sample = start();
     clock.skip(2000);
-    expect(policy.excuses(ticket, timedOut)).toBe(true);
+    sample.stop('ended');
+    expect(policy.excuses(sample, timedOut)).toBe(true);
   });
 });
 
@@ -135,25 +133,25 @@ describe('the clock', () => {
   };
 
   it('is not read by a busy, healthy circuit with no timeout', () => {
-    expect(readings(adaptiveMachine({}))).toBe(0);
+    expect(readings(adaptiveCircuit({}))).toBe(0);
   });
 
   it('is read at each start and end under a timeout, or once errors rise', () => {
-    expect(readings(adaptiveMachine())).toBe(2);
-    const troubled = adaptiveMachine({});
+    expect(readings(adaptiveCircuit())).toBe(2);
+    const troubled = adaptiveCircuit({});
     troubled.call(0, boom);
     expect(readings(troubled)).toBe(2);
   });
 
   it('is not watched once no call runs', () => {
-    const { call, clock } = adaptiveMachine();
+    const { call, clock } = adaptiveCircuit();
     call(20);
     clock.advance(100);
     expect(clock.timers).toBe(0);
   });
 
   it('lets the demand fade over a second, and not grow when it goes back', () => {
-    const { policy, call, clock } = adaptiveMachine();
+    const { policy, call, clock } = adaptiveCircuit();
     times(100, () => call(0));
     clock.advance(1000);
     policy.review();

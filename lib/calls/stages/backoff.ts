@@ -1,0 +1,122 @@
+import { AsyncResource } from 'node:async_hooks';
+import { retryAfterHeader } from '../../circuit/failures/retry-after-header.js';
+import { TimerQueue } from '../../circuit/time/timer-queue.js';
+import type { RetrySettings } from '../../options/retry-options.js';
+import { findStreams } from '../arguments/find-streams.js';
+import type { Call } from '../call.js';
+import { discardError, discardResult } from '../discard/discard.js';
+import { answerOf, type Interruption, Wait } from '../wait.js';
+import { Attempt } from './attempt.js';
+
+const HAS_STREAM =
+  'an argument is a stream or holds one, and a second attempt would find it cut short. Pass a Buffer, or open the stream inside the method.';
+
+/** Gives back what a failed attempt holds, once it is sure that the caller will not get it. */
+export function discardOutcome(call: Call): void {
+  if (call.attempt?.flagged) discardResult(call, call.attempt.flagged.value);
+  else discardError(call, call.error);
+}
+
+function timeLeftOf(call: Call, attempt: Attempt): number {
+  return attempt.timeLeft - (call.stopwatch?.elapsed ?? 0);
+}
+
+function giveUp({ context }: Call, attempt: Attempt, error: unknown): void {
+  attempt.giveUp(error, context.parent?.find((outer) => outer.attempt !== undefined)?.attempt);
+}
+
+function deny(call: Call, attempt: Attempt, error: unknown, denied: 'budget' | 'circuit'): void {
+  call.partition.retries.count('denied');
+  call.plan.breaker.reporter.retried(call.key, { attempt: attempt.number, error, denied });
+}
+
+/** A dependency that is down, on trial or being spared needs fewer calls, not more. */
+function areRetriesWelcome({ plan, key }: Call): boolean {
+  // The key may have been evicted, and have another partition by now.
+  const { machine, admission } = plan.breaker.partition(key);
+  return machine.current().state === 'closed' && admission.letsAllPass;
+}
+
+/** The time between a failed attempt and the next. The call holds nothing meanwhile. */
+class Backoff extends Wait {
+  constructor(
+    private readonly call: Call,
+    private readonly failed: Attempt,
+    private readonly error: unknown,
+    delay: number,
+  ) {
+    const { environment } = call.plan.breaker;
+    const asyncContext = call.asyncContext ?? new AsyncResource('CircuitRetry');
+    super(environment, call.callerSignal, asyncContext, call.context.parent);
+    new TimerQueue(environment, delay).add(this, environment.now() + delay);
+  }
+
+  expire(): void {
+    const { call, failed, error } = this;
+    this.end(() => {
+      const timeLeft = timeLeftOf(call, failed);
+      const isWelcome = areRetriesWelcome(call);
+      if (!isWelcome) deny(call, failed, error, 'circuit');
+      if (!isWelcome || timeLeft <= 0) {
+        this.interrupted();
+        return;
+      }
+      const next = call.again();
+      next.attempt = new Attempt(timeLeft, failed, false);
+      next.previous = call;
+      this.give(answerOf(() => call.pipeline.start(next)));
+    });
+  }
+
+  protected interrupted(why?: Interruption): void {
+    const { call, failed, error } = this;
+    call.partition.retries.refund();
+    if (why === 'deserted') {
+      discardOutcome(call);
+      // For a subscriber to a shared stream that comes later still.
+      this.give({ isError: true, value: error });
+      return;
+    }
+    giveUp(call, failed, error);
+    this.give(this.hasReaders ? call.recover(false) : call.recoverUnheard(false));
+  }
+}
+
+function isRepeatable({ plan, args }: Call, attempt: Attempt): boolean {
+  const obstacle = attempt.obstacle?.() ?? (findStreams(args).length > 0 ? HAS_STREAM : undefined);
+  if (obstacle) plan.breaker.reporter.mistake(`${plan.label} was not retried: ${obstacle}`);
+  return obstacle === undefined;
+}
+
+/** How long to wait before the next attempt, or `undefined` for no next attempt. */
+function delayAfter(call: Call, attempt: Attempt, error: unknown): number | undefined {
+  const { callbacks, environment } = call.plan.breaker;
+  const { attempts, delay: first, maxDelay, if: rule } = call.plan.retry as RetrySettings;
+  if (attempt.number >= attempts || attempt.isInsideRetry) return undefined;
+  if (attempt.wasRetriedInside(error)) return undefined;
+  if (rule && !callbacks.test('retry.if', rule.bind(call.self, error, attempt.number), false)) {
+    return undefined;
+  }
+  if (!Wait.isPossible(environment, call.callerSignal)) return undefined;
+  const longest = Math.min(maxDelay, first * 2 ** (attempt.number - 1));
+  const asked = retryAfterHeader(error) ?? 0;
+  const delay = Math.ceil(Math.max(asked, Math.random() * longest));
+  const isInTime = asked <= maxDelay && delay < timeLeftOf(call, attempt);
+  return isInTime && isRepeatable(call, attempt) ? delay : undefined;
+}
+
+/** The wait for the next attempt, if this one gets another. It is paid for first, so that a call which cannot be retried fails at once. */
+export function backOff(call: Call, attempt: Attempt, error: unknown): Wait | undefined {
+  const delayMs = delayAfter(call, attempt, error);
+  if (delayMs !== undefined) {
+    const isWelcome = areRetriesWelcome(call);
+    if (isWelcome && call.partition.retries.pay()) {
+      const wait = new Backoff(call, attempt, error, delayMs);
+      call.plan.breaker.reporter.retried(call.key, { attempt: attempt.number, error, delayMs });
+      return wait;
+    }
+    deny(call, attempt, error, isWelcome ? 'budget' : 'circuit');
+  }
+  giveUp(call, attempt, error);
+  return undefined;
+}

@@ -1,0 +1,136 @@
+import { readKey } from '../../circuit/key-table.js';
+import { type Permit, permitOf } from '../../circuit/phase.js';
+import { type Call, UNSEEN } from '../call.js';
+import { type CallState, isInFlight } from '../call-state.js';
+import { Context } from '../context.js';
+import { abortReason } from '../signals/call-signal.js';
+import { Stopwatch } from '../stopwatch.js';
+import { count, judgeError, judgeValue } from './outcome.js';
+import { block, countRefusal, refusalStands } from './refusal.js';
+import type { Stage, Work } from './stage.js';
+
+/** `false` when the user's key function fails. */
+function findPartition(call: Call): boolean {
+  const { breaker, key } = call.plan;
+  try {
+    if (key) call.key ??= readKey(Reflect.apply(key, call.self, call.args), breaker.name);
+  } catch (error) {
+    call.error = error;
+    call.moveTo('rejected');
+    return false;
+  }
+  if (call.key === undefined) return true;
+  const { partition } = call.context;
+  call.partition = breaker.partition(call.key);
+  // The key was evicted while the call was suspended.
+  if (partition && partition !== call.partition) call.context = new Context();
+  return true;
+}
+
+/** A ration's or an observer's verdict holds for the whole of a suspended call; a probe's was given back. */
+function earlierPass({ permit }: Context): Permit | undefined {
+  return permit?.role === 'free' || permit?.phase?.state === 'half-open' ? undefined : permit;
+}
+
+function startStopwatch(call: Call): void {
+  const { breaker, retry } = call.plan;
+  const { wantsCalls } = breaker.environment.events;
+  const isNeeded = wantsCalls || (breaker.settings.slowCallDuration ?? retry?.within) !== undefined;
+  call.stopwatch = isNeeded ? new Stopwatch(breaker.environment, wantsCalls) : undefined;
+}
+
+function begin(call: Call, permit: Permit, current: Context | undefined): void {
+  const { plan, partition, context } = call;
+  call.refusal = call.outcome = undefined;
+  context.timeout ??= plan.timeout;
+  plan.nesting.noteStart(plan.site);
+  plan.nesting.join(context, partition, permit, current);
+  if (context.timeout !== undefined) partition.allow(permit, context.timeout || Infinity);
+  if (call.stopwatch) call.stopwatch.resume();
+  else startStopwatch(call);
+  call.moveTo('running');
+}
+
+function enter(call: Call, work: Work): boolean {
+  if (!findPartition(call) || refusalStands(call)) return false;
+  const { plan, partition, context, callerSignal } = call;
+  if (work !== 'started' && callerSignal?.aborted) {
+    call.withdraw(abortReason(callerSignal));
+    return false;
+  }
+  const current = Context.current();
+  const outer = (call.outer = plan.nesting.outerOf(current, partition));
+  const hasSlot =
+    work === 'builds' ||
+    context.slot?.isLent === true ||
+    partition.hasSlotFor(outer?.slot, call.queuedMs !== undefined);
+  const pass = outer?.scope?.pass ?? earlierPass(context);
+  const verdict = partition.admit(pass, hasSlot, call.state === 'new');
+  if (typeof verdict !== 'string') begin(call, verdict, current);
+  else if (work === 'started' || plan.classRules?.isExempt(call.self)) {
+    begin(call, permitOf(undefined, 'observed'), current);
+  } else block(call, verdict);
+  return typeof verdict !== 'string' || call.isInFlight;
+}
+
+/** Gives back all that the call held in flight. */
+function release({ plan, partition, context, state, stopwatch }: Call): void {
+  const permit = context.permit as Permit;
+  const isSuspended = state === 'suspended';
+  plan.site.inFlight--;
+  partition.stop(permit, isSuspended ? 'suspended' : 'ended');
+  plan.nesting.leave(context, isSuspended || state === 'timed-out' ? state : 'ended');
+  if (!isSuspended) return;
+  stopwatch?.pause();
+  partition.machine.release(permit);
+}
+
+/** What each state means to the circuit. A call is counted once, by the first outcome that it shows. */
+function update(call: Call, from: CallState, value: unknown): void {
+  const { state, partition, context } = call;
+  if (state === 'running') return;
+  if (isInFlight(from) && !isInFlight(state)) release(call);
+  switch (state) {
+    case 'returned':
+      judgeValue(call, value, from);
+      count(call, 'succeeded');
+      break;
+    case 'opened':
+      // As with `timeout`, the wait for its first chunk is its reader's business.
+      partition.stop(context.permit as Permit, 'ended');
+      judgeValue(call, value, from);
+      break;
+    case 'streaming':
+      judgeValue(call, value, from);
+      partition.stop(context.permit as Permit, 'flowed');
+      // A probe need not wait for the end, which may never come.
+      if (context.permit?.role === 'probe') count(call, 'succeeded');
+      break;
+    case 'completed':
+      judgeValue(call, UNSEEN, from);
+      count(call, 'succeeded');
+      break;
+    case 'failed':
+    case 'broken':
+    case 'timed-out':
+      if (state !== 'timed-out') call.blame = judgeError(call);
+      count(call, call.blame === 'dependency' ? 'failed' : 'ignored', call.error);
+      break;
+    case 'withdrawn':
+      if (!isInFlight(from)) {
+        call.context = new Context();
+        call.outcome = undefined;
+        startStopwatch(call);
+      }
+      count(call, 'ignored');
+      break;
+    case 'abandoned':
+      count(call, 'ignored');
+      break;
+    case 'refused':
+      countRefusal(call);
+  }
+}
+
+/** Asks the circuit to admit each attempt, and tells it the outcome. */
+export const circuit: Stage<Call> = { appliesTo: () => true, enter, update };

@@ -1,0 +1,35 @@
+import { blameFor } from '../../circuit/failures/blame.js';
+import type { Method } from '../../options/method-options.js';
+import type { Call } from '../call.js';
+import { type Answer, answerOf } from '../wait.js';
+import { isInsideClassFallback, runClassFallback } from './class-fallback.js';
+import { logFallback } from './fallback-log.js';
+import type { Stage } from './stage.js';
+
+/** A refusal is answered whichever circuit made it: this call's, or that of a call inside it. */
+function isWanted(call: Call): boolean {
+  const { fallbackOn, classRules, breaker } = call.plan;
+  if (call.isCancelled) return false;
+  // An inner call's fallback would hand the outer method a value in place of the real one.
+  if (classRules && (call.outer || isInsideClassFallback(breaker))) return false;
+  return (call.isFailure && fallbackOn !== 'refusal') || blameFor(call.error) === 'circuit';
+}
+
+function run({ plan, self, args, error, key, isFailure }: Call): Answer {
+  const { breaker, fallback: given } = plan;
+  if (isFailure) logFallback(breaker, key, plan.label, error);
+  if (breaker.environment.events.wants('fallback')) {
+    breaker.reporter.publish(key, { type: 'fallback', error });
+  }
+  const invoke = (): unknown => {
+    const method = typeof given === 'string' ? (self as Record<string, Method>)[given] : given;
+    return (method as Method).call(self, error, ...args);
+  };
+  return answerOf(plan.classRules ? () => runClassFallback(breaker, invoke) : invoke);
+}
+
+/** Answers a call that was refused or has failed for good. It runs once, however many read the answer. */
+export const fallback: Stage<Call> = {
+  appliesTo: (plan) => plan.fallback !== undefined,
+  recover: (call) => (isWanted(call) ? (call.answer ??= run(call)) : undefined),
+};

@@ -1,0 +1,138 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { Place, Queue, Waiter } from '../../circuit/bulkhead/queue.js';
+import { CircuitConfigError } from '../../errors/config-error.js';
+import { type Outline, outlineOf, warnIfChanged } from '../arguments/outline.js';
+import type { Call } from '../call.js';
+import { Context } from '../context.js';
+import { abortReason } from '../signals/call-signal.js';
+import { answerOf, type Interruption, Wait } from '../wait.js';
+import { block } from './refusal.js';
+import type { Stage } from './stage.js';
+
+const READ_MEANWHILE =
+  'a stream among its arguments was read by something else while it was queued, and would arrive cut short. Add listeners and pipes to the stream inside the method.';
+
+const DEADLOCK =
+  'a call was refused instead of queued. It is inside a call on another circuit or key, for which calls inside this one are waiting, ' +
+  'so they could wait for each other for ever. Nest the two in one order only.';
+
+/** One call's stay in the queue. */
+class QueueWait extends Wait implements Waiter {
+  private readonly joinedAt: number;
+  private readonly outline: Outline;
+  private readonly place: Place;
+
+  constructor(
+    private readonly call: Call,
+    private readonly resume: () => unknown,
+    current: Context | undefined,
+    holds: readonly Queue[],
+  ) {
+    const { breaker, retry } = call.plan;
+    super(breaker.environment, call.callerSignal, new AsyncResource('CircuitQueue'), current);
+    this.joinedAt = breaker.now();
+    this.outline = outlineOf(call.args, true);
+    this.place = call.partition.bulkhead.queue.join(this, call.outer?.slot, holds);
+    call.error = undefined;
+    call.moveTo('queued');
+    call.streams.watch(this.streamFailed.bind(this));
+    const { queueTimeout = Infinity } = breaker.settings;
+    const limit = Math.min(queueTimeout, call.attempt?.timeLeft ?? Infinity);
+    if (limit === Infinity) return;
+    const usual = limit === queueTimeout ? limit : (retry?.within ?? limit);
+    breaker.timers.of(usual).add(this, this.joinedAt + limit);
+  }
+
+  takeTurn(): void {
+    const { call, outline } = this;
+    if (call.streams.haveLostData) {
+      const message = `${call.plan.label} did not run: ${READ_MEANWHILE}`;
+      call.plan.breaker.reporter.mistake(message);
+      this.streamFailed(new CircuitConfigError(message));
+      return;
+    }
+    this.end(() => {
+      if (call.admit() && outline) {
+        warnIfChanged(call.plan, outline, outlineOf(call.args, true), 'while its call was queued');
+      }
+      this.respond();
+    });
+  }
+
+  turnAway(refusal: 'open' | 'busy'): void {
+    this.end(() => {
+      block(this.call, refusal, 'queue');
+      // The circuit may be in the middle of a change, where no fallback must run.
+      void Promise.resolve().then(this.respond.bind(this));
+    });
+  }
+
+  expire(): void {
+    this.turnAway('busy');
+  }
+
+  protected override release(): void {
+    const { call } = this;
+    const waited = call.plan.breaker.now() - this.joinedAt;
+    call.partition.bulkhead.queue.leave(this.place);
+    call.streams.unwatch();
+    call.queuedMs = (call.queuedMs ?? 0) + waited;
+    call.attempt?.spend(waited);
+  }
+
+  protected interrupted(why: Interruption): void {
+    const { call } = this;
+    if (why === 'closed') block(call, 'busy', 'queue');
+    else call.withdraw(call.callerSignal?.aborted ? abortReason(call.callerSignal) : undefined);
+    if (why !== 'deserted') this.respond();
+  }
+
+  private streamFailed(error: unknown): void {
+    this.end(() => {
+      this.call.withdraw(error);
+      this.respond();
+    });
+  }
+
+  private respond(): void {
+    this.give(answerOf(this.resume));
+  }
+}
+
+/** The queues of the other circuits and keys whose slots the calls around this one hold. */
+function queuesHeld({ partition: own }: Call, current: Context | undefined): Queue[] {
+  const queues: Queue[] = [];
+  for (let context = current; context; context = context.parent) {
+    const { isOpen, partition, slot } = context;
+    if (isOpen && slot && partition?.bulkhead.mayQueue && partition !== own) {
+      queues.push(partition.bulkhead.queue);
+    }
+  }
+  return queues;
+}
+
+/** Whether a call was blocked only for want of a slot, and so might wait for one. */
+function needsSlot({ state, refusal }: Call): boolean {
+  return (state === 'blocked' || state === 'refused') && refusal?.reason === 'busy' && !refusal.by;
+}
+
+/** Lets a call that finds no slot wait for one. */
+export const queue: Stage<Call> = {
+  appliesTo: (_, { maxQueued }) => maxQueued > 0,
+
+  postpone(call, resume) {
+    const { partition, outer } = call;
+    const { environment, settings, reporter } = call.plan.breaker;
+    if (!needsSlot(call) || !Wait.isPossible(environment, call.callerSignal)) return undefined;
+    // Nobody waits for a probe but its own inner calls: if it hangs, the others must fail fast.
+    if (partition.machine.phase.state !== 'closed' && !outer?.scope?.pass) return undefined;
+    if (!partition.bulkhead.queue.hasRoom(outer?.slot, settings.maxQueued)) return undefined;
+    const current = Context.current();
+    const holds = queuesHeld(call, current);
+    if (!partition.bulkhead.queue.wouldDeadlock(holds)) {
+      return new QueueWait(call, resume, current, holds);
+    }
+    reporter.mistake(DEADLOCK);
+    return undefined;
+  },
+};

@@ -1,0 +1,93 @@
+import { of } from 'rxjs';
+import { blameFor } from '../../circuit/failures/blame.js';
+import { outlineOf, warnIfChanged } from '../arguments/outline.js';
+import type { Call } from '../call.js';
+import { Context } from '../context.js';
+import type { Wait } from '../wait.js';
+import { Attempt } from './attempt.js';
+import { backOff, discardOutcome } from './backoff.js';
+import type { Stage } from './stage.js';
+
+/** What follows each failed attempt, decided once for all its readers. */
+const decisions = new WeakMap<Attempt, Wait | undefined>();
+
+export function attemptOf(call: Call): Attempt {
+  return (call.attempt ??= new Attempt(
+    call.plan.retry?.within ?? Infinity,
+    undefined,
+    Context.current()?.find(({ attempt }) => attempt?.isRetrying === true) !== undefined,
+  ));
+}
+
+/** The method is about to run again. Only now is it sure that the caller will not get the last answer. */
+function replace(previous: Call, call: Call): void {
+  const { flagged, outline } = attemptOf(previous);
+  attemptOf(call).isPaidFor = false;
+  call.partition.retries.count('made');
+  discardOutcome(previous);
+  if (flagged) call.previous = undefined;
+  if (outline) warnIfChanged(call.plan, outline, outlineOf(call.args, false), 'before a retry');
+}
+
+function refundIfUnused({ partition }: Call, attempt: Attempt): void {
+  if (attempt.isPaidFor) partition.retries.refund();
+  attempt.isPaidFor = false;
+}
+
+function nextAttempt(call: Call, attempt: Attempt): Wait | undefined {
+  if (decisions.has(attempt)) return decisions.get(attempt);
+  const { flagged } = attempt;
+  const hasFailed = call.isFailure && !call.hasAnswered && blameFor(call.error) !== 'circuit';
+  if (!flagged && !hasFailed) return undefined;
+  decisions.set(attempt, undefined);
+  const wait = backOff(call, attempt, flagged ? flagged.value : call.error);
+  decisions.set(attempt, wait);
+  return wait;
+}
+
+/** Answers a failed attempt with the next one. Each attempt is a new call, through every stage. */
+export const retry: Stage<Call> = {
+  appliesTo: (plan) => plan.retry !== undefined,
+
+  enter: (call) => Boolean(attemptOf(call)),
+
+  wrap: (run) => (call) => {
+    if (call.previous) replace(call.previous, call);
+    try {
+      return run(call);
+    } finally {
+      attemptOf(call).outline = outlineOf(call.args, false);
+    }
+  },
+
+  update(call, from, value) {
+    const { state, context } = call;
+    const attempt = (context.attempt = attemptOf(call));
+    if (attempt.number > 1) {
+      const isRetrying = state === 'running';
+      if (isRetrying && !attempt.isRetrying) context.trace();
+      else if (!isRetrying && attempt.isRetrying) context.untrace();
+      attempt.isRetrying = isRetrying;
+    }
+    if (state === 'withdrawn') refundIfUnused(call, attempt);
+    if (from === 'running' && call.blame === 'result') attempt.flagged = { value };
+    const isOwnTimeout = state === 'timed-out' && !call.timeLimit?.isCutShort;
+    // It has an outcome of its own.
+    if (attempt.flagged || isOwnTimeout || state === 'failed' || state === 'broken') {
+      call.previous = undefined;
+    }
+  },
+
+  recover(call, mayWait) {
+    const attempt = attemptOf(call);
+    const wait = mayWait ? nextAttempt(call, attempt) : undefined;
+    if (wait) return wait;
+    if (call.previous) {
+      refundIfUnused(call, attempt);
+      return call.previous.recover(false);
+    }
+    if (!attempt.flagged || !decisions.get(attempt)) return undefined;
+    // As a stream of one value, since that is an answer to readers of every kind.
+    return { isError: false, value: of(attempt.flagged.value) };
+  },
+};

@@ -1,0 +1,53 @@
+import type { Settings } from '../../options/settings.js';
+import type { CallState } from '../call-state.js';
+import type { Plan } from '../plan.js';
+import type { Reply, Wait } from '../wait.js';
+
+/** Work that has `started` already cannot be refused. Work that only `builds` a query needs no slot. */
+export type Work = 'started' | 'builds' | undefined;
+
+/**
+ * One step between a caller and its method, such as retry or timeout. A stage keeps nothing itself,
+ * and knows neither the other stages nor the kinds of result. `pipeline.ts` has their order.
+ */
+export interface Stage<Call> {
+  /** A method's pipeline leaves the stage out unless this holds. */
+  appliesTo(plan: Plan, settings: Settings): boolean;
+
+  // On the way in, outermost first
+
+  /**
+   * The call asks to be admitted, which a lazy result does again when it is read. To stop it, give
+   * its error to `call.withdraw()` and return `false`.
+   */
+  readonly enter?: (call: Call, work: Work) => boolean;
+  /** Surrounds the method's synchronous part. */
+  readonly wrap?: (run: (call: Call) => unknown) => (call: Call) => unknown;
+
+  // On the way out, innermost first
+
+  /** The call's state has changed, or its stream has given another `value`. */
+  readonly update?: (call: Call, from: CallState, value: unknown) => void;
+  /** The call is blocked. If it may wait instead, `resume` makes its answer after that. */
+  readonly postpone?: (call: Call, resume: () => unknown) => Wait | undefined;
+  /** The call was refused or has failed. The first reply is the caller's, in place of the error. */
+  readonly recover?: (call: Call, mayWait: boolean) => Reply | undefined;
+}
+
+/** The stages of one method: their hooks, in the order in which they are called. */
+export class Stages<Call> {
+  readonly enter: NonNullable<Stage<Call>['enter']>[];
+  readonly run: (call: Call) => unknown;
+  readonly update: NonNullable<Stage<Call>['update']>[];
+  readonly postpone: NonNullable<Stage<Call>['postpone']>[];
+  readonly recover: NonNullable<Stage<Call>['recover']>[];
+
+  constructor(inward: readonly Stage<Call>[], method: (call: Call) => unknown) {
+    const outward = inward.toReversed();
+    this.enter = inward.flatMap(({ enter }) => enter ?? []);
+    this.run = outward.reduce((run, { wrap }) => wrap?.(run) ?? run, method);
+    this.update = outward.flatMap(({ update }) => update ?? []);
+    this.postpone = outward.flatMap(({ postpone }) => postpone ?? []);
+    this.recover = outward.flatMap(({ recover }) => recover ?? []);
+  }
+}

@@ -1,0 +1,226 @@
+import { Admission, type AdmissionListener, type Refusal } from './admission/admission.js';
+import { Bulkhead } from './bulkhead/bulkhead.js';
+import type { Slot } from './bulkhead/slot.js';
+import type { Config } from './config.js';
+import type { Environment } from './environment.js';
+import type { Callbacks } from './events/callbacks.js';
+import type { Reporter } from './events/reporter.js';
+import { type Control, type Permit, permitOf, type Phase } from './phase.js';
+import type { Stop } from './policies/limit.js';
+import type { TripPolicy } from './policies/trip-policy.js';
+import { RetryBudget } from './retry-budget.js';
+import type { CallTotals, CircuitLimit } from './state.js';
+import { type MachineListener, type Observer, StateMachine } from './state-machine.js';
+import type { EventLoopClock } from './time/event-loop-clock.js';
+
+/** What all the partitions of one circuit work with. */
+export interface Services {
+  readonly config: Config;
+  readonly environment: Environment;
+  readonly stallClock: EventLoopClock;
+  readonly callbacks: Callbacks;
+  readonly reporter: Reporter;
+}
+
+export interface PartitionListener {
+  findObserver(partition: Partition): Observer | undefined;
+  /** Its phase or its limit has changed. `previous` is set for a phase. */
+  changed(partition: Partition, previous?: Phase): void;
+  allPass(partition: Partition): void;
+}
+
+/**
+ * A whole circuit or one key of it, as calls see it: each is admitted, then settled. It joins a
+ * state machine to its admission, bulkhead, retry budget and totals, none of which knows of it.
+ */
+export class Partition implements MachineListener, AdmissionListener {
+  readonly machine: StateMachine;
+  readonly admission: Admission;
+  /** Lifetime totals. A keyed circuit's include those of all its keys. */
+  readonly calls: CallTotals = { succeeded: 0, failed: 0, ignored: 0, refused: 0 };
+  /** What `circuit.for(key)` gives out, so that it gives the same each time. */
+  handle: object | undefined = undefined;
+  #wouldRefuse = 0;
+  #bulkhead: Bulkhead | undefined = undefined;
+  #retries: RetryBudget | undefined = undefined;
+
+  constructor(
+    readonly key: string | undefined,
+    private readonly parent: Partition | undefined,
+    policy: TripPolicy,
+    private readonly services: Services,
+    private readonly listener: PartitionListener,
+  ) {
+    const { config, environment, callbacks } = services;
+    this.machine = new StateMachine(config, environment, callbacks, policy, this);
+    this.admission = new Admission(this.machine, config, environment, this);
+    this.admission.update();
+  }
+
+  get bulkhead(): Bulkhead {
+    const { config, environment, reporter } = this.services;
+    return (this.#bulkhead ??= new Bulkhead(config, environment, reporter, this.parent?.bulkhead));
+  }
+
+  get retries(): RetryBudget {
+    return (this.#retries ??= new RetryBudget(this.services.config, this.parent?.retries));
+  }
+
+  get hasSlotsInUse(): boolean {
+    return Boolean(this.#bulkhead?.inUse);
+  }
+
+  get queued(): number {
+    return this.#bulkhead?.queued ?? 0;
+  }
+
+  get wouldRefuse(): number {
+    return this.#wouldRefuse;
+  }
+
+  /** While the policy's limit is refusing calls. */
+  get limit(): CircuitLimit | undefined {
+    return this.admission.report;
+  }
+
+  // Admit
+
+  /**
+   * `pass` is the permit of the call that this one is part of. A refusal is the caller's to count,
+   * since a stream may ask again, and then `isArrival` is false.
+   */
+  admit(pass: Permit | undefined, hasSlot: boolean, isArrival: boolean): Permit | Refusal {
+    const { machine, admission } = this;
+    const { observeOnly } = this.services.config.settings;
+    if (observeOnly && pass?.role === 'observed') return pass;
+    const hang = admission.limit?.review();
+    if (hang !== undefined) machine.trip(machine.phase, hang);
+    if (isArrival && !pass) admission.limit?.arrived();
+    let verdict: Permit | Refusal = 'open';
+    if (machine.current().state !== 'open') verdict = hasSlot ? admission.decide(pass) : 'busy';
+    if (typeof verdict !== 'string') return this.start(verdict);
+    if (!observeOnly) return verdict;
+    this.#wouldRefuse++;
+    if (this.parent) this.parent.#wouldRefuse++;
+    return permitOf(undefined, 'observed');
+  }
+
+  hasSlotFor(outer: Slot | undefined, hasWaited: boolean): boolean {
+    return this.#bulkhead?.admits(outer, hasWaited) ?? true;
+  }
+
+  /** The call no longer waits for the dependency. */
+  stop({ sample }: Permit, how: Stop): void {
+    if (!sample?.isInFlight) return;
+    this.services.stallClock.callStopped();
+    sample.stop(how);
+  }
+
+  /** The call may take this long, whatever the circuit's own timeout. */
+  allow(permit: Permit, milliseconds: number): void {
+    if (milliseconds > (this.admission.limit?.patience ?? Infinity)) this.stop(permit, 'exempt');
+  }
+
+  // Settle
+
+  /** Adds to the totals, and moves nothing else. */
+  count(outcome: keyof CallTotals): void {
+    this.calls[outcome]++;
+    this.parent?.count(outcome);
+  }
+
+  succeed(permit: Permit): void {
+    this.calls.succeeded++;
+    if (this.parent !== undefined) this.parent.calls.succeeded++;
+    this.credit(permit);
+  }
+
+  /** Lets a success that the totals already have move the state. */
+  credit(permit: Permit): void {
+    this.#retries?.earn();
+    this.machine.succeed(permit);
+  }
+
+  fail(permit: Permit, cause: unknown): void {
+    const { machine } = this;
+    const { sample } = permit;
+    this.count('failed');
+    if (!machine.heeds(permit)) return;
+    this.stop(permit, 'ended');
+    if (sample && this.admission.limit?.excuses(sample, cause)) machine.release(permit);
+    else machine.fail(permit, cause);
+  }
+
+  ignore(permit: Permit): void {
+    this.count('ignored');
+    this.machine.release(permit);
+  }
+
+  // Operate
+
+  control(control: Control): void {
+    if (control === 'reset') this.#retries?.refill();
+    this.machine.control(control);
+  }
+
+  /** Follows new settings. `policy` is given where the old one's counts no longer hold. */
+  reconfigure(policy: TripPolicy | undefined): void {
+    if (policy) {
+      this.machine.usePolicy(policy);
+      this.admission.restart()?.end('the policy was changed');
+    } else this.admission.update();
+    this.#bulkhead?.wake();
+    this.machine.closeIfProven();
+  }
+
+  evict(): void {
+    const reason = 'evicted by maxKeys';
+    const { state, forced } = this.machine.phase;
+    this.machine.stop();
+    this.admission.restart()?.end(reason);
+    if (state === 'closed' || forced) return;
+    this.services.reporter.stateChanged(this.key, this.machine, state, reason);
+  }
+
+  // What the parts report
+
+  findObserver(): Observer | undefined {
+    return this.listener.findObserver(this);
+  }
+
+  phaseChanged(previous: Phase, reason: string, recoveredAt: number | undefined): void {
+    const { environment, reporter } = this.services;
+    const { phase, policy } = this.machine;
+    const isTripped = previous.state === 'closed' && phase.state === 'open' && !phase.forced;
+    const advice = isTripped ? policy.advice?.() : undefined;
+    const limiter = this.admission.begin(recoveredAt);
+    if (phase.state === 'open') this.#bulkhead?.turnAllAway('open');
+    this.listener.changed(this, previous);
+    // Last, because subscribers and the logger may call back in.
+    environment.events.withoutInterruption(() => {
+      if (phase.state !== previous.state || phase.forced !== previous.forced) {
+        reporter.stateChanged(this.key, this.machine, previous.state, reason);
+      }
+      limiter?.end(phase.state === 'open' ? 'the circuit is open' : reason);
+    });
+    if (advice !== undefined) reporter.adviseOnce(advice, 'policy');
+  }
+
+  limitChanged(limit: CircuitLimit | undefined, reason?: string): void {
+    this.listener.changed(this);
+    this.services.reporter.limitChanged(this.key, limit, reason);
+  }
+
+  allPass(): void {
+    this.listener.allPass(this);
+  }
+
+  /** A limit times the call until it stops. */
+  private start(permit: Permit): Permit {
+    const { limit } = this.admission;
+    if (limit === undefined) return permit;
+    permit.sample = limit.start(permit.role === 'probe');
+    this.services.stallClock.callStarted();
+    return permit;
+  }
+}
