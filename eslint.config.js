@@ -2,6 +2,7 @@ import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import { noImportCycle } from './test/lint/no-import-cycle.js';
 
 // Each folder of lib/ may import only from the layers below its own.
 const LAYERS = [
@@ -55,6 +56,11 @@ export default defineConfig(
     },
   },
   oneWayImports,
+  {
+    files: ['lib/**/*.ts'],
+    plugins: { local: { rules: { 'no-import-cycle': noImportCycle } } },
+    rules: { 'local/no-import-cycle': 'error' },
+  },
   {
     // Time and chance come from outside, or the simulation could not drive the protocol.
     files: ['lib/fleet/**'],
