@@ -1,16 +1,13 @@
-import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import type { Circuit } from 'nestjs-circuit-breaker';
 import { expect, it } from 'vitest';
 import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { fixJitter } from '../support/retrying.js';
 import { type Clock, deferred, settle } from '../support/time.js';
+import { assertProperty, assertSame, between, nextTimer, sometimes } from './model-runs.js';
 import { WaitingModel } from './model-waiting.js';
 
 const RUNS = 400;
-
-const between = (min, max) => fc.integer({ min, max });
-const sometimes = (arbitrary, freq = 2) => fc.option(arbitrary, { nil: undefined, freq });
 
 const options = fc
   .record({
@@ -108,11 +105,17 @@ function callersOf(circuit: Circuit, clock: Clock) {
   return { stories, order, controllers, attempts, call };
 }
 
+/** Takes out what has been told since the last time, so that nothing is compared twice. */
+function takeNews({ stories, order }: { stories: string[][]; order: number[] }) {
+  const told: unknown[] = [];
+  stories.forEach((story, id) => story.length > 0 && told.push([id, story.splice(0)]));
+  return { told, order: order.splice(0) };
+}
+
 /** Promises run between one millisecond's timers and the next's, as they would in real time. */
 async function pass(clock: Clock, milliseconds) {
   for (const end = clock.now() + milliseconds; clock.now() < end; await settle()) {
-    const due = (clock.actions.at(0) as any)?.delay ?? end;
-    clock.advance(Math.min(due, end) - clock.now());
+    clock.advance(Math.min(nextTimer(clock), end) - clock.now());
   }
 }
 
@@ -165,12 +168,10 @@ async function compare(chosen, jitter, isKeyed, steps) {
     }
     await settle();
     const { state, fails, calls, retries = unused, queued = 0 } = circuit.snapshot();
-    const { stories, order } = real;
-    assert.deepEqual(
-      { stories, order, state, fails, calls, retries, queued },
+    assertSame(
+      { news: takeNews(real), state, fails, calls, retries, queued },
       {
-        stories: model.stories,
-        order: model.order,
+        news: takeNews(model),
         state: model.circuit.state,
         fails: model.circuit.fails,
         calls: model.circuit.totals,
@@ -199,7 +200,7 @@ it('agrees with an independent model of retries and the queue', async () => {
     },
   );
   // A bias towards the ends of ranges would make clocks run out together.
-  await fc.assert(property, { seed: 20_261_221, numRuns: RUNS, plugins: [fc.unbiased()] });
+  await assertProperty(property, { seed: 20_261_221, numRuns: RUNS, plugins: [fc.unbiased()] });
   // The runs must reach every case, and few may stop early, or they prove little.
   expect(CASES.filter((name) => !seen.has(name))).toEqual([]);
   expect(ambiguous).toBeLessThan(RUNS / 20);

@@ -2,9 +2,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { circuitWith, collect, drive } from '../support/circuit.js';
 import { Model } from './model.js';
-
-const between = (min, max) => fc.integer({ min, max });
-const sometimes = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 });
+import { assertProperty, assertSame, between, sometimes } from './model-runs.js';
 
 const options = fc.record({
   policy: fc.constantFrom('max-fails', 'max-consecutive-fails', 'failure-rate'),
@@ -43,6 +41,14 @@ const step = fc.oneof(
   },
 );
 
+const figuresOf = ({ state, forced, fails, retryAfterMs }, calls) => ({
+  state,
+  forced,
+  fails,
+  retryAfterMs,
+  calls,
+});
+
 it('agrees with an independent model on random interleavings', async () => {
   const seen = new Set();
   const property = fc.asyncProperty(
@@ -58,7 +64,8 @@ it('agrees with an independent model on random interleavings', async () => {
       for (const { admit, settle, as, advance, control } of steps) {
         if (admit) {
           const [call, expected] = [start(), model.admit()];
-          expect(call.admitted ? 'admitted' : (await call.result).code).toBe(
+          assertSame(
+            call.admitted ? 'admitted' : (await call.result).code,
             typeof expected === 'string' ? expected : 'admitted',
           );
           if (call.admitted) running.push([call, expected]);
@@ -76,13 +83,13 @@ it('agrees with an independent model on random interleavings', async () => {
             : call.fail({ status: as === 'failed' ? 500 : 400 }));
           model.settle(expected, as);
         }
-        const { state, forced, fails, retryAfterMs, totals: calls } = model;
-        expect(states.values.at(-1)).toBe(state);
-        expect(circuit.snapshot()).toMatchObject({ state, forced, fails, retryAfterMs, calls });
+        assertSame(states.values.at(-1), model.state);
+        const snapshot = circuit.snapshot();
+        assertSame(figuresOf(snapshot, snapshot.calls), figuresOf(model, model.totals));
       }
     },
   );
-  await fc.assert(property, { seed: 20_261_220, numRuns: 600 });
+  await assertProperty(property, { seed: 20_261_220, numRuns: 600 });
   // The runs must reach every way of being refused, or they prove little.
   expect(seen.size).toBe(5);
 });
