@@ -49,8 +49,9 @@ export class FastPath implements ContextSource {
   admit(): boolean {
     const { nesting } = this;
     const { freePermit } = this.admission;
-    if (running.source !== undefined || nesting.wanted !== 0 || freePermit === undefined)
+    if (running.source !== undefined || nesting.wanted !== 0 || freePermit === undefined) {
       return false;
+    }
     if (this.breaker.settings.tracksCalls || this.events.wantsCalls) return false;
     if (freePermit !== this.permit) this.share(freePermit);
     running.source = this;

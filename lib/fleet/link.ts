@@ -240,8 +240,9 @@ export class Link implements FleetLink {
    */
   private lookAgain(): void {
     const { phase, failedProbes } = this.machine;
-    if (phase.state !== 'open' || failedProbes > 0 || !this.breaker.settings.window?.duration)
+    if (phase.state !== 'open' || failedProbes > 0 || !this.breaker.settings.window?.duration) {
       return;
+    }
     if (this.looksLeft-- <= 0) return;
     this.movedAlone = true;
     this.host.queue(this, 'later');

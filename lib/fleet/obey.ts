@@ -20,8 +20,9 @@ export function obey(
 ): void {
   const wasForced = breaker.root.machine.phase.forced;
   const move = (partition: Partition | undefined, to: Control): void => {
-    if (partition === undefined || (to === 'reset' && isOld && !partition.machine.phase.forced))
+    if (partition === undefined || (to === 'reset' && isOld && !partition.machine.phase.forced)) {
       return;
+    }
     restart(partition);
     partition.control(to);
   };

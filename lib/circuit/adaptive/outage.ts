@@ -17,8 +17,9 @@ export function isOutage(
 ): boolean {
   if (!isBeyondChance) return false;
   const span = rateLimitAge > LIMITED_SPAN_MS ? LIMITED_SPAN_MS : SPAN_MS;
-  if (!isInterrupted && !inFlight.hasAnySince(since))
+  if (!isInterrupted && !inFlight.hasAnySince(since)) {
     return now - since >= span || !latency.isKnown;
+  }
   // Failures may come sooner than the successes of the calls that are still in flight.
   const successesDue = latency.isKnown ? 2 * latency.usual : latency.patience;
   return Math.min(now - since, inFlight.silentFor(now)) >= Math.max(span, successesDue);
