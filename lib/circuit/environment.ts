@@ -6,7 +6,7 @@ import { EventHub } from './events/event-hub.js';
 import { LogLimiter } from './events/log-limiter.js';
 import { Log } from './log.js';
 import type { Timers } from './time/clock.js';
-import { startTimer, SystemScheduler } from './time/scheduler.js';
+import { SystemClock } from './time/system-clock.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -29,7 +29,8 @@ export const ENVIRONMENT_READERS: Readers<EnvironmentOptions> = {
 
 /** What the circuits of one application have in common: time, the log, events and its end. */
 export class Environment implements Timers {
-  #scheduler: SchedulerLike = new SystemScheduler();
+  readonly #system = new SystemClock();
+  #scheduler: SchedulerLike | undefined = undefined;
   #log = new Log();
   #isClosed = false;
   #waits: Set<{ closing(): void }> | undefined = new Set();
@@ -38,10 +39,6 @@ export class Environment implements Timers {
   readonly events = new EventHub((error) => {
     if (this.#subscriberLines.allows()) this.#log.threw('A subscriber', error);
   });
-
-  get scheduler(): SchedulerLike {
-    return this.#scheduler;
-  }
 
   get log(): Log {
     return this.#log;
@@ -62,18 +59,17 @@ export class Environment implements Timers {
   }
 
   now(): number {
-    return this.#scheduler.now();
+    return this.#scheduler === undefined ? this.#system.now() : this.#scheduler.now();
   }
 
-  /** The time for people to read. The default scheduler's own time drifts from the calendar. */
+  /** The time for people to read. The system clock's own time drifts from the calendar. */
   timestamp(): number {
-    return this.#scheduler instanceof SystemScheduler ? Date.now() : this.now();
+    return this.#scheduler?.now() ?? Date.now();
   }
 
   /** Closing cancels every timer, and from then on only those that a caller awaits are set. */
   after(delay: number, work: () => void, isAwaited = false): Subscription {
     if (this.#isClosed && !isAwaited) return Subscription.EMPTY;
-    const scheduler = this.#scheduler;
     const timer: Subscription = new Subscription(() => this.#timers.delete(timer));
     const fire = (): void => {
       try {
@@ -83,18 +79,15 @@ export class Environment implements Timers {
       }
     };
     this.#timers.add(timer);
-    timer.add(
-      isAwaited && scheduler instanceof SystemScheduler
-        ? scheduler.scheduleAwaited(fire, delay)
-        : scheduler.schedule(fire, delay),
-    );
+    timer.add(this.#scheduler?.schedule(fire, delay) ?? this.#system.after(delay, fire, isAwaited));
     return timer;
   }
 
   /** Keeps a script from exiting, for a wait that has no set end. */
   holdProcess(): Subscription {
-    if (!(this.#scheduler instanceof SystemScheduler)) return new Subscription();
-    return new Subscription(startTimer(() => undefined, LONGEST_TIMER_MS, true));
+    return this.#scheduler
+      ? Subscription.EMPTY
+      : this.after(LONGEST_TIMER_MS, () => undefined, true);
   }
 
   endWaits(): void {

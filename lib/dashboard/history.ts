@@ -27,7 +27,7 @@ export class History {
   constructor(private readonly catalog: Catalog) {}
 
   start(): void {
-    this.sampledAt = this.catalog.environment.scheduler.now();
+    this.sampledAt = this.catalog.environment.now();
     // Not the scheduler's timer: a virtual one's flush() would never end.
     this.timer ??= setInterval(this.sample.bind(this), SECOND_MS).unref();
   }
@@ -51,7 +51,7 @@ export class History {
   }
 
   private sample(): void {
-    const now = this.catalog.environment.scheduler.now();
+    const now = this.catalog.environment.now();
     const elapsed = (now - this.sampledAt) / SECOND_MS;
     const seconds = Math.min(Math.round(elapsed), HISTORY_SECONDS);
     if (seconds < 1) return;

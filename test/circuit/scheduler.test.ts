@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { createCircuit } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
-import { SystemScheduler } from '../../lib/circuit/time/scheduler.js';
+import { SystemClock } from '../../lib/circuit/time/system-clock.js';
 import { collect, drive } from '../support/circuit.js';
 import { PATIENCE_MS } from '../support/patience.js';
 
@@ -74,7 +74,7 @@ describe('the default scheduler', () => {
     const shifted = (() => real() + shift).bind(undefined);
     Date.now = shifted;
     try {
-      const scheduler = new SystemScheduler();
+      const scheduler = new SystemClock();
       const before = scheduler.now();
       shift = HOUR;
       expect(scheduler.now() - before).toBeLessThan(HOUR / 2);
@@ -87,30 +87,13 @@ describe('the default scheduler', () => {
     vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
     let wall = 1000;
     vi.spyOn(Date, 'now').mockImplementation(() => wall);
-    const scheduler = new SystemScheduler();
+    const scheduler = new SystemClock();
     for (let round = 0; round < 50; round++) {
-      scheduler.schedule(vi.fn(), 10);
+      scheduler.after(10, vi.fn(), false);
       wall += 9;
       vi.advanceTimersByTime(10);
       wall += 1;
     }
     expect(scheduler.now()).toBe(1500);
-  });
-
-  it('runs an action again when it reschedules itself, until it is cancelled', () => {
-    vi.useFakeTimers();
-    const seen: number[] = [];
-    const action = new SystemScheduler().schedule(
-      function (count) {
-        seen.push(count);
-        this.schedule(count + 1, 10);
-      },
-      10,
-      0,
-    );
-    vi.advanceTimersByTime(30);
-    action.unsubscribe();
-    vi.advanceTimersByTime(30);
-    expect(seen).toEqual([0, 1, 2]);
   });
 });

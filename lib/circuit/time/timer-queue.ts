@@ -1,7 +1,7 @@
 import type { Subscription } from 'rxjs';
 import { type Linked, LinkedList } from '../linked-list.js';
 import type { Timers } from './clock.js';
-import { isRealClock } from './scheduler.js';
+import { isRealClock } from './system-clock.js';
 import { afterTurn } from './turn.js';
 
 /** Real timers set within one tick of the clock that mark a circuit as busy. */
