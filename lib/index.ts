@@ -9,7 +9,7 @@ export type {
   EventOrigin,
   Outcome,
 } from './circuit/events/events.js';
-export { isDependencyFailure } from './circuit/failures/is-dependency-failure.js';
+export { isDependencyFailure } from './circuit/failures/blame.js';
 export { retryAfterHeader } from './circuit/failures/retry-after-header.js';
 export {
   type CallTotals,

@@ -46,6 +46,8 @@ export class Call {
   result: unknown = undefined;
   error: unknown = undefined;
   blame: Blame = 'nobody';
+  /** The most that it may take from its arrival, or from the end of its wait in the queue. */
+  timeLeft: number;
 
   // What the stages keep. Each writes only its own.
   /** fallback */
@@ -81,7 +83,8 @@ export class Call {
     /** Worked out at its first admission, unless it is given. */
     public key?: string,
   ) {
-    const { signalIndex, breaker } = (this.plan = pipeline.plan);
+    const { signalIndex, breaker, retry } = (this.plan = pipeline.plan);
+    this.timeLeft = retry?.within ?? Infinity;
     this.callerSignal = signalIndex === undefined ? undefined : asSignal(args[signalIndex]);
     this.partition = breaker.root;
     this.refusal = undefined;

@@ -9,10 +9,24 @@ import { Partition, type PartitionListener, type Services } from './partition.js
 import { type Control, forcedBy, type Phase } from './phase.js';
 import { countsAlike, policyFactory } from './policies/create-policy.js';
 import type { TripPolicy } from './policies/trip-policy.js';
-import type { Sharing } from './sharing.js';
+import type { CircuitSnapshot } from './state.js';
 import type { Observer } from './state-machine.js';
 import { EventLoopClock } from './time/event-loop-clock.js';
 import { TimerQueues } from './time/timer-queue.js';
+
+/** What one partition tells its fleet and asks of it. Nothing here waits or throws. */
+export interface FleetLink extends Observer {
+  controlled(control: Control): void;
+}
+
+/** One circuit's membership of a fleet. */
+export interface Sharing {
+  readonly status: NonNullable<CircuitSnapshot['store']>;
+  /** Links are made on first need, so that healthy keys cost the fleet nothing. */
+  link(partition: Partition): FleetLink;
+  /** The partition was evicted. */
+  unlink(partition: Partition): void;
+}
 
 export interface BreakerListener {
   reconfigured?(): void;

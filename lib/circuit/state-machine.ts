@@ -4,7 +4,7 @@ import type { Callbacks } from './events/callbacks.js';
 import { describeError } from './failures/describe-error.js';
 import { openInterval } from './open-interval.js';
 import { type Control, type HalfOpenPhase, type Permit, permitOf, type Phase } from './phase.js';
-import { describeTally } from './policies/rules.js';
+import { describeTally } from './policies/tally.js';
 import type { TripPolicy } from './policies/trip-policy.js';
 import type { Timers } from './time/clock.js';
 

@@ -1,8 +1,7 @@
-import type { Breaker } from '../circuit/breaker.js';
+import type { Breaker, FleetLink } from '../circuit/breaker.js';
 import { describeError } from '../circuit/failures/describe-error.js';
 import type { Partition } from '../circuit/partition.js';
 import type { Control } from '../circuit/phase.js';
-import type { FleetLink } from '../circuit/sharing.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import { Batch } from './batch.js';
 import type { Urgency } from './pacer.js';

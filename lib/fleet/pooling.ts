@@ -1,5 +1,4 @@
-import { describeTally, meetsPolicy } from '../circuit/policies/rules.js';
-import type { Tally } from '../circuit/policies/tally.js';
+import { describeTally, meetsPolicy, type Tally } from '../circuit/policies/tally.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import { Policy } from '../options/policy.js';
 import type { Settings } from '../options/settings.js';

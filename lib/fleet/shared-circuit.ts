@@ -1,7 +1,6 @@
-import type { Breaker } from '../circuit/breaker.js';
-import type { Control } from '../circuit/phase.js';
-import type { FleetLink, Sharing } from '../circuit/sharing.js';
+import type { Breaker, FleetLink, Sharing } from '../circuit/breaker.js';
 import type { Partition } from '../circuit/partition.js';
+import type { Control } from '../circuit/phase.js';
 import type { FleetLog } from './fleet-log.js';
 import type { Link } from './link.js';
 import { Pacer, type Urgency } from './pacer.js';

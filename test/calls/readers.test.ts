@@ -14,7 +14,7 @@ import {
   throwError,
 } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
-import { watchNodeStream, watchPauses } from '../../lib/calls/kinds/node-stream.js';
+import { watchNodeStream } from '../../lib/calls/kinds/node-stream.js';
 import { boom, collect, outcomeOf } from '../support/circuit.js';
 import { methods, none, OPEN } from '../support/methods.js';
 import { hang, runOut } from '../support/retrying.js';
@@ -274,8 +274,9 @@ describe('a Node stream', () => {
   const quiet = () => new Readable({ read: () => undefined });
   const listener = () => ({
     flowed: vi.fn(),
+    paused: vi.fn(),
     ended: vi.fn(),
-    read: (read, size) => read(size),
+    read: (read) => read(),
     listenerLeft: vi.fn(),
   });
 
@@ -283,10 +284,7 @@ describe('a Node stream', () => {
     const [stream, replaced] = [quiet(), quiet()];
     const { _read } = stream as any;
     const other = () => undefined;
-    for (const each of [stream, replaced]) {
-      watchNodeStream(each, listener());
-      watchPauses(each, other);
-    }
+    for (const each of [stream, replaced]) watchNodeStream(each, listener());
     replaced._read = other;
     await Promise.all([stream, replaced].map((each) => once(each.destroy(), 'close')));
     expect([(stream as any)._read, (replaced as any)._read]).toEqual([_read, other]);
@@ -303,7 +301,7 @@ describe('a Node stream', () => {
   it('waits for its reader when that has paused it or taken a chunk', async () => {
     const stream = quiet();
     let isPaused: boolean | undefined;
-    watchPauses(stream, (now) => (isPaused = now));
+    watchNodeStream(stream, { ...listener(), paused: (now) => (isPaused = now) });
     const after = (step: () => unknown) => ((isPaused = undefined), step(), isPaused);
     expect(after(() => stream.read())).toBe(false);
     expect(after(() => stream.push('a') && stream.read())).toBe(true);

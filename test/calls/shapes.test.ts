@@ -5,11 +5,11 @@ import { connectable, map, Observable, of, Subject } from 'rxjs';
 import { webSocket } from 'rxjs/webSocket';
 import { describe, expect, it, vi } from 'vitest';
 import { asyncIterable } from '../../lib/calls/kinds/async-iterable.js';
-import { kindOfMethod } from '../../lib/calls/kinds/declared-kind.js';
+import { kindOfMethod } from '../../lib/calls/kinds/kind-of.js';
 import { hotObservable } from '../../lib/calls/kinds/hot-observable.js';
 import { kindOf } from '../../lib/calls/kinds/kind-of.js';
 import { lazy } from '../../lib/calls/kinds/lazy.js';
-import { libraryPromise } from '../../lib/calls/kinds/library-promise.js';
+import { libraryPromise } from '../../lib/calls/kinds/promise.js';
 import { startedObservable } from '../../lib/calls/kinds/observable.js';
 import { HotObservable, originOf } from '../../lib/calls/kinds/origin.js';
 import { overlay } from '../../lib/calls/kinds/overlay.js';
@@ -17,7 +17,7 @@ import { promise } from '../../lib/calls/kinds/promise.js';
 import { readable } from '../../lib/calls/kinds/readable.js';
 import { withMethodsOf } from '../../lib/calls/kinds/relay.js';
 import { isPlainPromise, mayBeStream } from '../../lib/calls/kinds/shapes.js';
-import { value } from '../../lib/calls/kinds/value.js';
+import { value } from '../../lib/calls/kinds/kind.js';
 
 const ITERATOR = Symbol.asyncIterator;
 const having = (...methods: PropertyKey[]) =>

@@ -1,10 +1,10 @@
+import { isObservable } from 'rxjs';
 import type { ResultKind } from '../../options/method-options.js';
 import { asyncIterable } from './async-iterable.js';
-import type { Kind } from './kind.js';
+import { type Kind, value } from './kind.js';
 import { lazy } from './lazy.js';
-import { isLibraryPromise, libraryPromise } from './library-promise.js';
 import { observableKindOf, startedObservable, unseenObservable } from './observable.js';
-import { promise } from './promise.js';
+import { isLibraryPromise, libraryPromise, promise } from './promise.js';
 import { readable } from './readable.js';
 import {
   has,
@@ -17,7 +17,6 @@ import {
   isRxObservable,
   isThenable,
 } from './shapes.js';
-import { value } from './value.js';
 
 export const DECLARED_KINDS: Record<ResultKind, Kind> = {
   sync: value,
@@ -54,4 +53,22 @@ export function kindOf(result: unknown, returns: ResultKind | undefined): Kind {
   const kind = kindByShape(result);
   if (returns === 'lazy' && kind === value && typeof result === 'object' && result) return lazy;
   return returns === 'async-iterable' && !kind.serves.includes(returns) ? asyncIterable : kind;
+}
+
+/** What a method's syntax and its `design:returntype` tell of its result, if anything. */
+export function kindOfMethod(method: object, returnType: unknown): ResultKind | undefined {
+  // The tag shows through a proxy or an aspect's wrapper.
+  const tag: unknown = Reflect.get(method, Symbol.toStringTag);
+  if (tag === 'AsyncFunction') return 'promise';
+  if (tag === 'AsyncGeneratorFunction') return 'async-iterable';
+  // Compilers emit Object for unions and interfaces, and Function for a class from `import type`.
+  if (typeof returnType !== 'function' || returnType === Object || returnType === Function) {
+    return undefined;
+  }
+  const prototype: unknown = returnType.prototype;
+  if (isThenable(prototype)) return returnType === Promise ? 'promise' : 'lazy';
+  if (isQueryBuilder(prototype)) return 'lazy';
+  if (isObservable(prototype)) return 'observable';
+  if (isByteStream(prototype) || !isAsyncIterable(prototype)) return 'sync';
+  return isAsyncIterator(prototype) ? 'async-iterable' : 'lazy';
 }

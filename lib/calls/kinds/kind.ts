@@ -17,3 +17,19 @@ export interface Kind<Result = unknown> {
   /** Answers a call that is queued. Without this, a call cannot wait, or waits when it is read. */
   readonly standIn?: (wait: Wait, call: Call) => unknown;
 }
+
+/** The call is over when the method returns. */
+export const value: Kind = {
+  serves: ['sync'],
+  rank: 0,
+  throws: true,
+  follow(call, result) {
+    call.returned(result);
+    return result;
+  },
+  fail(call) {
+    const answer = call.recover(false);
+    if (answer.isError) throw answer.value;
+    return answer.value;
+  },
+};

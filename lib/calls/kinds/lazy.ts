@@ -4,10 +4,8 @@ import { GuardedIterator } from './guarded-iterator.js';
 import type { Kind } from './kind.js';
 import { overlay } from './overlay.js';
 import { promise, startOrQueue } from './promise.js';
-import { queuedChain } from './queued-chain.js';
-import { refusedChain } from './refused-chain.js';
 import { isAsyncIterable, isPlainPromise, isQueryBuilder, isThenable } from './shapes.js';
-import { awaitingMembers } from './thenable.js';
+import { awaitingMembers, queuedChain, refusedChain } from './stand-in.js';
 
 const BUILT_ON =
   'its caller used its result, as by where() or exec(), and running the method again would leave that out. Finish the chain inside the method.';
@@ -102,6 +100,6 @@ export const lazy: Kind<object> = {
     else call.suspend();
     return chain.watch(result);
   },
-  fail: (call) => refusedChain(call.recoverUnheard(false), call.error, call.plan.seen.tag),
-  standIn: (wait, call) => queuedChain(wait, call.plan.breaker.name, call.plan.seen.tag),
+  fail: (call) => refusedChain(call.recoverUnheard(false), call),
+  standIn: queuedChain,
 };

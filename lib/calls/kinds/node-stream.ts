@@ -1,15 +1,16 @@
 import { errorMonitor } from 'node:events';
 import type { Readable } from 'node:stream';
-import { shadow } from './shadow.js';
 import { StreamEnd } from './stream-end.js';
 
 export interface StreamListener {
   /** The source has given its first chunk, or its end. */
   flowed(): void;
+  /** The stream has given its reader something, or the reader is back for more. */
+  paused(isPaused: boolean): void;
   /** With no error where the stream ended, or its reader left or failed. */
   ended(error: unknown): void;
   /** Runs the source's own `_read`. */
-  read(read: (size: number) => void, size: number): void;
+  read(read: () => void): void;
   listenerLeft(): void;
 }
 
@@ -20,57 +21,73 @@ export function isBeingRead(stream: Readable): boolean {
   );
 }
 
-/** Listening for `data` would start the flow, so the first chunk is seen as the source pushes it. */
-function onFirstPush(stream: Readable, listener: StreamListener): void {
-  const push = stream.push.bind(stream);
-  const restore = shadow(stream, 'push', (chunk, encoding) => {
-    restore();
-    listener.flowed();
-    return push(chunk, encoding);
-  });
-}
-
-/** Tells when the stream has given its reader something, and when the reader is back for more. */
-export function watchPauses(stream: Readable, onPause: (isPaused: boolean) => void): void {
-  const read = stream.read.bind(stream);
-  const restore = shadow(stream, 'read', (size): unknown => {
-    const chunk: unknown = read(size);
-    // Node's own `read(0)` only fills the buffer.
-    if (size !== 0) {
-      onPause(
-        chunk !== null ||
-          (stream.readableFlowing === false && stream.listenerCount('readable') === 0),
-      );
-    }
-    return chunk;
-  });
-  stream.on('pause', onPause.bind(undefined, true)).on('resume', onPause.bind(undefined, false));
-  // First, since this shadow lies over that of `watchNodeStream`.
-  for (const event of [errorMonitor, 'end', 'close']) stream.prependOnceListener(event, restore);
+/** Surrounds a method without showing among the stream's keys. Returns what undoes that. */
+function intercept(
+  stream: Readable,
+  name: PropertyKey,
+  around: (run: () => unknown, first: unknown) => unknown,
+): () => void {
+  const method: unknown = Reflect.get(stream, name);
+  const own = Reflect.getOwnPropertyDescriptor(stream, name);
+  const value = (...args: unknown[]): unknown =>
+    around(() => Reflect.apply(method as () => unknown, stream, args), args[0]);
+  // The streams of older libraries lack some.
+  if (typeof method === 'function') {
+    Reflect.defineProperty(stream, name, { value, configurable: true, writable: true });
+  }
+  return () => {
+    if (Reflect.get(stream, name) !== value) return;
+    if (own) Reflect.defineProperty(stream, name, own);
+    else Reflect.deleteProperty(stream, name);
+  };
 }
 
 /** Nothing here starts the flow or handles an error. */
 export function watchNodeStream(stream: Readable, listener: StreamListener): void {
   const ending = new StreamEnd(stream);
-  const report = (error: unknown): void => {
-    listener.ended(ending.failure(error));
-  };
-  if (stream.readableDidRead || stream.readableLength > 0 || stream.readableEnded) {
-    listener.flowed();
-  } else onFirstPush(stream, listener);
+  const hasFlowed = stream.readableDidRead || stream.readableLength > 0 || stream.readableEnded;
+  if (hasFlowed) listener.flowed();
   if (stream.destroyed || stream.readableEnded) {
-    report(stream.errored);
+    listener.ended(ending.failure(stream.errored));
     return;
   }
-  const read = stream._read.bind(stream);
-  const restore = shadow(stream, '_read', (size) => {
-    ending.asSource(() => {
-      listener.read(read, size);
+  const restores = [
+    intercept(stream, 'emit', (emit, event) => {
+      if (event === 'pause' || event === 'resume') listener.paused(event === 'pause');
+      return ending.emit(emit, event);
+    }),
+    intercept(stream, 'read', (read, size) => {
+      const chunk = read();
+      // Node's own `read(0)` only fills the buffer.
+      if (size === 0) return chunk;
+      const isHeld = stream.readableFlowing === false && stream.listenerCount('readable') === 0;
+      ending.foundNoData = chunk === null;
+      listener.paused(chunk !== null || isHeld);
+      return chunk;
+    }),
+    intercept(stream, '_read', (read) => {
+      ending.asSource(listener.read.bind(listener, read));
+    }),
+    intercept(stream, 'destroy', (destroy) => {
+      if (!stream.destroyed) ending.noteDestroyer();
+      return destroy();
+    }),
+    intercept(stream, Symbol.asyncIterator, (iterate) => {
+      ending.isIterated = true;
+      return iterate();
+    }),
+  ];
+  if (!hasFlowed) {
+    // Listening for `data` would start the flow, so the first chunk is seen as the source pushes it.
+    const restore = intercept(stream, 'push', (push) => {
+      restore();
+      listener.flowed();
+      return push();
     });
-  });
+  }
   const end = (error?: unknown): void => {
-    restore();
-    report(error ?? stream.errored);
+    for (const restore of restores) restore();
+    listener.ended(ending.failure(error ?? stream.errored));
   };
   stream
     .once(errorMonitor, end)

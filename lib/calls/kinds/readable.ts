@@ -4,9 +4,8 @@ import type { Permit } from '../../circuit/phase.js';
 import { afterTurn } from '../../circuit/time/turn.js';
 import { type Call, UNSEEN } from '../call.js';
 import { Context } from '../context.js';
-import type { Kind } from './kind.js';
-import { isBeingRead, type StreamListener, watchNodeStream, watchPauses } from './node-stream.js';
-import { value } from './value.js';
+import { type Kind, value } from './kind.js';
+import { isBeingRead, type StreamListener, watchNodeStream } from './node-stream.js';
 
 /** A stream that a method hands out again and again is followed only once. */
 const followers = new WeakMap<object, WeakSet<object>>();
@@ -32,6 +31,10 @@ class Follower implements StreamListener {
     this.call.emitted(UNSEEN);
   }
 
+  paused(isPaused: boolean): void {
+    this.call.context.pause(isPaused);
+  }
+
   ended(error: unknown): void {
     const { call } = this;
     this.lease?.unsubscribe();
@@ -40,13 +43,13 @@ class Follower implements StreamListener {
   }
 
   /** The guarded calls that fetch its data are inner calls, though its reader sets them off. */
-  read(read: (size: number) => void, size: number): void {
+  read(read: () => void): void {
     const { context, partition, plan, isInFlight } = this.call;
     if (this.isUnread && isInFlight && this.isRead()) {
       this.isUnread = false;
       plan.nesting.join(context, partition, context.permit as Permit, Context.current());
     }
-    context.inside(read, size);
+    context.inside(read, undefined);
   }
 
   /** A stream that nobody reads never ends, and must not keep a slot or stay traced for good. */
@@ -72,12 +75,6 @@ function followWebStream(call: Call, stream: ReadableStream): void {
   });
 }
 
-function followNodeStream(call: Call, stream: Readable): void {
-  watchNodeStream(stream, new Follower(call, () => isBeingRead(stream)));
-  if (call.plan.breaker.settings.maxQueued === 0 || !call.isInFlight) return;
-  watchPauses(stream, call.context.pause.bind(call.context));
-}
-
 /** Node's and the web's streams. The caller gets the same object, whose outcome is the call's. */
 export const readable: Kind<Readable | ReadableStream> = {
   ...value,
@@ -90,7 +87,7 @@ export const readable: Kind<Readable | ReadableStream> = {
     followers.set(stream, methods.add(method));
     call.opened(stream);
     if (stream instanceof ReadableStream) followWebStream(call, stream);
-    else followNodeStream(call, stream);
+    else watchNodeStream(stream, new Follower(call, () => isBeingRead(stream)));
     return stream;
   },
 };

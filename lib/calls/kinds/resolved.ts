@@ -1,12 +1,11 @@
 import type { Call } from '../call.js';
 import { claim } from '../discard/discard.js';
 import { asyncIterable } from './async-iterable.js';
-import type { Kind } from './kind.js';
+import { type Kind, value } from './kind.js';
 import { answerAsPromise } from './lift.js';
 import { observableKindOf } from './observable.js';
 import { readable } from './readable.js';
 import { isAsyncIterator, isReadable, isRxObservable, mayBeStream } from './shapes.js';
-import { value } from './value.js';
 
 function kindOfResolved(resolved: unknown): Kind {
   if (!mayBeStream(resolved)) return value;

@@ -1,7 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import { isCausedBy } from '../../circuit/failures/causes.js';
 import { field, fieldAt } from '../../circuit/failures/shapes.js';
-import { type Method, shadow } from './shadow.js';
 
 const PREMATURE_CLOSE = 'ERR_STREAM_PREMATURE_CLOSE';
 
@@ -36,22 +35,21 @@ function callStack(): string {
  * same `destroy()`, so it goes by whose code was running, and else by whether a reader is left waiting.
  */
 export class StreamEnd {
+  isIterated = false;
+  /** The reader's latest `read()` gave nothing. */
+  foundNoData = false;
   /** Noted while the data flows, since a destination that fails is unpiped before the source hears. */
   private readonly destinations = new Set<Writable>();
   /** `finished()` listens for `finish` on any stream, and `pipeline` and `for await` use it. */
   private readonly sourcesWaiters: number;
-  private readonly restores: (() => void)[] = [];
   private running: Side | undefined;
   private hasEnded = false;
-  private isIterated = false;
-  private foundNoData = false;
   private destroyer: Side | undefined;
   private destroyStack = '';
 
   constructor(private readonly stream: Readable) {
     this.sourcesWaiters = stream.listenerCount('finish');
     if (stream.destroyed) this.destroyer = 'source';
-    else if (!stream.readableEnded) this.watch();
   }
 
   /** Runs the stream's `_read`. If that throws, the source is still running when Node destroys it. */
@@ -64,55 +62,26 @@ export class StreamEnd {
 
   /** The source's failure, if it has one, once the stream is over. */
   failure(error: unknown): unknown {
-    for (const restore of this.restores.splice(0)) restore();
     if (this.isReadersDoing(error)) return undefined;
     if (error && field(error, 'code') !== PREMATURE_CLOSE) return error;
     if (!this.isCutOff(Boolean(error))) return undefined;
     return error ?? Object.assign(new Error('Premature close'), { code: PREMATURE_CLOSE });
   }
 
-  private watch(): void {
-    this.intercept('emit', (emit, [event]) => {
-      const { running } = this;
-      if (event === 'end') this.hasEnded = true;
-      if (event === 'resume') this.noteDestinations();
-      if (event === 'data' || event === 'readable') this.running = 'reader';
-      try {
-        return emit();
-      } finally {
-        this.running = running;
-      }
-    });
-    this.intercept('read', (read, [size]) => {
-      const chunk = read();
-      if (size !== 0) this.foundNoData = chunk === null;
-      return chunk;
-    });
-    this.intercept('destroy', (destroy) => {
-      if (!this.stream.destroyed) this.noteDestroyer();
-      return destroy();
-    });
-    this.intercept(Symbol.asyncIterator, (iterate) => {
-      this.isIterated = true;
-      return iterate();
-    });
+  /** Runs the stream's `emit`, whose listeners of data are the reader's code. */
+  emit(emit: () => unknown, event: unknown): unknown {
+    const { running } = this;
+    if (event === 'end') this.hasEnded = true;
+    if (event === 'resume') this.noteDestinations();
+    if (event === 'data' || event === 'readable') this.running = 'reader';
+    try {
+      return emit();
+    } finally {
+      this.running = running;
+    }
   }
 
-  private intercept(name: Method, around: (run: () => unknown, args: unknown[]) => unknown): void {
-    const { stream } = this;
-    const method: unknown = Reflect.get(stream, name);
-    // The streams of older libraries lack some.
-    if (typeof method !== 'function') return;
-    const replacement = (...args: unknown[]): unknown =>
-      around(() => Reflect.apply(method, stream, args), args);
-    this.restores.push(shadow(stream, name, replacement as never));
-  }
-
-  private noteDestinations(): void {
-    for (const destination of destinationsOf(this.stream)) this.destinations.add(destination);
-  }
-
-  private noteDestroyer(): void {
+  noteDestroyer(): void {
     this.noteDestinations();
     this.destroyStack = callStack();
     // Where nothing can be written to the stream, it is the first stage of the reader's pipeline.
@@ -121,6 +90,10 @@ export class StreamEnd {
     // The reader of `Readable.toWeb()` may give a reason, which becomes the stream's error.
     const isCancelled = /cancel \(node:internal\/webstreams\/adapters/.test(this.destroyStack);
     this.destroyer = this.running ?? (isByLaterStage || isCancelled ? 'reader' : undefined);
+  }
+
+  private noteDestinations(): void {
+    for (const destination of destinationsOf(this.stream)) this.destinations.add(destination);
   }
 
   /** Node ends a stream with an error when its reader goes away too: a hang-up, a `break`, a full disk. */

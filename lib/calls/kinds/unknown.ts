@@ -1,11 +1,10 @@
 import { lastValueFrom, Observable } from 'rxjs';
 import { afterTurn } from '../../circuit/time/turn.js';
 import type { Call } from '../call.js';
-import { Wait, type Reply } from '../wait.js';
-import type { Kind } from './kind.js';
+import { type Reply, Wait } from '../wait.js';
+import { type Kind, value } from './kind.js';
 import { answerAsIterator, answerAsObservable, answerAsPromise } from './lift.js';
-import { awaitingMembers } from './thenable.js';
-import { value } from './value.js';
+import { awaitingMembers } from './stand-in.js';
 
 /**
  * The answer to a refused or queued call whose kind nothing has told yet. It can be awaited, piped or

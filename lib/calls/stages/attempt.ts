@@ -28,18 +28,12 @@ export class Attempt {
   private innerGaveUp = false;
 
   constructor(
-    /** What is left of `within`. */
-    public timeLeft: number,
     before: Attempt | undefined,
     readonly isInsideRetry: boolean,
   ) {
     this.firstOrder = before?.firstOrder ?? this.order;
     this.number = (before?.number ?? 0) + 1;
     this.isPaidFor = before !== undefined;
-  }
-
-  spend(milliseconds: number): void {
-    this.timeLeft -= milliseconds;
   }
 
   /** Whether a call inside this attempt has had its retries already. */

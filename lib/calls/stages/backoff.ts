@@ -17,8 +17,8 @@ export function discardOutcome(call: Call): void {
   else discardError(call, call.error);
 }
 
-function timeLeftOf(call: Call, attempt: Attempt): number {
-  return attempt.timeLeft - (call.stopwatch?.elapsed ?? 0);
+function timeLeftOf(call: Call): number {
+  return call.timeLeft - (call.stopwatch?.elapsed ?? 0);
 }
 
 function giveUp({ context }: Call, attempt: Attempt, error: unknown): void {
@@ -54,7 +54,7 @@ class Backoff extends Wait {
   expire(): void {
     const { call, failed, error } = this;
     this.end(() => {
-      const timeLeft = timeLeftOf(call, failed);
+      const timeLeft = timeLeftOf(call);
       const isWelcome = areRetriesWelcome(call);
       if (!isWelcome) deny(call, failed, error, 'circuit');
       if (!isWelcome || timeLeft <= 0) {
@@ -62,7 +62,8 @@ class Backoff extends Wait {
         return;
       }
       const next = call.again();
-      next.attempt = new Attempt(timeLeft, failed, false);
+      next.attempt = new Attempt(failed, false);
+      next.timeLeft = timeLeft;
       next.previous = call;
       this.give(answerOf(() => call.pipeline.start(next)));
     });
@@ -101,7 +102,7 @@ function delayAfter(call: Call, attempt: Attempt, error: unknown): number | unde
   const longest = Math.min(maxDelay, first * 2 ** (attempt.number - 1));
   const asked = retryAfterHeader(error) ?? 0;
   const delay = Math.ceil(Math.max(asked, Math.random() * longest));
-  const isInTime = asked <= maxDelay && delay < timeLeftOf(call, attempt);
+  const isInTime = asked <= maxDelay && delay < timeLeftOf(call);
   return isInTime && isRepeatable(call, attempt) ? delay : undefined;
 }
 

@@ -1,5 +1,5 @@
 import type { Outcome } from '../../circuit/events/events.js';
-import { isDependencyFailure } from '../../circuit/failures/is-dependency-failure.js';
+import { isDependencyFailure } from '../../circuit/failures/blame.js';
 import { isRefusal } from '../../errors/call-errors.js';
 import { type Call, UNSEEN } from '../call.js';
 import type { Blame, CallState } from '../call-state.js';

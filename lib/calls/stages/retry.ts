@@ -13,7 +13,6 @@ const decisions = new WeakMap<Attempt, Wait | undefined>();
 
 export function attemptOf(call: Call): Attempt {
   return (call.attempt ??= new Attempt(
-    call.plan.retry?.within ?? Infinity,
     undefined,
     Context.current()?.find(({ attempt }) => attempt?.isRetrying === true) !== undefined,
   ));

@@ -73,7 +73,7 @@ export const timeout: Stage<Call> = {
   enter(call) {
     const { breaker, retry } = call.plan;
     const whole = (call.context.timeout ?? breaker.settings.timeout) || Infinity;
-    const limit = Math.min(whole, call.attempt?.timeLeft ?? Infinity);
+    const limit = Math.min(whole, call.timeLeft);
     call.timeLimit = undefined;
     if (limit === Infinity) return true;
     const stopwatch = (call.stopwatch ??= new Stopwatch(breaker.environment, false));

@@ -2,8 +2,7 @@ import { Policy } from '../../options/policy.js';
 import type { Config } from '../config.js';
 import type { Phase } from '../phase.js';
 import type { Clock } from '../time/clock.js';
-import { meetsPolicy } from './rules.js';
-import type { Memory, Tally } from './tally.js';
+import { meetsPolicy, type Memory, type Tally } from './tally.js';
 import type { TripPolicy } from './trip-policy.js';
 
 /** `MaxFails`, `MaxConsecutiveFails` and `FailureRate`: a threshold on what a memory holds. */

@@ -1,4 +1,4 @@
-import { kindOfMethod } from '../../calls/kinds/declared-kind.js';
+import { kindOfMethod } from '../../calls/kinds/kind-of.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
 import type { CircuitOptionsInput, Duration, Setting } from '../../options/circuit-options.js';
 import type { Method, MethodOptionsInput } from '../../options/method-options.js';

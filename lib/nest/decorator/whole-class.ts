@@ -1,4 +1,4 @@
-import { kindOfMethod } from '../../calls/kinds/declared-kind.js';
+import { kindOfMethod } from '../../calls/kinds/kind-of.js';
 import type { ClassRules } from '../../calls/plan.js';
 import { field } from '../../circuit/failures/shapes.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
