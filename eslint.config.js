@@ -7,7 +7,8 @@ import { noImportCycle } from './test/lint/no-import-cycle.js';
 // Each folder of lib/ may import only from the layers below its own.
 const LAYERS = [
   ['errors'],
-  ['options'],
+  ['interop', 'options'],
+  ['failures'],
   ['circuit'],
   ['calls'],
   ['http', 'nest'],

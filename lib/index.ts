@@ -9,8 +9,8 @@ export type {
   EventOrigin,
   Outcome,
 } from './circuit/events/events.js';
-export { isDependencyFailure } from './circuit/failures/blame.js';
-export { retryAfterHeader } from './circuit/failures/retry-after-header.js';
+export { isDependencyFailure } from './failures/blame.js';
+export { retryAfterHeader } from './failures/retry-after-header.js';
 export {
   type CallTotals,
   type CircuitLimit,

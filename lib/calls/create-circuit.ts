@@ -4,8 +4,8 @@ import {
   ENVIRONMENT_READERS,
   type EnvironmentOptions,
 } from '../circuit/environment.js';
-import { field } from '../circuit/failures/shapes.js';
 import { circuitLabel } from '../errors/text.js';
+import { field } from '../interop/fields.js';
 import type { CircuitOptionsInput } from '../options/circuit-options.js';
 import { readOptions } from '../options/fields.js';
 import { type Layer, LAYER_READERS, refuseRetry } from '../options/layer.js';

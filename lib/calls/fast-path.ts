@@ -3,10 +3,10 @@ import type { Breaker } from '../circuit/breaker.js';
 import type { EventHub } from '../circuit/events/event-hub.js';
 import type { Partition } from '../circuit/partition.js';
 import type { Permit } from '../circuit/phase.js';
+import { mayBeStream } from '../interop/shapes.js';
 import { Call, type Pipeline } from './call.js';
 import { Context, type ContextSource, running } from './context.js';
 import { followResolved } from './kinds/resolved.js';
-import { mayBeStream } from './kinds/shapes.js';
 import type { CallSite, Nesting } from './nesting/nesting.js';
 import type { Plan } from './plan.js';
 

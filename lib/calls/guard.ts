@@ -1,6 +1,8 @@
 import type { Observable } from 'rxjs';
 import type { Breaker } from '../circuit/breaker.js';
 import { isRefusal } from '../errors/call-errors.js';
+import { originOf } from '../interop/origin.js';
+import { isPlainPromise } from '../interop/shapes.js';
 import type { Method, ResultKind } from '../options/method-options.js';
 import { Call } from './call.js';
 import { Context } from './context.js';
@@ -8,9 +10,7 @@ import { FastPath } from './fast-path.js';
 import { hotObservable } from './kinds/hot-observable.js';
 import { type Kind, value } from './kinds/kind.js';
 import { DECLARED_KINDS, kindOf } from './kinds/kind-of.js';
-import { originOf } from './kinds/origin.js';
 import { promise } from './kinds/promise.js';
-import { isPlainPromise } from './kinds/shapes.js';
 import { unknown, UnknownAnswer } from './kinds/unknown.js';
 import { MethodPipeline } from './pipeline.js';
 import { createPlan, type Plan, type PlanOptions } from './plan.js';

@@ -1,8 +1,8 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Environment } from '../circuit/environment.js';
 import { Timer } from '../circuit/time/timer-queue.js';
+import { type AbortListener, unwatchAbort, watchAbort } from '../interop/abort-watch.js';
 import { type Context, runIn } from './context.js';
-import { type AbortListener, unwatchAbort, watchAbort } from './signals/abort-watch.js';
 
 /** What the caller gets from a call that went wrong or had to wait. Returned, since throwing is slow. */
 export interface Answer {

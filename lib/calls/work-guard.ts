@@ -2,6 +2,7 @@ import { type Observable, throwError } from 'rxjs';
 import type { Breaker } from '../circuit/breaker.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
+import { asSignal } from '../interop/signals.js';
 import { isUnset, type Place } from '../options/fields.js';
 import { readDiscard } from '../options/method-options.js';
 import { RetryReader } from '../options/retry-options.js';
@@ -12,7 +13,6 @@ import { startAsPromise } from './kinds/promise.js';
 import { Nesting } from './nesting/nesting.js';
 import { MethodPipeline } from './pipeline.js';
 import { createPlan } from './plan.js';
-import { asSignal } from './signals/call-signal.js';
 
 /** Shows the work its signal and nothing else of the call. */
 class WorkContext implements CallContext {

@@ -1,5 +1,5 @@
 import { Logger, type LoggerService } from '@nestjs/common';
-import { describeError } from './failures/describe-error.js';
+import { describeError } from '../failures/describe-error.js';
 
 const CONTEXT = 'CircuitBreaker';
 

@@ -1,7 +1,7 @@
 import type { Subscription } from 'rxjs';
+import { describeError } from '../failures/describe-error.js';
 import type { Config } from './config.js';
 import type { Callbacks } from './events/callbacks.js';
-import { describeError } from './failures/describe-error.js';
 import { openInterval } from './open-interval.js';
 import { type Control, type HalfOpenPhase, type Permit, permitOf, type Phase } from './phase.js';
 import { describeTally } from './policies/tally.js';

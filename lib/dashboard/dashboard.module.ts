@@ -10,15 +10,15 @@ import {
   VERSION_NEUTRAL,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { field } from '../circuit/failures/shapes.js';
 import { CircuitConfigError } from '../errors/config-error.js';
+import { field } from '../interop/fields.js';
 import type { Catalog } from '../nest/catalog.js';
 import { CATALOG, CircuitBreakerCoreModule } from '../nest/core.module.js';
 import type { Setting } from '../options/circuit-options.js';
 import { invalid, type Readers, readOptions } from '../options/fields.js';
 import { readBoolean, readText } from '../options/values.js';
-import { ControllingDashboardController, DashboardController } from './dashboard.controller.js';
 import { Dashboard } from './dashboard.js';
+import { ControllingDashboardController, DashboardController } from './dashboard.controller.js';
 import { decorate } from './decorate.js';
 import { Preflights } from './preflights.js';
 

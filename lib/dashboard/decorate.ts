@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
-import { describeError } from '../circuit/failures/describe-error.js';
-import { field } from '../circuit/failures/shapes.js';
+import { describeError } from '../failures/describe-error.js';
+import { field } from '../interop/fields.js';
 import { memberNamesOf } from '../nest/decorator/decorated-method.js';
 import { disguise } from '../nest/decorator/disguise.js';
 import { invalid, type Place } from '../options/fields.js';

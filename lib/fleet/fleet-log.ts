@@ -1,8 +1,8 @@
 import type { Environment } from '../circuit/environment.js';
 import { LogLimiter } from '../circuit/events/log-limiter.js';
-import { describeError } from '../circuit/failures/describe-error.js';
 import type { Control } from '../circuit/phase.js';
 import { circuitLabel } from '../errors/text.js';
+import { describeError } from '../failures/describe-error.js';
 import type { FleetAddress } from './protocol.js';
 
 const MOST_NAMED = 10;

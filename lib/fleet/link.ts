@@ -1,8 +1,8 @@
 import type { Breaker, FleetLink } from '../circuit/breaker.js';
-import { describeError } from '../circuit/failures/describe-error.js';
 import type { Partition } from '../circuit/partition.js';
 import type { Control } from '../circuit/phase.js';
 import type { StateMachine } from '../circuit/state-machine.js';
+import { describeError } from '../failures/describe-error.js';
 import { Batch } from './batch.js';
 import type { Urgency } from './pacer.js';
 import { judgeLoners, judgePool, reportsTripsOnly, tallyOf, toReport } from './pooling.js';

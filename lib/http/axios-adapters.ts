@@ -1,4 +1,4 @@
-import { has } from '../calls/kinds/shapes.js';
+import { has } from '../interop/shapes.js';
 
 interface Interceptor {
   readonly fulfilled: (config: AxiosConfig) => AxiosConfig;

@@ -1,5 +1,5 @@
-import { type AbortListener, unwatchAbort, watchAbort } from '../calls/signals/abort-watch.js';
-import { asSignal } from '../calls/signals/call-signal.js';
+import { type AbortListener, unwatchAbort, watchAbort } from '../interop/abort-watch.js';
+import { asSignal } from '../interop/signals.js';
 import type { AxiosConfig, CancelToken } from './axios-adapters.js';
 
 /** A token and a signal, seen as one signal. It listens to them only while it has a listener. */

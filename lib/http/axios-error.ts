@@ -1,5 +1,5 @@
-import { field } from '../circuit/failures/shapes.js';
 import { type CircuitError, isCircuitError } from '../errors/call-errors.js';
+import { field } from '../interop/fields.js';
 import type { AxiosConfig } from './axios-adapters.js';
 
 /** Kept out of logs and replies, since a config holds credentials. */

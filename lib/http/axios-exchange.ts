@@ -1,5 +1,5 @@
-import { field } from '../circuit/failures/shapes.js';
 import { afterTurn } from '../circuit/time/turn.js';
+import { field } from '../interop/fields.js';
 import type { Adapter, AxiosConfig, BuiltIns } from './axios-adapters.js';
 import { callerSignalOf } from './axios-cancellation.js';
 import { snapshotOf } from './axios-snapshot.js';

@@ -1,4 +1,4 @@
-import { field } from '../circuit/failures/shapes.js';
+import { field } from '../interop/fields.js';
 import type { AxiosConfig, BuiltIns } from './axios-adapters.js';
 import { copyOf } from './copies.js';
 

@@ -1,7 +1,6 @@
 import { Readable } from 'node:stream';
-import { isAsyncIterable, isByteStream } from '../calls/kinds/shapes.js';
-import { isCausedBy } from '../circuit/failures/causes.js';
-import { field, fieldAt } from '../circuit/failures/shapes.js';
+import { field, fieldAt, isCausedBy } from '../interop/fields.js';
+import { isAsyncIterable, isByteStream } from '../interop/shapes.js';
 
 const CODES = new Set<unknown>([
   'ERR_INVALID_URL',

@@ -1,5 +1,5 @@
-import { has } from '../calls/kinds/shapes.js';
-import { field, fieldAt } from '../circuit/failures/shapes.js';
+import { field, fieldAt } from '../interop/fields.js';
+import { has } from '../interop/shapes.js';
 import type { AxiosConfig } from './axios-adapters.js';
 
 /** Who last saw each request's outcome. An adapter may send through another guarded instance. */

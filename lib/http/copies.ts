@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isAsyncIterable, isByteStream } from '../calls/kinds/shapes.js';
+import { isAsyncIterable, isByteStream } from '../interop/shapes.js';
 
 function isPlain(value: object): boolean {
   const prototype = Reflect.getPrototypeOf(value);

@@ -1,6 +1,6 @@
-import { asSignal } from '../calls/signals/call-signal.js';
-import { has } from '../calls/kinds/shapes.js';
-import { field } from '../circuit/failures/shapes.js';
+import { field } from '../interop/fields.js';
+import { has } from '../interop/shapes.js';
+import { asSignal } from '../interop/signals.js';
 import { watchedUpload } from './bad-request.js';
 import { copyOf } from './copies.js';
 import { Exchange } from './exchange.js';

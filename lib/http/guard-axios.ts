@@ -1,10 +1,10 @@
 import type { Circuit } from '../calls/circuit.js';
 import { CircuitHandle } from '../calls/circuit-handle.js';
-import { has } from '../calls/kinds/shapes.js';
 import type { Breaker } from '../circuit/breaker.js';
-import { field } from '../circuit/failures/shapes.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
+import { field } from '../interop/fields.js';
+import { has } from '../interop/shapes.js';
 import { readOptions } from '../options/fields.js';
 import {
   type Adapter,

@@ -1,10 +1,10 @@
-import { abortReason } from '../calls/signals/call-signal.js';
 import type { Circuit } from '../calls/circuit.js';
 import { CircuitHandle } from '../calls/circuit-handle.js';
-import { closeBody } from '../calls/discard/close.js';
-import { field } from '../circuit/failures/shapes.js';
 import { circuitLabel } from '../errors/text.js';
-import { invalid, readOptions, type Readers } from '../options/fields.js';
+import { closeBody } from '../interop/close.js';
+import { field } from '../interop/fields.js';
+import { abortReason } from '../interop/signals.js';
+import { invalid, type Readers, readOptions } from '../options/fields.js';
 import { FetchExchange } from './fetch-exchange.js';
 import { HttpGuard } from './http-guard.js';
 import { HTTP_READERS, type HttpGuardOptions, type HttpSettings } from './http-options.js';

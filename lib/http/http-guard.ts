@@ -1,11 +1,11 @@
 import { types } from 'node:util';
 import { Call } from '../calls/call.js';
 import { startAsPromise } from '../calls/kinds/promise.js';
-import { isByteStream } from '../calls/kinds/shapes.js';
 import { MethodPipeline } from '../calls/pipeline.js';
 import { createPlan } from '../calls/plan.js';
 import type { Breaker } from '../circuit/breaker.js';
-import { isFailureStatus } from '../circuit/failures/http-failure.js';
+import { isFailureStatus } from '../failures/http-failure.js';
+import { isByteStream } from '../interop/shapes.js';
 import { isBadRequest } from './bad-request.js';
 import type { Exchange } from './exchange.js';
 import type { HttpSettings } from './http-options.js';

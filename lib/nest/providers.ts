@@ -1,8 +1,8 @@
 import type { FactoryProvider, Provider } from '@nestjs/common';
 import type { Circuit } from '../calls/circuit.js';
-import { field } from '../circuit/failures/shapes.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel } from '../errors/text.js';
+import { field } from '../interop/fields.js';
 import { invalid, readObject } from '../options/fields.js';
 import type { Application } from './application.js';
 import type { Catalog } from './catalog.js';

@@ -1,5 +1,5 @@
-import { describeError } from '../circuit/failures/describe-error.js';
 import { show } from '../errors/text.js';
+import { describeError } from '../failures/describe-error.js';
 import type {
   Bookmark,
   FleetAddress,

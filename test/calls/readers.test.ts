@@ -14,7 +14,7 @@ import {
   throwError,
 } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
-import { watchNodeStream } from '../../lib/calls/kinds/node-stream.js';
+import { watchNodeStream } from '../../lib/interop/node-stream.js';
 import { boom, collect, outcomeOf } from '../support/circuit.js';
 import { methods, none, OPEN } from '../support/methods.js';
 import { hang, runOut } from '../support/retrying.js';

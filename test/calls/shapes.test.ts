@@ -11,12 +11,12 @@ import { kindOf } from '../../lib/calls/kinds/kind-of.js';
 import { lazy } from '../../lib/calls/kinds/lazy.js';
 import { libraryPromise } from '../../lib/calls/kinds/promise.js';
 import { startedObservable } from '../../lib/calls/kinds/observable.js';
-import { HotObservable, originOf } from '../../lib/calls/kinds/origin.js';
-import { overlay } from '../../lib/calls/kinds/overlay.js';
+import { HotObservable, originOf } from '../../lib/interop/origin.js';
+import { overlay } from '../../lib/interop/overlay.js';
 import { promise } from '../../lib/calls/kinds/promise.js';
 import { readable } from '../../lib/calls/kinds/readable.js';
 import { withMethodsOf } from '../../lib/calls/kinds/relay.js';
-import { isPlainPromise, mayBeStream } from '../../lib/calls/kinds/shapes.js';
+import { isPlainPromise, mayBeStream } from '../../lib/interop/shapes.js';
 import { value } from '../../lib/calls/kinds/kind.js';
 
 const ITERATOR = Symbol.asyncIterator;

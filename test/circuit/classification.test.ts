@@ -16,9 +16,9 @@ import {
   retryAfterHeader,
 } from 'nestjs-circuit-breaker';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { blameFor } from '../../lib/circuit/failures/blame.js';
-import { describeError } from '../../lib/circuit/failures/describe-error.js';
-import { isFailureStatus } from '../../lib/circuit/failures/http-failure.js';
+import { blameFor } from '../../lib/failures/blame.js';
+import { describeError } from '../../lib/failures/describe-error.js';
+import { isFailureStatus } from '../../lib/failures/http-failure.js';
 import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { freePort, httpServer } from '../support/network.js';
 import { deferred } from '../support/time.js';

@@ -1,7 +1,7 @@
 import { DrizzleQueryError } from 'drizzle-orm';
 import knex from 'knex';
 import { expect, it } from 'vitest';
-import { describeError } from '../../lib/circuit/failures/describe-error.js';
+import { describeError } from '../../lib/failures/describe-error.js';
 import { errorOf } from './blames.js';
 
 it("knex's error is described without the bindings that it fills in", async () => {

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { blameFor } from '../../lib/circuit/failures/blame.js';
+import { blameFor } from '../../lib/failures/blame.js';
 
 /** What the work throws. Work that succeeds fails the test, or it would pass as counted. */
 export async function errorOf(work: () => unknown): Promise<any> {

@@ -9,7 +9,7 @@ import {
 import { CircuitBreaker } from 'nestjs-circuit-breaker';
 import { firstValueFrom, throwError } from 'rxjs';
 import { expect, it, onTestFinished } from 'vitest';
-import { blameFor } from '../../lib/circuit/failures/blame.js';
+import { blameFor } from '../../lib/failures/blame.js';
 import { application } from '../support/nest.js';
 import { freePort } from '../support/network.js';
 import { errorOf } from './blames.js';

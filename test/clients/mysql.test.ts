@@ -1,6 +1,6 @@
 import { createConnection } from 'mysql2/promise';
 import { beforeAll, expect, it, onTestFinished } from 'vitest';
-import { blameFor } from '../../lib/circuit/failures/blame.js';
+import { blameFor } from '../../lib/failures/blame.js';
 import { outcomeOf } from '../support/circuit.js';
 import { errorOf, expectBlame } from './blames.js';
 import { startMariadb } from './mariadb.js';

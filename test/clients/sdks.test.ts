@@ -9,8 +9,8 @@ import OpenAI from 'openai';
 import Stripe from 'stripe';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { z } from 'zod';
-import { blameFor } from '../../lib/circuit/failures/blame.js';
-import { describeError } from '../../lib/circuit/failures/describe-error.js';
+import { blameFor } from '../../lib/failures/blame.js';
+import { describeError } from '../../lib/failures/describe-error.js';
 import { freePort, httpServer } from '../support/network.js';
 import { errorOf, expectBlame } from './blames.js';
 

@@ -3,7 +3,7 @@ import { createCircuit } from 'nestjs-circuit-breaker';
 import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
 import { describe, expect, it } from 'vitest';
-import { describeError } from '../../lib/circuit/failures/describe-error.js';
+import { describeError } from '../../lib/failures/describe-error.js';
 import { redactedLine } from '../../lib/errors/text.js';
 import { framesOf } from '../dashboard/frames.js';
 import { circuitWith, drive } from '../support/circuit.js';

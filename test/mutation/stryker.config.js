@@ -7,7 +7,7 @@ export default {
     'lib/circuit/{breaker,key-table,linked-list,open-interval,partition,phase,retry-budget,snapshot,state-machine}.ts',
     'lib/circuit/time/{event-loop-clock,timer-queue}.ts',
     'lib/circuit/{adaptive,admission,bulkhead,policies}/*.ts',
-    'lib/calls/**/*.ts',
+    'lib/{calls,interop}/**/*.ts',
   ],
   ignorePatterns: ['dist', 'reports', 'test/bench/peers'],
   disableTypeChecks: false,

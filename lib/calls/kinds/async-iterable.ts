@@ -1,10 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import { afterTurn } from '../../circuit/time/turn.js';
+import { type Members, overlay } from '../../interop/overlay.js';
+import { isAsyncIterable, isAsyncIterator, isByteStream } from '../../interop/shapes.js';
 import type { Call } from '../call.js';
 import { GuardedIterator } from './guarded-iterator.js';
 import type { Kind } from './kind.js';
-import { type Members, overlay } from './overlay.js';
-import { isAsyncIterable, isAsyncIterator, isByteStream } from './shapes.js';
 
 // Node 20 has the symbol, but the ES2023 types do not.
 const ASYNC_DISPOSE = (Symbol as unknown as { asyncDispose: symbol }).asyncDispose;

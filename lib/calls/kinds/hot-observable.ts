@@ -1,10 +1,10 @@
 import { EMPTY, type Observable, type Subscriber, Subscription } from 'rxjs';
 import { afterTurn } from '../../circuit/time/turn.js';
+import { HotObservable, type Origin, originOf } from '../../interop/origin.js';
 import { type Call, UNSEEN } from '../call.js';
-import { Wait, type Reply } from '../wait.js';
+import { type Reply, Wait } from '../wait.js';
 import type { Kind } from './kind.js';
 import { answerAsObservable } from './lift.js';
-import { HotObservable, type Origin, originOf } from './origin.js';
 import { discardPromised, relay, relayAnswer, withMethodsOf } from './relay.js';
 
 /** Settles a call whose work is under way: by its readers' stream, or with none by its origin. */

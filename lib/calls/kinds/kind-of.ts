@@ -1,11 +1,4 @@
 import { isObservable } from 'rxjs';
-import type { ResultKind } from '../../options/method-options.js';
-import { asyncIterable } from './async-iterable.js';
-import { type Kind, value } from './kind.js';
-import { lazy } from './lazy.js';
-import { observableKindOf, startedObservable, unseenObservable } from './observable.js';
-import { isLibraryPromise, libraryPromise, promise } from './promise.js';
-import { readable } from './readable.js';
 import {
   has,
   isAsyncIterable,
@@ -16,7 +9,14 @@ import {
   isReadable,
   isRxObservable,
   isThenable,
-} from './shapes.js';
+} from '../../interop/shapes.js';
+import type { ResultKind } from '../../options/method-options.js';
+import { asyncIterable } from './async-iterable.js';
+import { type Kind, value } from './kind.js';
+import { lazy } from './lazy.js';
+import { observableKindOf, startedObservable, unseenObservable } from './observable.js';
+import { isLibraryPromise, libraryPromise, promise } from './promise.js';
+import { readable } from './readable.js';
 
 export const DECLARED_KINDS: Record<ResultKind, Kind> = {
   sync: value,

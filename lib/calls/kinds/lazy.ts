@@ -1,10 +1,15 @@
 import { afterTurn } from '../../circuit/time/turn.js';
+import { overlay } from '../../interop/overlay.js';
+import {
+  isAsyncIterable,
+  isPlainPromise,
+  isQueryBuilder,
+  isThenable,
+} from '../../interop/shapes.js';
 import type { Call } from '../call.js';
 import { GuardedIterator } from './guarded-iterator.js';
 import type { Kind } from './kind.js';
-import { overlay } from './overlay.js';
 import { promise, startOrQueue } from './promise.js';
-import { isAsyncIterable, isPlainPromise, isQueryBuilder, isThenable } from './shapes.js';
 import { awaitingMembers, queuedChain, refusedChain } from './stand-in.js';
 
 const BUILT_ON =

@@ -9,8 +9,13 @@ import {
   type Subscription,
   throwError,
 } from 'rxjs';
+import {
+  isAsyncIterable,
+  isPlainPromise,
+  isRxObservable,
+  isThenable,
+} from '../../interop/shapes.js';
 import { type Answer, type Reply, Wait } from '../wait.js';
-import { isAsyncIterable, isPlainPromise, isRxObservable, isThenable } from './shapes.js';
 
 // A fallback may answer in any kind; these turn its answer into the kind that the caller expects.
 

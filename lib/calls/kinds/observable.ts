@@ -1,12 +1,12 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Observable, type Subscriber } from 'rxjs';
 import { afterTurn } from '../../circuit/time/turn.js';
+import { originOf } from '../../interop/origin.js';
 import type { Call } from '../call.js';
 import type { Answer, Wait } from '../wait.js';
 import { hotObservable, Watch } from './hot-observable.js';
 import type { Kind } from './kind.js';
 import { answerAsObservable, liftToObservable } from './lift.js';
-import { originOf } from './origin.js';
 import { relay, relayAnswer, withMethodsOf } from './relay.js';
 
 type Reader = (subscriber: Subscriber<unknown>) => void;

@@ -1,9 +1,9 @@
+import { has } from '../../interop/shapes.js';
 import type { Call, TimeLimit } from '../call.js';
 import { Wait } from '../wait.js';
 import type { Kind } from './kind.js';
 import { answerAsPromise } from './lift.js';
 import { followResolved } from './resolved.js';
-import { has } from './shapes.js';
 
 /** The caller has had its answer. To settle that again would raise Node's `multipleResolves`. */
 const unanswered = (): Promise<never> => new Promise(() => undefined);

@@ -2,10 +2,10 @@ import { finished, type Readable } from 'node:stream';
 import type { Subscription } from 'rxjs';
 import type { Permit } from '../../circuit/phase.js';
 import { afterTurn } from '../../circuit/time/turn.js';
+import { isBeingRead, type StreamListener, watchNodeStream } from '../../interop/node-stream.js';
 import { type Call, UNSEEN } from '../call.js';
 import { Context } from '../context.js';
 import { type Kind, value } from './kind.js';
-import { isBeingRead, type StreamListener, watchNodeStream } from './node-stream.js';
 
 /** A stream that a method hands out again and again is followed only once. */
 const followers = new WeakMap<object, WeakSet<object>>();

@@ -1,8 +1,8 @@
 import { Observable, type Subscriber, Subscription } from 'rxjs';
+import { originOf } from '../../interop/origin.js';
+import { overlay } from '../../interop/overlay.js';
 import type { Call } from '../call.js';
 import { answerAsObservable } from './lift.js';
-import { originOf } from './origin.js';
-import { overlay } from './overlay.js';
 
 export function relayAnswer(call: Call, subscriber: Subscriber<unknown>): void {
   answerAsObservable(call.recover()).subscribe(subscriber);

@@ -1,11 +1,11 @@
+import { isAsyncIterator, isReadable, isRxObservable, mayBeStream } from '../../interop/shapes.js';
 import type { Call } from '../call.js';
-import { claim } from '../discard/discard.js';
+import { claim } from '../discard.js';
 import { asyncIterable } from './async-iterable.js';
 import { type Kind, value } from './kind.js';
 import { answerAsPromise } from './lift.js';
 import { observableKindOf } from './observable.js';
 import { readable } from './readable.js';
-import { isAsyncIterator, isReadable, isRxObservable, mayBeStream } from './shapes.js';
 
 function kindOfResolved(resolved: unknown): Kind {
   if (!mayBeStream(resolved)) return value;

@@ -1,9 +1,9 @@
 import { CircuitBusyError } from '../../errors/call-errors.js';
+import type { Members } from '../../interop/overlay.js';
 import type { Method } from '../../options/method-options.js';
 import type { Call } from '../call.js';
 import type { Answer, Wait } from '../wait.js';
 import { answerAsIterator, answerAsPromise, liftToIterator } from './lift.js';
-import type { Members } from './overlay.js';
 
 // What a call that has not run gives in place of a builder or an SDK's promise.
 

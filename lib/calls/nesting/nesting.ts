@@ -1,9 +1,9 @@
 import type { Breaker, BreakerListener } from '../../circuit/breaker.js';
 import type { Config } from '../../circuit/config.js';
-import { isCausedBy } from '../../circuit/failures/causes.js';
 import type { Partition } from '../../circuit/partition.js';
 import type { Permit } from '../../circuit/phase.js';
 import { afterTurn } from '../../circuit/time/turn.js';
+import { isCausedBy } from '../../interop/fields.js';
 import type { Context } from '../context.js';
 import { Scope } from './scope.js';
 

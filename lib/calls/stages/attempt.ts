@@ -1,6 +1,6 @@
-import { isCausedBy } from '../../circuit/failures/causes.js';
 import { afterTurn } from '../../circuit/time/turn.js';
-import type { Outline } from '../arguments/outline.js';
+import { isCausedBy } from '../../interop/fields.js';
+import type { Outline } from '../outline.js';
 
 // A first attempt is not traced, so it cannot see the retries inside it. It knows an inner call by
 // the error that comes out of it, or by having started it before its first `await`.

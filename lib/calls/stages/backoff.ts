@@ -1,10 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
-import { retryAfterHeader } from '../../circuit/failures/retry-after-header.js';
 import { TimerQueue } from '../../circuit/time/timer-queue.js';
+import { retryAfterHeader } from '../../failures/retry-after-header.js';
+import { findStreams } from '../../interop/find-streams.js';
 import type { RetrySettings } from '../../options/retry-options.js';
-import { findStreams } from '../arguments/find-streams.js';
 import type { Call } from '../call.js';
-import { discardError, discardResult } from '../discard/discard.js';
+import { discardError, discardResult } from '../discard.js';
 import { answerOf, type Interruption, Wait } from '../wait.js';
 import { Attempt } from './attempt.js';
 

@@ -1,9 +1,9 @@
 import { readKey } from '../../circuit/key-table.js';
 import { type Permit, permitOf } from '../../circuit/phase.js';
+import { abortReason } from '../../interop/signals.js';
 import { type Call, UNSEEN } from '../call.js';
 import { type CallState, isInFlight } from '../call-state.js';
 import { Context } from '../context.js';
-import { abortReason } from '../signals/call-signal.js';
 import { Stopwatch } from '../stopwatch.js';
 import { count, judgeError, judgeValue } from './outcome.js';
 import { block, countRefusal, refusalStands } from './refusal.js';

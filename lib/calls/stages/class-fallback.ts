@@ -1,8 +1,8 @@
 import { types } from 'node:util';
 import { Observable } from 'rxjs';
+import { overlay } from '../../interop/overlay.js';
+import { isAsyncIterator, isPlainPromise, isRxObservable } from '../../interop/shapes.js';
 import { Context } from '../context.js';
-import { overlay } from '../kinds/overlay.js';
-import { isAsyncIterator, isPlainPromise, isRxObservable } from '../kinds/shapes.js';
 
 // A class's fallback may call the class's guarded methods. If it answered those too, it would call
 // itself for as long as the circuit is open, so its work has a context of its own.

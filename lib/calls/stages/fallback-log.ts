@@ -1,9 +1,10 @@
 import type { Breaker } from '../../circuit/breaker.js';
 import { LogLimiter } from '../../circuit/events/log-limiter.js';
-import { blameFor } from '../../circuit/failures/blame.js';
-import { describeError } from '../../circuit/failures/describe-error.js';
-import { field, httpStatusOf } from '../../circuit/failures/shapes.js';
 import { circuitLabel, oneLine, redactedLine } from '../../errors/text.js';
+import { blameFor } from '../../failures/blame.js';
+import { describeError } from '../../failures/describe-error.js';
+import { httpStatusOf } from '../../failures/shapes.js';
+import { field } from '../../interop/fields.js';
 
 const QUIET_MS = 60_000;
 const MOST_REMEMBERED = 100;

@@ -1,4 +1,4 @@
-import { blameFor } from '../../circuit/failures/blame.js';
+import { blameFor } from '../../failures/blame.js';
 import type { Method } from '../../options/method-options.js';
 import type { Call } from '../call.js';
 import { type Answer, answerOf } from '../wait.js';

@@ -1,6 +1,6 @@
 import type { Outcome } from '../../circuit/events/events.js';
-import { isDependencyFailure } from '../../circuit/failures/blame.js';
 import { isRefusal } from '../../errors/call-errors.js';
+import { isDependencyFailure } from '../../failures/blame.js';
 import { type Call, UNSEEN } from '../call.js';
 import type { Blame, CallState } from '../call-state.js';
 import { rescueProbe } from './refusal.js';

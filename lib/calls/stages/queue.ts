@@ -1,10 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Place, Queue, Waiter } from '../../circuit/bulkhead/queue.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
-import { type Outline, outlineOf, warnIfChanged } from '../arguments/outline.js';
+import { abortReason } from '../../interop/signals.js';
 import type { Call } from '../call.js';
 import { Context } from '../context.js';
-import { abortReason } from '../signals/call-signal.js';
+import { type Outline, outlineOf, warnIfChanged } from '../outline.js';
 import { answerOf, type Interruption, Wait } from '../wait.js';
 import { block } from './refusal.js';
 import type { Stage } from './stage.js';

@@ -1,5 +1,4 @@
 import type { Refusal } from '../../circuit/admission/admission.js';
-import { isCausedBy } from '../../circuit/failures/causes.js';
 import type { Phase } from '../../circuit/phase.js';
 import { retryAfter } from '../../circuit/snapshot.js';
 import {
@@ -8,6 +7,7 @@ import {
   type RefusalError,
   withoutStack,
 } from '../../errors/call-errors.js';
+import { isCausedBy } from '../../interop/fields.js';
 import type { Call } from '../call.js';
 
 /** The half-open phase that refused each call for want of a probe's permit. */

@@ -1,8 +1,8 @@
 import { of } from 'rxjs';
-import { blameFor } from '../../circuit/failures/blame.js';
-import { outlineOf, warnIfChanged } from '../arguments/outline.js';
+import { blameFor } from '../../failures/blame.js';
 import type { Call } from '../call.js';
 import { Context } from '../context.js';
+import { outlineOf, warnIfChanged } from '../outline.js';
 import type { Wait } from '../wait.js';
 import { Attempt } from './attempt.js';
 import { backOff, discardOutcome } from './backoff.js';

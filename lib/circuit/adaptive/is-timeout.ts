@@ -1,5 +1,4 @@
-import { isCausedBy } from '../failures/causes.js';
-import { field } from '../failures/shapes.js';
+import { field, isCausedBy } from '../../interop/fields.js';
 
 const WORDS = /time[ds]?[\s_-]?out|deadline/i;
 

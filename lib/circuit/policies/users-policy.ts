@@ -1,8 +1,8 @@
+import { describeError } from '../../failures/describe-error.js';
 import { invalid } from '../../options/fields.js';
 import type { CustomPolicy } from '../../options/policy.js';
 import { readImplementation } from '../../options/values.js';
 import type { Callbacks } from '../events/callbacks.js';
-import { describeError } from '../failures/describe-error.js';
 import type { Phase } from '../phase.js';
 import type { Clock } from '../time/clock.js';
 import type { Tally } from './tally.js';

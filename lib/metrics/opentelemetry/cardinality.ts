@@ -1,5 +1,5 @@
 import type { Observable } from '@opentelemetry/api';
-import { field } from '../../circuit/failures/shapes.js';
+import { field } from '../../interop/fields.js';
 import { SCOPE } from './names.js';
 
 const DEFAULT_LIMIT = 2000;

@@ -1,6 +1,6 @@
-import { field } from '../../circuit/failures/shapes.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
 import { circuitLabel, show } from '../../errors/text.js';
+import { field } from '../../interop/fields.js';
 import { invalid, isUnset, readOptions } from '../../options/fields.js';
 import { type Layer, LAYER_READERS } from '../../options/layer.js';
 import { METHOD_READERS, type MethodSettings } from '../../options/method-options.js';

@@ -1,4 +1,4 @@
-import { isThenable } from '../../calls/kinds/shapes.js';
+import { isThenable } from '../../interop/shapes.js';
 import type { Method } from '../../options/method-options.js';
 import { methodNamed } from './decorated-method.js';
 import { disguise } from './disguise.js';

@@ -1,7 +1,7 @@
 import { kindOfMethod } from '../../calls/kinds/kind-of.js';
 import type { ClassRules } from '../../calls/plan.js';
-import { field } from '../../circuit/failures/shapes.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
+import { field } from '../../interop/fields.js';
 import type { Method } from '../../options/method-options.js';
 import { signalIndexOf } from './circuit-signal.decorator.js';
 import { type DecoratedMethod, decoratedMethodsOf, prototypeChain } from './decorated-method.js';

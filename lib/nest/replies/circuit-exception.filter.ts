@@ -1,7 +1,6 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter } from '@nestjs/common';
 import { BaseExceptionFilter, type HttpAdapterHost } from '@nestjs/core';
 import { throwError } from 'rxjs';
-import { field } from '../../circuit/failures/shapes.js';
 import {
   CircuitBusyError,
   type CircuitError,
@@ -10,6 +9,7 @@ import {
   isRefusal,
   withoutStack,
 } from '../../errors/call-errors.js';
+import { field } from '../../interop/fields.js';
 import { setRetryAfter } from './retry-after.js';
 import { replyOnSocket } from './socket-reply.js';
 

@@ -1,9 +1,9 @@
 import type { ServerResponse } from 'node:http';
 import type { ArgumentsHost, ExceptionFilter } from '@nestjs/common';
 import type { Environment } from '../../circuit/environment.js';
-import { field } from '../../circuit/failures/shapes.js';
 import { isRefusal } from '../../errors/call-errors.js';
 import { oneLine } from '../../errors/text.js';
+import { field } from '../../interop/fields.js';
 import { CircuitExceptionFilter } from './circuit-exception.filter.js';
 
 /** Calls back if the client gets a 503 with no wait. Another status is the filter's own choice. */

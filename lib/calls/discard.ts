@@ -1,12 +1,11 @@
 import { types } from 'node:util';
-import { classOf } from '../../circuit/failures/shapes.js';
-import { afterTurn } from '../../circuit/time/turn.js';
-import { bodyOf } from '../body.js';
-import { fieldsOf } from '../fields-of.js';
-import { has, isNodeStream } from '../kinds/shapes.js';
-import type { Plan } from '../plan.js';
-import { closeBody, type Closer, closerOf, muteErrors, readableCloser } from './close.js';
-import { heldBy } from './held.js';
+import { afterTurn } from '../circuit/time/turn.js';
+import { bodyOf } from '../interop/body.js';
+import { closeBody, type Closer, closerOf, muteErrors, readableCloser } from '../interop/close.js';
+import { classOf, fieldsOf } from '../interop/fields.js';
+import { heldBy } from '../interop/held.js';
+import { has, isNodeStream } from '../interop/shapes.js';
+import type { Plan } from './plan.js';
 
 // A result that came after its timeout, or that a retry replaces, has no owner but us.
 

@@ -1,6 +1,6 @@
 import { finished, Readable } from 'node:stream';
-import { field } from '../circuit/failures/shapes.js';
-import { isAsyncIterable } from './kinds/shapes.js';
+import { field } from './fields.js';
+import { isAsyncIterable } from './shapes.js';
 
 /** A body that nobody reads never ends. */
 const dropped = new FinalizationRegistry<() => void>((onEnd) => {

@@ -1,6 +1,6 @@
 import { type Duplex, finished, type Readable } from 'node:stream';
-import { isNodeStream } from '../kinds/shapes.js';
 import { findStreams } from './find-streams.js';
+import { isNodeStream } from './shapes.js';
 
 /** Refusals come in floods, so each looks at no more than this many values. */
 const MOST_VALUES = 1000;

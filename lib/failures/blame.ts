@@ -1,4 +1,4 @@
-import { isRefusal } from '../../errors/call-errors.js';
+import { isRefusal } from '../errors/call-errors.js';
 import { type Verdict, verdictOn } from './rule.js';
 import { RULES } from './rules.js';
 import { wrappedBy } from './wrappers.js';

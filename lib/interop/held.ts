@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { fieldsOf } from '../fields-of.js';
+import { fieldsOf } from './fields.js';
 
 /** Of one object or cache. Late results come in floods. */
 const MOST_VALUES = 1000;

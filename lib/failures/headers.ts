@@ -1,4 +1,4 @@
-import { field, fieldAt } from './shapes.js';
+import { field, fieldAt } from '../interop/fields.js';
 
 /** Where a response, or an HTTP client's error, keeps the response's headers. */
 const PLACES = [

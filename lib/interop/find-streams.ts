@@ -1,6 +1,5 @@
-import { field } from '../../circuit/failures/shapes.js';
-import { fieldsOf } from '../fields-of.js';
-import { has, isAsyncIterable, isNodeStream, isSocket } from '../kinds/shapes.js';
+import { field, fieldsOf } from './fields.js';
+import { has, isAsyncIterable, isNodeStream, isSocket } from './shapes.js';
 
 /** Enough for `[{ files: [{ body }] }]`. Any deeper, and the insides of clients would be found. */
 const DEEPEST = 5;

@@ -1,6 +1,5 @@
-import { isCausedBy } from './causes.js';
+import { field, isCausedBy } from '../interop/fields.js';
 import { headerOf } from './headers.js';
-import { field } from './shapes.js';
 
 const NUMBER = /^\d+(\.\d+)?$/;
 

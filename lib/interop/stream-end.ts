@@ -1,6 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
-import { isCausedBy } from '../../circuit/failures/causes.js';
-import { field, fieldAt } from '../../circuit/failures/shapes.js';
+import { field, fieldAt, isCausedBy } from './fields.js';
 
 const PREMATURE_CLOSE = 'ERR_STREAM_PREMATURE_CLOSE';
 

@@ -1,21 +1,5 @@
 import { HttpException } from '@nestjs/common';
-
-/** A property of a value that may be anything: users can throw `null`. */
-export function field(value: unknown, name: string): unknown {
-  return typeof value === 'object' && value !== null
-    ? (value as Record<string, unknown>)[name]
-    : undefined;
-}
-
-export function fieldAt(value: unknown, ...path: string[]): unknown {
-  return path.reduce(field, value);
-}
-
-/** For the libraries whose errors are all named `Error`. */
-export function classOf(value: unknown): string | undefined {
-  const type = field(value, 'constructor');
-  return typeof type === 'function' ? type.name : undefined;
-}
+import { field, fieldAt } from '../interop/fields.js';
 
 /** What Nest's `RpcException`, `GrpcException` and `WsException` send to the client. */
 export function payloadOf(error: unknown): unknown {

@@ -1,6 +1,6 @@
-import { field } from '../../circuit/failures/shapes.js';
 import { type AbortListener, unwatchAbort, watchAbort } from './abort-watch.js';
-import { afterBody } from '../body.js';
+import { afterBody } from './body.js';
+import { field } from './fields.js';
 
 /** Whether the caller gave up by choice. A caller's timeout says that the dependency is slow. */
 export function isCancelled(signal: AbortSignal | undefined): boolean {

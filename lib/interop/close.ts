@@ -1,9 +1,9 @@
 import type { Readable } from 'node:stream';
 import { types } from 'node:util';
-import { field } from '../../circuit/failures/shapes.js';
-import { bodyOf } from '../body.js';
-import { isBeingRead } from '../kinds/node-stream.js';
-import { has, isAsyncIterator, isNodeStream, isSocket } from '../kinds/shapes.js';
+import { bodyOf } from './body.js';
+import { field } from './fields.js';
+import { isBeingRead } from './node-stream.js';
+import { has, isAsyncIterator, isNodeStream, isSocket } from './shapes.js';
 
 /** Never throws or rejects. */
 export type Closer = () => unknown;

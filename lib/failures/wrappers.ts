@@ -1,4 +1,5 @@
-import { field, fieldAt, payloadOf } from './shapes.js';
+import { field, fieldAt } from '../interop/fields.js';
+import { payloadOf } from './shapes.js';
 
 /** Where an error keeps the error, or the list of errors, that it stands for. */
 const PLACES: readonly ((error: unknown) => unknown)[] = [

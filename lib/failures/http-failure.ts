@@ -1,5 +1,5 @@
+import { field } from '../interop/fields.js';
 import { headerOf } from './headers.js';
-import { field } from './shapes.js';
 
 /** GitHub and others answer a rate limit with a 403, which only its headers tell from a denial. */
 function isRateLimit(outcome: unknown): boolean {

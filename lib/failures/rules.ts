@@ -1,6 +1,7 @@
+import { classOf, field, fieldAt } from '../interop/fields.js';
 import { isHttpFailure } from './http-failure.js';
 import { matches, type Pattern, type Rule } from './rule.js';
-import { classOf, field, fieldAt, httpStatusOf, payloadOf } from './shapes.js';
+import { httpStatusOf, payloadOf } from './shapes.js';
 
 const at =
   (...path: string[]): ((error: unknown) => unknown) =>

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import type { Breaker } from '../../circuit/breaker.js';
-import { fieldsOf } from '../fields-of.js';
+import type { Breaker } from '../circuit/breaker.js';
+import { fieldsOf } from '../interop/fields.js';
 
 // Arguments cannot be copied, so a call that runs late sees what its caller has done to them since.
 // An outline is a few of their values, enough to notice the usual ways of reusing one.
