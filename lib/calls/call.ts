@@ -47,7 +47,7 @@ export class Call {
   error: unknown = undefined;
   blame: Blame = 'nobody';
   /** The most that it may take from its arrival, or from the end of its wait in the queue. */
-  timeLeft: number;
+  timeLeft: number | undefined;
 
   // What the stages keep. Each writes only its own.
   /** fallback */
@@ -71,10 +71,10 @@ export class Call {
   /** timeout */
   timeLimit: TimeLimit | undefined = undefined;
 
-  #state: CallState = 'new';
-  #stages: Stages<Call>;
-  #signal: CallSignal | undefined = undefined;
-  #streams: StreamArguments | undefined = undefined;
+  private current: CallState = 'new';
+  private stages: Stages<Call>;
+  private ownSignal: CallSignal | undefined = undefined;
+  private watched: StreamArguments | undefined = undefined;
 
   constructor(
     readonly pipeline: Pipeline,
@@ -84,23 +84,23 @@ export class Call {
     public key?: string,
   ) {
     const { signalIndex, breaker, retry } = (this.plan = pipeline.plan);
-    this.timeLeft = retry?.within ?? Infinity;
+    this.timeLeft = retry?.within;
     this.callerSignal = signalIndex === undefined ? undefined : asSignal(args[signalIndex]);
     this.partition = breaker.root;
     this.refusal = undefined;
-    this.#stages = pipeline.stages;
+    this.stages = pipeline.stages;
   }
 
   get state(): CallState {
-    return this.#state;
+    return this.current;
   }
 
   get isInFlight(): boolean {
-    return isInFlight(this.#state);
+    return isInFlight(this.current);
   }
 
   get hasAnswered(): boolean {
-    return hasAnswered(this.#state);
+    return hasAnswered(this.current);
   }
 
   /** Its error is the dependency's fault. */
@@ -113,21 +113,21 @@ export class Call {
   }
 
   get hasSignal(): boolean {
-    return this.#signal !== undefined;
+    return this.ownSignal !== undefined;
   }
 
   get signal(): AbortSignal {
-    if (this.#signal === undefined) {
-      this.#signal = new CallSignal(this.callerSignal);
-      if (this.#state === 'timed-out') this.#signal.abort(this.error);
-      else if (this.isInFlight) this.#signal.join();
+    if (this.ownSignal === undefined) {
+      this.ownSignal = new CallSignal(this.callerSignal);
+      if (this.current === 'timed-out') this.ownSignal.abort(this.error);
+      else if (this.isInFlight) this.ownSignal.join();
     }
-    return this.#signal.signal;
+    return this.ownSignal.signal;
   }
 
   /** The streams among its arguments, which are looked after while it is kept from running. */
   get streams(): StreamArguments {
-    return (this.#streams ??= StreamArguments.of(this.args));
+    return (this.watched ??= StreamArguments.of(this.args));
   }
 
   /** Another call with the same arguments. */
@@ -143,41 +143,41 @@ export class Call {
   }
 
   moveTo(state: CallState, value?: unknown): void {
-    const from = this.#state;
-    this.#state = state;
-    if (state === 'running') this.#signal?.join();
-    else if (!isInFlight(state)) this.#signal?.leave();
-    for (const update of this.#stages.update) update(this, from, value);
+    const from = this.current;
+    this.current = state;
+    if (state === 'running') this.ownSignal?.join();
+    else if (!isInFlight(state)) this.ownSignal?.leave();
+    for (const update of this.stages.update) update(this, from, value);
   }
 
   // In
 
   /** Returns whether the call is in flight. */
   admit(work?: Work): boolean {
-    if (this.#state !== 'new') {
-      if (!mayAsk(this.#state)) return this.isInFlight;
-      this.#stages = this.pipeline.stages;
+    if (this.current !== 'new') {
+      if (!mayAsk(this.current)) return this.isInFlight;
+      this.stages = this.pipeline.stages;
     }
-    for (const enter of this.#stages.enter) {
+    for (const enter of this.stages.enter) {
       if (enter(this, work)) continue;
-      this.#streams = this.streams;
+      this.watched = this.streams;
       return false;
     }
-    this.#streams?.handOver();
+    this.watched?.handOver();
     return true;
   }
 
   /** Lets a blocked call wait, if it may. Once it is in flight or blocked for good, `resume` makes its answer. */
   postpone(resume: () => unknown): Wait | undefined {
     let wait: Wait | undefined;
-    for (const postpone of this.#stages.postpone) wait ??= postpone(this, resume);
+    for (const postpone of this.stages.postpone) wait ??= postpone(this, resume);
     return wait;
   }
 
   /** `false` when the method threw. */
   run(): boolean {
     try {
-      this.result = this.#stages.run(this);
+      this.result = this.stages.run(this);
       return true;
     } catch (error) {
       this.threw(error);
@@ -189,7 +189,7 @@ export class Call {
 
   /** It stays blocked, so that counts. */
   refused(): void {
-    if (this.#state === 'blocked') this.moveTo('refused');
+    if (this.current === 'blocked') this.moveTo('refused');
   }
 
   /** It ends before the dependency was asked, so even a timeout is not that one's fault. */
@@ -205,7 +205,7 @@ export class Call {
 
   returned(value: unknown): void {
     if (!this.isInFlight) return;
-    this.#signal?.outlast(value);
+    this.ownSignal?.outlast(value);
     this.moveTo('returned', value);
   }
 
@@ -215,7 +215,7 @@ export class Call {
 
   /** Its stream gave a value. */
   emitted(value: unknown): void {
-    this.#signal?.outlast(value);
+    this.ownSignal?.outlast(value);
     if (this.isInFlight) this.moveTo('streaming', value);
   }
 
@@ -225,29 +225,29 @@ export class Call {
 
   /** The caller stopped listening. After a value it may still be reading from that, as from a response's body. */
   abandoned(): void {
-    if (this.#state === 'streaming') this.moveTo('completed');
+    if (this.current === 'streaming') this.moveTo('completed');
     else if (this.isInFlight) {
       this.moveTo('abandoned');
-      this.#signal?.abort();
+      this.ownSignal?.abort();
     }
   }
 
   /** `false` for an error that comes after the timeout, which nobody gets. */
   threw(error: unknown): boolean {
-    if (this.#state === 'timed-out') {
+    if (this.current === 'timed-out') {
       if (error !== this.error) discardError(this, error);
       return false;
     }
     claim(error);
     this.error = error;
-    this.#signal?.outlast(error);
+    this.ownSignal?.outlast(error);
     this.moveTo(this.hasAnswered ? 'broken' : 'failed');
     return true;
   }
 
   /** `false` for a value that comes after the timeout, which is given back. */
   accepts(value: unknown): boolean {
-    if (this.#state !== 'timed-out') return true;
+    if (this.current !== 'timed-out') return true;
     discardResult(this, value);
     return false;
   }
@@ -256,7 +256,7 @@ export class Call {
     this.error = error;
     this.blame = blame;
     this.moveTo('timed-out');
-    this.#signal?.abort(error);
+    this.ownSignal?.abort(error);
   }
 
   // Out
@@ -267,8 +267,8 @@ export class Call {
   recover(mayWait = true): Reply {
     this.refused();
     let reply: Reply | undefined;
-    for (const recover of this.#stages.recover) reply ??= recover(this, mayWait);
-    if (reply && this.#state === 'refused') this.moveTo('rejected');
+    for (const recover of this.stages.recover) reply ??= recover(this, mayWait);
+    if (reply && this.current === 'refused') this.moveTo('rejected');
     return reply ?? { isError: true, value: this.error };
   }
 

@@ -35,22 +35,6 @@ function nearestOpen(from: Context | undefined): Context | undefined {
   return context;
 }
 
-/** Runs `work` with `context` as the present one: until it returns, or if `isTraced` beyond that. */
-export function runIn<A, T>(
-  context: Context | undefined,
-  isTraced: boolean,
-  work: (argument: A) => T,
-  argument: A,
-): T {
-  const { source } = running;
-  running.source = context;
-  try {
-    return isTraced ? storage.run(context, work, argument) : work(argument);
-  } finally {
-    running.source = source;
-  }
-}
-
 /**
  * All that a call inherits from the calls around it, which it finds by following `parent`. It holds
  * no argument or result, since a socket that a call opened keeps its context for good.
@@ -141,5 +125,24 @@ export class Context implements ContextSource {
     const isTraced = this.traces > 0;
     if (isTraced || running.source === this) runIn(this.parent, isTraced, work, argument);
     else work(argument);
+  }
+}
+
+/** Keeps `running` set, which tells the fast path that it may be in the middle of a call. */
+const NONE = new Context();
+
+/** Runs `work` with `context` as the present one: until it returns, or if `isTraced` beyond that. */
+export function runIn<A, T>(
+  context: Context | undefined,
+  isTraced: boolean,
+  work: (argument: A) => T,
+  argument: A,
+): T {
+  const { source } = running;
+  running.source = context ?? NONE;
+  try {
+    return isTraced ? storage.run(context, work, argument) : work(argument);
+  } finally {
+    running.source = source;
   }
 }

@@ -6,16 +6,23 @@ import type { Permit } from '../circuit/phase.js';
 import { mayBeStream } from '../interop/shapes.js';
 import { Call, type Pipeline } from './call.js';
 import { Context, type ContextSource, running } from './context.js';
+import { followRejection } from './kinds/promise.js';
 import { followResolved } from './kinds/resolved.js';
 import type { CallSite, Nesting } from './nesting/nesting.js';
+import { outlineOf } from './outline.js';
 import type { Plan } from './plan.js';
+import { firstAttempt } from './stages/retry.js';
+
+/** What a call holds while it has no `Call`. */
+type Holdings = Pick<Context, 'slot' | 'attempt'> & { readonly permit: Permit };
 
 /**
- * The one short cut: a promise through a closed circuit, with no stage but the circuit's. Such calls
- * share a permit and its promise handlers, so a success allocates nothing of ours. Anything else
- * is handed over to a `Call`.
+ * The one short cut: a promise through a circuit that lets every call pass, with nothing to time.
+ * No stage has anything to do if that succeeds, so its `Call` is made only when something else happens.
  */
 export class FastPath implements ContextSource {
+  /** The call that is starting holds nothing of its own, so it shares its promise's handlers too. */
+  isShared = false;
   // Each is one load away, which shows in the benchmark.
   private readonly breaker: Breaker;
   private readonly root: Partition;
@@ -23,10 +30,12 @@ export class FastPath implements ContextSource {
   private readonly nesting: Nesting;
   private readonly events: EventHub;
   private readonly site: CallSite;
-  private permit: Permit | undefined = undefined;
+  /** Of the call that is starting. */
+  private holdings!: Holdings;
+  private sharedPermit: Permit | undefined = undefined;
   private onValue: ((value: unknown) => unknown) | undefined = undefined;
-  private onError: ((error: unknown) => never) | undefined = undefined;
-  /** Set where the method has made an inner call. */
+  private onError: ((error: unknown) => unknown) | undefined = undefined;
+  /** Its context, once an inner call has asked for that. */
   private asked: Context | undefined = undefined;
 
   constructor(private readonly pipeline: Pipeline) {
@@ -36,31 +45,30 @@ export class FastPath implements ContextSource {
     this.events = this.breaker.environment.events;
   }
 
-  static suits({ key, signalIndex, timeout, retry, fallback }: Plan): boolean {
-    return (key ?? signalIndex ?? timeout ?? retry ?? fallback) === undefined;
+  static suits({ key, signalIndex, timeout, retry }: Plan): boolean {
+    return (key ?? signalIndex ?? timeout ?? retry?.within) === undefined;
+  }
+
+  get hasInnerCalls(): boolean {
+    return this.asked !== undefined;
   }
 
   get context(): Context {
     running.source = undefined;
-    return (running.source = this.asked = this.contextOf(this.permit as Permit));
+    return (running.source = this.asked ??= this.contextOf(this.holdings));
   }
 
-  /** After `true`, run the method, then call `follow` or `handOver`. */
+  /** After `true`, run the method, then call `follow`, `followAlone` or `handOver`. */
   admit(): boolean {
-    const { nesting } = this;
-    const { freePermit } = this.admission;
-    if (running.source !== undefined || nesting.wanted !== 0 || freePermit === undefined) {
+    const { nesting, sharedPermit } = this;
+    if (running.source !== undefined || nesting.wanted !== 0 || this.events.wantsCalls)
       return false;
-    }
-    if (this.breaker.settings.tracksCalls || this.events.wantsCalls) return false;
-    if (freePermit !== this.permit) this.share(freePermit);
+    // New settings bring a new permit, so what held for this one still does.
+    const isAsBefore = sharedPermit !== undefined && sharedPermit === this.admission.freePermit;
+    if (!isAsBefore && !this.acquire()) return false;
     running.source = this;
     nesting.noteStart(this.site);
     return true;
-  }
-
-  get isAlone(): boolean {
-    return this.asked === undefined;
   }
 
   follow(promise: Promise<unknown>): Promise<unknown> {
@@ -68,39 +76,70 @@ export class FastPath implements ContextSource {
     return promise.then(this.onValue, this.onError);
   }
 
+  followAlone(promise: Promise<unknown>, self: unknown, args: unknown[]): Promise<unknown> {
+    const holdings = this.leave(args);
+    return promise.then(
+      (value) => this.resolved(holdings, value, self, args),
+      (error: unknown) => followRejection(this.callOf(holdings, self, args), error),
+    );
+  }
+
   handOver(self: unknown, args: unknown[], result: unknown): Call {
     const { asked } = this;
-    running.source = this.asked = undefined;
-    return this.callOf(asked ?? this.contextOf(this.permit as Permit), self, args, result);
-  }
-
-  private share(permit: Permit): void {
-    this.permit = permit;
-    this.onValue = (value) => {
-      if (this.nesting.lastFailure !== undefined || mayBeStream(value)) {
-        return followResolved(this.callOf(this.contextOf(permit)), value);
-      }
-      this.site.inFlight--;
-      this.root.succeed(permit);
-      return value;
-    };
-    this.onError = (error) => {
-      this.callOf(this.contextOf(permit)).threw(error);
-      throw error;
-    };
-  }
-
-  private contextOf(permit: Permit): Context {
-    const context = new Context().open(Context.current());
-    context.partition = this.root;
-    context.permit = permit;
-    return context;
-  }
-
-  private callOf(context: Context, self?: unknown, args: unknown[] = [], result?: unknown): Call {
-    const call = new Call(this.pipeline, self, args);
-    call.context = context;
+    const call = this.callOf(this.leave(args), self, args, asked);
     call.result = result;
+    return call;
+  }
+
+  private acquire(): boolean {
+    const { root, breaker } = this;
+    const { tracksCalls, maxConcurrent } = breaker.settings;
+    const { fallback, retry } = this.pipeline.plan;
+    if (tracksCalls || !this.nesting.hasSlotsToSpare(root) || root.queued > 0) return false;
+    const permit = root.admitFreely();
+    if (permit === undefined) return false;
+    const slot = maxConcurrent === undefined ? undefined : root.bulkhead.acquire();
+    const holdings = (this.holdings = { permit, slot, attempt: retry && firstAttempt() });
+    this.isShared = (permit.sample ?? slot ?? fallback ?? retry) === undefined;
+    if (this.isShared) this.share(holdings);
+    return true;
+  }
+
+  private share(holdings: Holdings): void {
+    this.sharedPermit = holdings.permit;
+    this.onValue = (value) => this.resolved(holdings, value);
+    this.onError = (error) => followRejection(this.callOf(holdings), error);
+  }
+
+  /** The method's synchronous part is over. */
+  private leave(args: unknown[]): Holdings {
+    const { holdings } = this;
+    running.source = this.asked = undefined;
+    if (holdings.attempt) holdings.attempt.outline = outlineOf(args, false);
+    return holdings;
+  }
+
+  private resolved(holdings: Holdings, value: unknown, self?: unknown, args?: unknown[]): unknown {
+    if (this.nesting.lastFailure !== undefined || mayBeStream(value)) {
+      return followResolved(this.callOf(holdings, self, args), value);
+    }
+    const { root } = this;
+    const { permit, slot } = holdings;
+    this.site.inFlight--;
+    root.stop(permit, 'ended');
+    if (slot) root.bulkhead.release(slot);
+    root.succeed(permit);
+    return value;
+  }
+
+  private contextOf(holdings: Holdings): Context {
+    return Object.assign(new Context().open(Context.current()), holdings, { partition: this.root });
+  }
+
+  private callOf(holdings: Holdings, self?: unknown, args: unknown[] = [], asked?: Context): Call {
+    const call = new Call(this.pipeline, self, args);
+    call.context = asked ?? this.contextOf(holdings);
+    call.attempt = holdings.attempt;
     call.moveTo('running');
     return call;
   }

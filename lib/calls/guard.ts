@@ -14,7 +14,7 @@ import { promise } from './kinds/promise.js';
 import { unknown, UnknownAnswer } from './kinds/unknown.js';
 import { MethodPipeline } from './pipeline.js';
 import { createPlan, type Plan, type PlanOptions } from './plan.js';
-import { attemptOf } from './stages/retry.js';
+import { firstAttempt } from './stages/retry.js';
 
 /** A method with its decorator's options. */
 export interface GuardedMethod extends Omit<PlanOptions, 'site'> {
@@ -69,10 +69,21 @@ export class Guard {
       call.threw(error);
       return this.answerThrow(call);
     }
-    if (fastPath.isAlone && (guarded.isAsync || isPlainPromise(result))) {
-      return fastPath.follow(result as Promise<unknown>);
+    if (!fastPath.hasInnerCalls && (guarded.isAsync || isPlainPromise(result))) {
+      return fastPath.isShared
+        ? fastPath.follow(result as Promise<unknown>)
+        : this.followAlone(fastPath, result as Promise<unknown>, self, ...args);
     }
     return this.follow(this.takeOver(fastPath, result, self, ...args));
+  }
+
+  private followAlone(
+    fastPath: FastPath,
+    result: Promise<unknown>,
+    self: unknown,
+    ...args: unknown[]
+  ): unknown {
+    return fastPath.followAlone(result, self, args);
   }
 
   private takeOver(fastPath: FastPath, result: unknown, self: unknown, ...args: unknown[]): Call {
@@ -116,7 +127,7 @@ export class Guard {
   /** Its inner calls must know of its attempt, or their retries and its own would multiply. */
   private runUnasked(call: Call): unknown {
     const { context } = call;
-    context.attempt = this.plan.retry && attemptOf(call);
+    context.attempt = call.attempt = this.plan.retry && firstAttempt();
     try {
       return context.open(Context.current()).inside(this.pipeline.method, call);
     } finally {

@@ -93,8 +93,7 @@ export class Partition implements MachineListener, AdmissionListener {
     const { machine, admission } = this;
     const { observeOnly } = this.services.config.settings;
     if (observeOnly && pass?.role === 'observed') return pass;
-    const hang = admission.limit?.review();
-    if (hang !== undefined) machine.trip(machine.phase, hang);
+    this.review();
     if (isArrival && !pass) admission.limit?.arrived();
     let verdict: Permit | Refusal = 'open';
     if (machine.current().state !== 'open') verdict = hasSlot ? admission.decide(pass) : 'busy';
@@ -103,6 +102,14 @@ export class Partition implements MachineListener, AdmissionListener {
     this.#wouldRefuse++;
     if (this.parent) this.parent.#wouldRefuse++;
     return permitOf(undefined, 'observed');
+  }
+
+  /** A permit for a new call, if every call passes. */
+  admitFreely(): Permit | undefined {
+    this.review();
+    if (!this.admission.letsAllPass) return undefined;
+    this.admission.limit?.arrived();
+    return this.start(this.admission.decide(undefined) as Permit);
   }
 
   hasSlotFor(outer: Slot | undefined, hasWaited: boolean): boolean {
@@ -213,6 +220,11 @@ export class Partition implements MachineListener, AdmissionListener {
 
   allPass(): void {
     this.listener.allPass(this);
+  }
+
+  private review(): void {
+    const hang = this.admission.limit?.review();
+    if (hang !== undefined) this.machine.trip(this.machine.phase, hang);
   }
 
   /** A limit times the call until it stops. */

@@ -32,7 +32,7 @@ export interface Settings {
   readonly picksLease: boolean;
   /** How long a call may take and still succeed. */
   readonly deadline: number | undefined;
-  /** Some option needs to follow each call by itself. */
+  /** Some option needs to time each call, or to judge its value. */
   readonly tracksCalls: boolean;
 }
 
@@ -126,7 +126,7 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     picksIntervals: isAdaptive && (given.openInterval ?? given.backoff) === undefined,
     picksLease: isAdaptive && given.probeLease === undefined,
     deadline: deadline === Infinity ? undefined : deadline,
-    tracksCalls: (isFailureResult ?? slowCallDuration ?? timeout ?? maxConcurrent) !== undefined,
+    tracksCalls: (isFailureResult ?? slowCallDuration ?? timeout) !== undefined,
   };
   checkWindowFits(settings, owner);
   return settings;

@@ -15,7 +15,7 @@ export default defineConfig({
       'test/nest/{adaptive,events,module,waiting,whole-class}.test.ts',
     ],
     exclude: [
-      'test/circuit/{classification,memory,model,model-waiting,scheduler}.test.ts',
+      'test/circuit/{classification,memory,model,model-adaptive,model-waiting,scheduler}.test.ts',
       'test/circuit/adaptive/traffic.test.ts',
       'test/calls/{processes,transparency}.test.ts',
     ],

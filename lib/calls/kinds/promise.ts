@@ -8,7 +8,7 @@ import { followResolved } from './resolved.js';
 /** The caller has had its answer. To settle that again would raise Node's `multipleResolves`. */
 const unanswered = (): Promise<never> => new Promise(() => undefined);
 
-function followRejection(call: Call, error: unknown): Promise<unknown> {
+export function followRejection(call: Call, error: unknown): Promise<unknown> {
   if (!call.threw(error)) return unanswered();
   const reply = call.recover();
   if (reply instanceof Wait || !reply.isError) return answerAsPromise(reply);

@@ -38,9 +38,9 @@ export class Nesting implements BreakerListener {
   hasOwnTimeouts = false;
   readonly work: CallSite = { inFlight: 0 };
   private latest: CallSite | undefined = undefined;
-  /** The only function that the circuit guards, or `false` once one call could well be inside another. */
+  /** The only function that the circuit guards, or `false` once an unseen inner call could well go short of a slot. */
   private onlyGuarded: object | false | undefined = undefined;
-  private slotTrials = TRIAL_CALLS;
+  private tracedCalls = 0;
   private readonly traced = new Set<Context>();
 
   constructor(private readonly config: Config) {}
@@ -56,7 +56,7 @@ export class Nesting implements BreakerListener {
 
   // Signs of nesting
 
-  /** `false` stands for work that could be anything. */
+  /** The circuit guards this function. `false` stands for any. */
   register(guarded: object | false): void {
     this.onlyGuarded = (this.onlyGuarded ?? guarded) === guarded && guarded;
   }
@@ -115,10 +115,14 @@ export class Nesting implements BreakerListener {
     context.partition = partition;
     context.permit = permit;
     context.timeout ??= outer?.timeout;
-    if (this.config.settings.maxConcurrent !== undefined) {
+    const isTraced = context.scope !== undefined || this.needsTracing(partition, permit);
+    const { maxConcurrent } = this.config.settings;
+    if (maxConcurrent !== undefined) {
       context.slot = partition.bulkhead.acquire(context.slot, outer?.slot);
+      if (partition.bulkhead.inUse >= maxConcurrent) this.register(false);
     }
-    if (context.scope === undefined && !this.needsTracing(partition, permit)) return;
+    if (!isTraced) return;
+    if (this.tracedCalls < TRIAL_CALLS) this.tracedCalls++;
     (context.scope ??= new Scope(partition, permit)).open(permit, outer?.scope);
     context.trace();
     if (this.wanted !== Infinity) this.traced.add(context);
@@ -143,16 +147,19 @@ export class Nesting implements BreakerListener {
     }
   }
 
+  /** Whether a call that any caller could make can go untraced, given the slots that others hold. */
+  hasSlotsToSpare(partition: Partition): boolean {
+    const { maxConcurrent } = this.config.settings;
+    if (maxConcurrent === undefined) return true;
+    // An inner call that went unseen would need a slot of its own, so there must be plenty.
+    const isPlenty = partition.bulkhead.inUse + 1 <= maxConcurrent / 2;
+    return isPlenty && this.onlyGuarded !== false && this.tracedCalls >= TRIAL_CALLS;
+  }
+
   private needsTracing(partition: Partition, { role }: Permit): boolean {
     if (role !== 'free' && role !== 'observed') return true;
-    if (this.wanted > 0) {
-      this.wanted--;
-      return true;
-    }
-    const { maxConcurrent } = this.config.settings;
-    if (maxConcurrent === undefined) return false;
-    // An inner call that went unseen would need a slot of its own, so there must be plenty.
-    const isScarce = partition.bulkhead.inUse > maxConcurrent / 2;
-    return isScarce || this.onlyGuarded === false || (this.slotTrials > 0 && this.slotTrials-- > 0);
+    if (this.wanted === 0) return !this.hasSlotsToSpare(partition);
+    this.wanted--;
+    return true;
   }
 }

@@ -17,8 +17,8 @@ export function discardOutcome(call: Call): void {
   else discardError(call, call.error);
 }
 
-function timeLeftOf(call: Call): number {
-  return call.timeLeft - (call.stopwatch?.elapsed ?? 0);
+function timeLeftOf({ timeLeft, stopwatch }: Call): number | undefined {
+  return timeLeft === undefined ? undefined : timeLeft - (stopwatch?.elapsed ?? 0);
 }
 
 function giveUp({ context }: Call, attempt: Attempt, error: unknown): void {
@@ -57,7 +57,7 @@ class Backoff extends Wait {
       const timeLeft = timeLeftOf(call);
       const isWelcome = areRetriesWelcome(call);
       if (!isWelcome) deny(call, failed, error, 'circuit');
-      if (!isWelcome || timeLeft <= 0) {
+      if (!isWelcome || (timeLeft ?? Infinity) <= 0) {
         this.interrupted();
         return;
       }
@@ -102,7 +102,7 @@ function delayAfter(call: Call, attempt: Attempt, error: unknown): number | unde
   const longest = Math.min(maxDelay, first * 2 ** (attempt.number - 1));
   const asked = retryAfterHeader(error) ?? 0;
   const delay = Math.ceil(Math.max(asked, Math.random() * longest));
-  const isInTime = asked <= maxDelay && delay < timeLeftOf(call);
+  const isInTime = asked <= maxDelay && delay < (timeLeftOf(call) ?? Infinity);
   return isInTime && isRepeatable(call, attempt) ? delay : undefined;
 }
 

@@ -37,7 +37,7 @@ class QueueWait extends Wait implements Waiter {
     call.moveTo('queued');
     call.streams.watch(this.streamFailed.bind(this));
     const { queueTimeout = Infinity } = breaker.settings;
-    const limit = Math.min(queueTimeout, call.timeLeft);
+    const limit = Math.min(queueTimeout, call.timeLeft ?? Infinity);
     if (limit === Infinity) return;
     const usual = limit === queueTimeout ? limit : (retry?.within ?? limit);
     breaker.timers.of(usual).add(this, this.joinedAt + limit);
@@ -77,7 +77,7 @@ class QueueWait extends Wait implements Waiter {
     call.partition.bulkhead.queue.leave(this.place);
     call.streams.unwatch();
     call.queuedMs = (call.queuedMs ?? 0) + waited;
-    call.timeLeft -= waited;
+    if (call.timeLeft !== undefined) call.timeLeft -= waited;
   }
 
   protected interrupted(why: Interruption): void {

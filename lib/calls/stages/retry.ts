@@ -11,11 +11,13 @@ import type { Stage } from './stage.js';
 /** What follows each failed attempt, decided once for all its readers. */
 const decisions = new WeakMap<Attempt, Wait | undefined>();
 
-export function attemptOf(call: Call): Attempt {
-  return (call.attempt ??= new Attempt(
-    undefined,
-    Context.current()?.find(({ attempt }) => attempt?.isRetrying === true) !== undefined,
-  ));
+export function firstAttempt(): Attempt {
+  const outerRetry = Context.current()?.find(({ attempt }) => attempt?.isRetrying === true);
+  return new Attempt(undefined, outerRetry !== undefined);
+}
+
+function attemptOf(call: Call): Attempt {
+  return (call.attempt ??= firstAttempt());
 }
 
 /** The method is about to run again. Only now is it sure that the caller will not get the last answer. */

@@ -72,10 +72,10 @@ export const timeout: Stage<Call> = {
 
   enter(call) {
     const { breaker, retry } = call.plan;
-    const whole = (call.context.timeout ?? breaker.settings.timeout) || Infinity;
-    const limit = Math.min(whole, call.timeLeft);
+    const whole = (call.context.timeout ?? breaker.settings.timeout) || undefined;
+    const limit = call.timeLeft === undefined ? whole : Math.min(whole ?? Infinity, call.timeLeft);
     call.timeLimit = undefined;
-    if (limit === Infinity) return true;
+    if (limit === undefined) return true;
     const stopwatch = (call.stopwatch ??= new Stopwatch(breaker.environment, false));
     const usual = limit === whole ? limit : (retry?.within ?? limit);
     call.timeLimit = new Timeout(call, stopwatch, limit, usual);
