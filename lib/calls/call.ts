@@ -48,6 +48,8 @@ export class Call {
   blame: Blame = 'nobody';
   /** The most that it may take from its arrival, or from the end of its wait in the queue. */
   timeLeft: number | undefined;
+  /** The caller's, once that has been kept. */
+  asyncContext: AsyncResource | undefined = undefined;
 
   // What the stages keep. Each writes only its own.
   /** fallback */
@@ -55,8 +57,6 @@ export class Call {
   /** retry: this attempt, and the one before, whose outcome the caller gets if this comes to nothing. */
   attempt: Attempt | undefined = undefined;
   previous: Call | undefined = undefined;
-  /** retry: the caller's async context, where a failure will be heard in another. */
-  asyncContext: AsyncResource | undefined = undefined;
   /** circuit */
   partition: Partition;
   /** circuit: the call on the same partition that this one is part of. */
@@ -137,9 +137,9 @@ export class Call {
     return call;
   }
 
-  /** For a result whose failure will be heard outside the present async context. */
-  keepAsyncContext(): void {
-    if (this.plan.retry) this.asyncContext ??= new AsyncResource('CircuitRetry');
+  /** For a call that may run its method later, from outside the present async context. */
+  keepAsyncContext(): AsyncResource {
+    return (this.asyncContext ??= new AsyncResource('CircuitCall'));
   }
 
   moveTo(state: CallState, value?: unknown): void {

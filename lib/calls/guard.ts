@@ -100,8 +100,8 @@ export class Guard {
   /** A method of a guarded class runs unasked until it has once given a promise or a stream. */
   private tryAsHelper(self: unknown, args: unknown[]): unknown {
     const { plan, pipeline, guarded } = this;
-    const early =
-      (plan.signalIndex ?? plan.retry) === undefined ? undefined : new Call(pipeline, self, args);
+    const needsCall = (plan.signalIndex ?? plan.retry) !== undefined;
+    const early = needsCall ? new Call(pipeline, self, args) : undefined;
     const result = early ? this.runUnasked(early) : guarded.method.apply(self, args);
     if (this.isHelpersResult(result, self, args)) return result;
     const call = early ?? new Call(pipeline, self, args);
@@ -145,7 +145,7 @@ export class Guard {
 
   private queueOrRefuse(call: Call): unknown {
     const { kind, plan } = this;
-    call.keepAsyncContext();
+    if (plan.retry) call.keepAsyncContext();
     if (kind.standIn === undefined) return kind.fail(call);
     const mayQueue = call.refusal?.reason === 'busy' && plan.breaker.settings.maxQueued > 0;
     // The caller gets the real builder, and queues when it awaits that.
@@ -167,7 +167,7 @@ export class Guard {
     }
     const kind = kindOf(result, this.guarded.returns);
     if (kind !== this.kind) this.learn(kind);
-    if (kind !== promise) call.keepAsyncContext();
+    if (kind !== promise && this.plan.retry) call.keepAsyncContext();
     return kind.follow(call, result);
   }
 
@@ -181,7 +181,7 @@ export class Guard {
         `${label} was not retried: it threw synchronously, and is not known to return anything that can wait. Make it async, or add returns: 'promise' or 'observable'.`,
       );
     }
-    call.keepAsyncContext();
+    if (retry) call.keepAsyncContext();
     return kind.fail(call);
   }
 

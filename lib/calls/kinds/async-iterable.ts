@@ -1,4 +1,3 @@
-import { AsyncResource } from 'node:async_hooks';
 import { afterTurn } from '../../circuit/time/turn.js';
 import { type Members, overlay } from '../../interop/overlay.js';
 import { isAsyncIterable, isAsyncIterator, isByteStream } from '../../interop/shapes.js';
@@ -56,7 +55,7 @@ export const asyncIterable: Kind = {
   fail(call) {
     // The first step asks again. With none, the method's own side effects were still refused.
     afterTurn(call.refused.bind(call));
-    const context = new AsyncResource('CircuitCall');
+    const context = call.keepAsyncContext();
     return iteratorMembers(call, (admitted) => {
       context.runInAsyncScope(() => admitted.run());
       return admitted.result;

@@ -67,7 +67,9 @@ class Subscriptions {
 
   private runMethod(call: Call, subscriber: Subscriber<unknown>): void {
     const { context } = this;
-    if (context === undefined && call.attempt?.number === 1) call.asyncContext = callersContext();
+    // A retry goes on in this subscriber's context, and not in an earlier one's.
+    if (!context && call.attempt?.number === 1)
+      call.asyncContext = new AsyncResource('CircuitCall');
     if (!(context ? context.runInAsyncScope(() => call.run()) : call.run())) {
       relayAnswer(call, subscriber);
       return;
@@ -82,14 +84,10 @@ class Subscriptions {
   }
 }
 
-function callersContext(): AsyncResource {
-  return new AsyncResource('CircuitCall');
-}
-
 function readerOf(call: Call, result: unknown, readFirst: Reader): Reader {
   const subscriptions =
     result === call.result
-      ? new Subscriptions(call, callersContext(), readFirst)
+      ? new Subscriptions(call, call.keepAsyncContext(), readFirst)
       : new Subscriptions(call, undefined, readFirst, result as Observable<unknown>);
   return subscriptions.read;
 }
@@ -101,7 +99,7 @@ export function perSubscription(call: Call): Observable<unknown> {
 
 /** The method runs in its turn, as it would have when called. Subscribers that all leave take it out of the queue. */
 function standIn(wait: Wait, call: Call): Observable<unknown> {
-  const anew = new Subscriptions(call.again(), callersContext());
+  const anew = new Subscriptions(call.again(), call.keepAsyncContext());
   return new Observable((subscriber) => {
     if (wait.isDeserted) {
       anew.read(subscriber);
@@ -133,7 +131,7 @@ const coldObservable: Kind<Observable<unknown>> = {
       // Called for its effects alone, as when it merges several `emit()`s.
       if (!call.plan.seen.hasSubscriber) call.recoverUnheard();
     });
-    return new Observable(new Subscriptions(call, callersContext()).read);
+    return new Observable(new Subscriptions(call, call.keepAsyncContext()).read);
   },
   standIn,
 };
@@ -179,7 +177,7 @@ export const unseenObservable: Kind = {
   rank: 0,
   fail(call) {
     call.recoverUnheard();
-    return new Observable(new Subscriptions(call, callersContext()).read);
+    return new Observable(new Subscriptions(call, call.keepAsyncContext()).read);
   },
 };
 

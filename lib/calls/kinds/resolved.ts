@@ -25,7 +25,7 @@ export function followResolved(call: Call, resolved: unknown): unknown {
   claim(resolved);
   if (kind !== value) {
     call.timeLimit?.unwatch();
-    call.keepAsyncContext();
+    if (call.plan.retry) call.keepAsyncContext();
   }
   const answer = kind.follow(call, resolved);
   const wait = kind.throws && call.replacement();

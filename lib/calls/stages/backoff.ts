@@ -1,4 +1,3 @@
-import { AsyncResource } from 'node:async_hooks';
 import { TimerQueue } from '../../circuit/time/timer-queue.js';
 import { retryAfterHeader } from '../../failures/retry-after-header.js';
 import { findStreams } from '../../interop/find-streams.js';
@@ -27,7 +26,12 @@ function giveUp({ context }: Call, attempt: Attempt, error: unknown): void {
 
 function deny(call: Call, attempt: Attempt, error: unknown, denied: 'budget' | 'circuit'): void {
   call.partition.retries.count('denied');
-  call.plan.breaker.reporter.retried(call.key, { attempt: attempt.number, error, denied });
+  call.plan.breaker.reporter.publish(call.key, {
+    type: 'retry',
+    attempt: attempt.number,
+    error,
+    denied,
+  });
 }
 
 /** A dependency that is down, on trial or being spared needs fewer calls, not more. */
@@ -46,8 +50,7 @@ class Backoff extends Wait {
     delay: number,
   ) {
     const { environment } = call.plan.breaker;
-    const asyncContext = call.asyncContext ?? new AsyncResource('CircuitRetry');
-    super(environment, call.callerSignal, asyncContext, call.context.parent);
+    super(environment, call.callerSignal, call.keepAsyncContext(), call.context.parent);
     new TimerQueue(environment, delay).add(this, environment.now() + delay);
   }
 
@@ -113,7 +116,12 @@ export function backOff(call: Call, attempt: Attempt, error: unknown): Wait | un
     const isWelcome = areRetriesWelcome(call);
     if (isWelcome && call.partition.retries.pay()) {
       const wait = new Backoff(call, attempt, error, delayMs);
-      call.plan.breaker.reporter.retried(call.key, { attempt: attempt.number, error, delayMs });
+      call.plan.breaker.reporter.publish(call.key, {
+        type: 'retry',
+        attempt: attempt.number,
+        error,
+        delayMs,
+      });
       return wait;
     }
     deny(call, attempt, error, isWelcome ? 'budget' : 'circuit');

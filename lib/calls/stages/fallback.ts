@@ -18,9 +18,7 @@ function isWanted(call: Call): boolean {
 function run({ plan, self, args, error, key, isFailure }: Call): Answer {
   const { breaker, fallback: given } = plan;
   if (isFailure) logFallback(breaker, key, plan.label, error);
-  if (breaker.environment.events.wants('fallback')) {
-    breaker.reporter.publish(key, { type: 'fallback', error });
-  }
+  breaker.reporter.publish(key, { type: 'fallback', error });
   const invoke = (): unknown => {
     const method = typeof given === 'string' ? (self as Record<string, Method>)[given] : given;
     return (method as Method).call(self, error, ...args);

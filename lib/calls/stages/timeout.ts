@@ -26,7 +26,14 @@ class Timeout extends Timer implements TimeLimit {
   watch(onTimeout: () => void, runsUserCode: boolean): void {
     const { call, stopwatch } = this;
     if (call.state !== 'running') return;
-    this.onTimeout = this.onTimeout ? both(this.onTimeout, onTimeout) : onTimeout;
+    const earlier = this.onTimeout;
+    // A hot stream has several readers.
+    this.onTimeout = !earlier
+      ? onTimeout
+      : (): void => {
+          earlier();
+          onTimeout();
+        };
     if (this.queue) return;
     const { timers, environment } = call.plan.breaker;
     const isObserved =
@@ -57,14 +64,6 @@ class Timeout extends Timer implements TimeLimit {
   }
 }
 
-/** A hot stream has several readers. */
-function both(first: () => void, second: () => void): () => void {
-  return () => {
-    first();
-    second();
-  };
-}
-
 /** Ends a call that has no answer within its `timeout`, or within what is left of `retry.within`. */
 export const timeout: Stage<Call> = {
   appliesTo: ({ timeout: own, retry, nesting }, settings) =>
@@ -85,7 +84,7 @@ export const timeout: Stage<Call> = {
   update({ state, timeLimit, plan, partition, error }) {
     if (state === 'running') return;
     timeLimit?.unwatch();
-    if (state !== 'timed-out' || !plan.breaker.environment.events.wants('timeout')) return;
+    if (state !== 'timed-out') return;
     const { timeoutMs } = error as CircuitTimeoutError;
     plan.breaker.reporter.publish(partition.key, { type: 'timeout', timeoutMs });
   },

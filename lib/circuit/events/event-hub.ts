@@ -1,5 +1,5 @@
 import { channel } from 'node:diagnostics_channel';
-import { Observable } from 'rxjs';
+import { Observable, type Observer } from 'rxjs';
 import type { AnyEvent, CircuitEvent } from './events.js';
 import { SafeObservable } from './safe-observable.js';
 
@@ -17,8 +17,7 @@ export const EVENT_TYPES: readonly CircuitEvent['type'][] = [
 ];
 
 interface Listener {
-  readonly next: (event: AnyEvent) => void;
-  readonly complete: () => void;
+  readonly subscriber: Observer<never>;
   /** Events published before the listener came may still be queued, and are not for it. */
   readonly after: number;
 }
@@ -36,14 +35,13 @@ export class EventHub {
   };
   private readonly queue: (() => void)[] = [];
   private published = 0;
-  private callListeners = 0;
   private completed = false;
 
   constructor(private readonly report: (error: unknown) => void) {}
 
   /** `wants('call')` for the hot path. */
   get wantsCalls(): boolean {
-    return this.callListeners > 0 || diagnostics.hasSubscribers;
+    return this.listeners.call.size > 0 || diagnostics.hasSubscribers;
   }
 
   wants(type: EventType): boolean {
@@ -54,7 +52,7 @@ export class EventHub {
     const number = ++this.published;
     this.inTurn(() => {
       for (const listener of this.listeners[event.type]) {
-        if (number > listener.after) listener.next(event);
+        if (number > listener.after) listener.subscriber.next(event as never);
       }
       diagnostics.publish(event);
     });
@@ -67,20 +65,10 @@ export class EventHub {
           subscriber.complete();
           return;
         }
-        const listener: Listener = {
-          next: (event) => {
-            subscriber.next(event as EventOf<Type>);
-          },
-          complete: () => {
-            subscriber.complete();
-          },
-          after: this.published,
-        };
+        const listener: Listener = { subscriber, after: this.published };
         for (const type of types) this.listeners[type].add(listener);
-        this.callListeners = this.listeners.call.size;
         return () => {
           for (const type of types) this.listeners[type].delete(listener);
-          this.callListeners = this.listeners.call.size;
         };
       }),
     );
@@ -100,7 +88,7 @@ export class EventHub {
     this.completed = true;
     this.inTurn(() => {
       for (const listeners of Object.values(this.listeners)) {
-        for (const listener of listeners) listener.complete();
+        for (const listener of listeners) listener.subscriber.complete();
       }
     });
   }

@@ -5,10 +5,11 @@ import type { Phase } from '../phase.js';
 import type { CircuitLimit, CircuitState } from '../state.js';
 import { formatDuration } from '../time/clock.js';
 import { describeLimit } from './describe-limit.js';
-import type { CallEventDetail, CircuitRetry } from './events.js';
+import type { AnyEvent, EventOrigin } from './events.js';
 import { LogLimiter } from './log-limiter.js';
 
 type Key = string | undefined;
+type Detail<Event> = Event extends unknown ? Omit<Event, keyof EventOrigin> : never;
 
 interface Standing {
   readonly phase: Phase;
@@ -51,53 +52,41 @@ export class Reporter {
   }
 
   stateChanged(key: Key, machine: Standing, from: CircuitState, reason: string): void {
-    const { events } = this.environment;
-    const to = machine.phase.state;
-    if (from !== to) this.transitions[from][to]++;
+    const { phase } = machine;
+    const to = phase.state;
     // A logger may call back in, just as a subscriber may.
-    events.withoutInterruption(() => {
-      if (from !== to && events.wants('state-change')) {
-        events.publish({ type: 'state-change', ...this.originOf(key), from, to, reason });
+    this.environment.events.withoutInterruption(() => {
+      if (from !== to) {
+        this.transitions[from][to]++;
+        this.publish(key, { type: 'state-change', from, to, reason });
       }
-      const isRoutine = this.config.settings.picksIntervals && isRoutineProbe(machine);
-      if (!isRoutine && this.mayLog(key)) this.logState(key, machine.phase, reason);
+      if (this.config.settings.picksIntervals && isRoutineProbe(machine)) return;
+      const wait = phase.state === 'open' && !phase.forced && phase.until - this.environment.now();
+      const next = wait === false ? '' : `; next probe in ${formatDuration(wait)}`;
+      this.log(to === 'open' ? 'warn' : 'log', key, `${VERBS[to]}: ${reason}${next}`);
     });
   }
 
   limitChanged(key: Key, limit: CircuitLimit | undefined, ending = ''): void {
-    const { events } = this.environment;
     const reason = limit ? describeLimit(limit) : ending;
-    events.withoutInterruption(() => {
-      if (events.wants('limit-change')) {
-        events.publish({
-          type: 'limit-change',
-          ...this.originOf(key),
-          ...(limit && { limit }),
-          reason,
-        });
-      }
-      if (!this.mayLog(key)) return;
+    this.environment.events.withoutInterruption(() => {
+      this.publish(key, { type: 'limit-change', ...(limit && { limit }), reason });
       if (limit) this.log('warn', key, `is limiting calls: ${reason}`);
       else this.log('log', key, `stopped limiting calls: ${reason}`);
     });
   }
 
-  retried(key: Key, retry: Omit<CircuitRetry, 'name' | 'key' | 'at'>): void {
-    const { events } = this.environment;
-    if (events.wants('retry')) {
-      events.publish({ type: 'retry', ...this.originOf(key), ...retry });
-    }
+  publish(key: Key, detail: Detail<AnyEvent>): void {
+    const { name, environment } = this;
+    if (!environment.events.wants(detail.type)) return;
+    const origin = { name, ...(key !== undefined && { key }), at: environment.timestamp() };
+    environment.events.publish({ ...detail, ...origin });
   }
 
   adviseOnce(advice: string, topic: string): void {
     if (this.advised.has(topic)) return;
     this.advised.add(topic);
     this.environment.log.write('warn', `${circuitLabel(this.name)}: ${advice}`);
-  }
-
-  /** Ask `events.wants()` first, so that no detail is built in vain. */
-  publish(key: Key, detail: CallEventDetail): void {
-    this.environment.events.publish({ ...detail, ...this.originOf(key) });
   }
 
   callbackThrew(option: string, error: unknown): void {
@@ -113,24 +102,8 @@ export class Reporter {
     }
   }
 
-  private originOf(key: Key): { name: string; key?: string; at: number } {
-    const at = this.environment.timestamp();
-    return key === undefined ? { name: this.name, at } : { name: this.name, key, at };
-  }
-
-  private mayLog(key: Key): boolean {
-    return key === undefined || this.keyLines.allows();
-  }
-
-  private logState(key: Key, phase: Phase, reason: string): void {
-    let line = `${VERBS[phase.state]}: ${reason}`;
-    if (phase.state === 'open' && !phase.forced) {
-      line += `; next probe in ${formatDuration(phase.until - this.environment.now())}`;
-    }
-    this.log(phase.state === 'open' ? 'warn' : 'log', key, line);
-  }
-
   private log(level: 'log' | 'warn', key: Key, news: string): void {
+    if (key !== undefined && !this.keyLines.allows()) return;
     const note = this.config.settings.observeOnly ? ' (observing only)' : '';
     this.environment.log.write(level, `${circuitLabel(this.name, key)} ${news}${note}`);
   }
