@@ -24,16 +24,12 @@ export type CallState =
  * Whose doing a call's trouble is. A `result` is a value that the options call a failure. `doubtful`
  * is the dependency's as far as retries and fallbacks go, but is not held against it.
  */
-export type Blame = 'dependency' | 'doubtful' | 'result' | 'nobody';
+export type Culprit = 'dependency' | 'doubtful' | 'result' | 'nobody';
 
 export function mayAsk(state: CallState): boolean {
-  return ['new', 'blocked', 'queued', 'refused', 'suspended'].includes(state);
+  return state === 'new' || ['blocked', 'queued', 'refused', 'suspended'].includes(state);
 }
 
 export function isInFlight(state: CallState): boolean {
   return state === 'running' || state === 'streaming' || state === 'opened';
-}
-
-export function hasAnswered(state: CallState): boolean {
-  return state === 'streaming' || state === 'completed' || state === 'broken';
 }

@@ -6,7 +6,7 @@ import type { Outcome } from '../circuit/events/events.js';
 import type { Partition } from '../circuit/partition.js';
 import { asSignal, CallSignal, isCancelled } from '../interop/signals.js';
 import { StreamArguments } from '../interop/stream-arguments.js';
-import { type Blame, type CallState, hasAnswered, isInFlight, mayAsk } from './call-state.js';
+import { type Culprit, type CallState, isInFlight, mayAsk } from './call-state.js';
 import { Context } from './context.js';
 import { claim, discardError, discardResult } from './discard.js';
 import type { Plan } from './plan.js';
@@ -18,7 +18,7 @@ import { type Answer, type Reply, Wait } from './wait.js';
 /** One method's way through its circuit. */
 export interface Pipeline {
   readonly plan: Plan;
-  readonly stages: Stages<Call>;
+  stages(inheritsTimeout: boolean): Stages<Call>;
   /** Takes a new call from its admission on, and returns what its caller gets. */
   start(call: Call): unknown;
 }
@@ -45,18 +45,20 @@ export class Call {
   /** What the method gave. */
   result: unknown = undefined;
   error: unknown = undefined;
-  blame: Blame = 'nobody';
+  culprit: Culprit = 'nobody';
   /** The most that it may take from its arrival, or from the end of its wait in the queue. */
   timeLeft: number | undefined;
   /** The caller's, once that has been kept. */
   asyncContext: AsyncResource | undefined = undefined;
 
-  // What the stages keep. Each writes only its own.
+  // What the stages keep
   /** fallback */
   answer: Answer | undefined = undefined;
   /** retry: this attempt, and the one before, whose outcome the caller gets if this comes to nothing. */
   attempt: Attempt | undefined = undefined;
   previous: Call | undefined = undefined;
+  /** retry: the wait for the next one, or `null` for none. It is decided once, for all readers. */
+  next: Wait | null | undefined = undefined;
   /** circuit */
   partition: Partition;
   /** circuit: the call on the same partition that this one is part of. */
@@ -88,7 +90,7 @@ export class Call {
     this.callerSignal = signalIndex === undefined ? undefined : asSignal(args[signalIndex]);
     this.partition = breaker.root;
     this.refusal = undefined;
-    this.stages = pipeline.stages;
+    this.stages = pipeline.stages(false);
   }
 
   get state(): CallState {
@@ -100,12 +102,12 @@ export class Call {
   }
 
   get hasAnswered(): boolean {
-    return hasAnswered(this.current);
+    return ['streaming', 'completed', 'broken'].includes(this.current);
   }
 
   /** Its error is the dependency's fault. */
   get isFailure(): boolean {
-    return this.blame === 'dependency' || this.blame === 'doubtful';
+    return this.culprit === 'dependency' || this.culprit === 'doubtful';
   }
 
   get isCancelled(): boolean {
@@ -154,10 +156,9 @@ export class Call {
 
   /** Returns whether the call is in flight. */
   admit(work?: Work): boolean {
-    if (this.current !== 'new') {
-      if (!mayAsk(this.current)) return this.isInFlight;
-      this.stages = this.pipeline.stages;
-    }
+    if (!mayAsk(this.current)) return this.isInFlight;
+    const timed = this.context.timeout ?? Context.current()?.find(({ timeout }) => !!timeout);
+    this.stages = this.pipeline.stages(Boolean(timed));
     for (const enter of this.stages.enter) {
       if (enter(this, work)) continue;
       this.watched = this.streams;
@@ -252,9 +253,9 @@ export class Call {
     return false;
   }
 
-  timedOut(error: unknown, blame: Blame): void {
+  timedOut(error: unknown, culprit: Culprit): void {
     this.error = error;
-    this.blame = blame;
+    this.culprit = culprit;
     this.moveTo('timed-out');
     this.ownSignal?.abort(error);
   }
@@ -288,7 +289,7 @@ export class Call {
 
   /** If its answer is a value that counts as a failure, the wait for a better one. */
   replacement(): Wait | undefined {
-    const reply = this.blame === 'result' ? this.recover() : undefined;
+    const reply = this.culprit === 'result' ? this.recover() : undefined;
     return reply instanceof Wait ? reply : undefined;
   }
 }

@@ -6,6 +6,7 @@ import type { Permit } from '../circuit/phase.js';
 import { mayBeStream } from '../interop/shapes.js';
 import { Call, type Pipeline } from './call.js';
 import { Context, type ContextSource, running } from './context.js';
+import { claim } from './discard.js';
 import { followRejection } from './kinds/promise.js';
 import { followResolved } from './kinds/resolved.js';
 import type { CallSite, Nesting } from './nesting/nesting.js';
@@ -45,8 +46,8 @@ export class FastPath implements ContextSource {
     this.events = this.breaker.environment.events;
   }
 
-  static suits({ key, signalIndex, timeout, retry }: Plan): boolean {
-    return (key ?? signalIndex ?? timeout ?? retry?.within) === undefined;
+  static suits({ key, signalIndex, timeout }: Plan): boolean {
+    return (key ?? signalIndex ?? timeout) === undefined;
   }
 
   get hasInnerCalls(): boolean {
@@ -93,9 +94,10 @@ export class FastPath implements ContextSource {
 
   private acquire(): boolean {
     const { root, breaker } = this;
-    const { tracksCalls, maxConcurrent } = breaker.settings;
+    const { judgesValues, maxConcurrent } = breaker.settings;
     const { fallback, retry } = this.pipeline.plan;
-    if (tracksCalls || !this.nesting.hasSlotsToSpare(root) || root.queued > 0) return false;
+    if (judgesValues || !this.pipeline.stages(false).haveFastPath) return false;
+    if (!this.nesting.hasSlotsToSpare(root) || root.queued > 0) return false;
     const permit = root.admitFreely();
     if (permit === undefined) return false;
     const slot = maxConcurrent === undefined ? undefined : root.bulkhead.acquire();
@@ -125,6 +127,7 @@ export class FastPath implements ContextSource {
     }
     const { root } = this;
     const { permit, slot } = holdings;
+    claim(value);
     this.site.inFlight--;
     root.stop(permit, 'ended');
     if (slot) root.bulkhead.release(slot);

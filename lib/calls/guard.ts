@@ -146,12 +146,12 @@ export class Guard {
   private queueOrRefuse(call: Call): unknown {
     const { kind, plan } = this;
     if (plan.retry) call.keepAsyncContext();
-    if (kind.standIn === undefined) return kind.fail(call);
+    if (kind.whileQueued === undefined) return kind.fail(call);
     const mayQueue = call.refusal?.reason === 'busy' && plan.breaker.settings.maxQueued > 0;
     // The caller gets the real builder, and queues when it awaits that.
     if (mayQueue && plan.seen.givesBuilders && call.admit('builds')) return this.run(call);
     const wait = call.postpone(() => (call.isInFlight ? this.run(call) : kind.fail(call)));
-    return wait ? kind.standIn(wait, call) : kind.fail(call);
+    return wait ? kind.whileQueued(wait, call) : kind.fail(call);
   }
 
   private follow(call: Call): unknown {
@@ -176,7 +176,7 @@ export class Guard {
     const isTrouble = call.isFailure || isRefusal(call.error);
     const kind = isTrouble && this.kind !== unknown ? this.kind : value;
     const { breaker, label, retry } = this.plan;
-    if (retry && call.isFailure && kind.throws) {
+    if (retry && call.isFailure && kind.isSync) {
       breaker.reporter.mistake(
         `${label} was not retried: it threw synchronously, and is not known to return anything that can wait. Make it async, or add returns: 'promise' or 'observable'.`,
       );

@@ -27,7 +27,7 @@ function outlineOfFields(value: unknown): unknown[] | undefined {
   return fields.concat(...fields.map((each) => outlineOfCollection(each) ?? []));
 }
 
-/** A call that may be retried is healthy and must stay cheap, so it goes without the `fields`. */
+/** Only a queued call has its objects' `fields` outlined. With `retry` every call is, which must stay cheap. */
 export function outlineOf(args: readonly unknown[], fields: boolean): Outline {
   let outline: unknown[] | undefined;
   try {

@@ -5,7 +5,7 @@ import { circuit } from './stages/circuit.js';
 import { fallback } from './stages/fallback.js';
 import { queue } from './stages/queue.js';
 import { retry } from './stages/retry.js';
-import { type Stage, Stages } from './stages/stage.js';
+import { type Options, type Stage, Stages } from './stages/stage.js';
 import { timeout } from './stages/timeout.js';
 
 /** From the caller to the method. */
@@ -13,9 +13,9 @@ const ORDER: readonly Stage<Call>[] = [fallback, retry, circuit, queue, timeout]
 
 /** Builds a method's stages once, and again only when the circuit's options change. */
 export class MethodPipeline implements Pipeline {
-  private built: Stages<Call> | undefined = undefined;
   private settings: Settings | undefined = undefined;
-  private hasOwnTimeouts = false;
+  private usual: Stages<Call> | undefined = undefined;
+  private inheriting: Stages<Call> | undefined = undefined;
 
   constructor(
     readonly plan: Plan,
@@ -23,18 +23,20 @@ export class MethodPipeline implements Pipeline {
     readonly start: (call: Call) => unknown,
   ) {}
 
-  get stages(): Stages<Call> {
-    const { breaker, nesting } = this.plan;
-    const isCurrent =
-      this.settings === breaker.settings && this.hasOwnTimeouts === nesting.hasOwnTimeouts;
-    return (isCurrent ? this.built : undefined) ?? this.build();
+  stages(inheritsTimeout: boolean): Stages<Call> {
+    const { settings } = this.plan.breaker;
+    if (settings !== this.settings) {
+      this.settings = settings;
+      this.usual = this.inheriting = undefined;
+    }
+    return inheritsTimeout
+      ? (this.inheriting ??= this.build({ plan: this.plan, settings, inheritsTimeout }))
+      : (this.usual ??= this.build({ plan: this.plan, settings, inheritsTimeout }));
   }
 
-  private build(): Stages<Call> {
-    const { plan, method } = this;
-    const settings = (this.settings = plan.breaker.settings);
-    this.hasOwnTimeouts = plan.nesting.hasOwnTimeouts;
-    const stages = ORDER.filter((stage) => stage.appliesTo(plan, settings));
-    return (this.built = new Stages(stages, (call) => call.context.inside(method, call)));
+  private build(options: Options): Stages<Call> {
+    const { method } = this;
+    const stages = ORDER.filter((stage) => stage.appliesTo(options));
+    return new Stages(stages, (call) => call.context.inside(method, call));
   }
 }

@@ -42,12 +42,10 @@ export interface Plan extends PlanOptions {
 
 /** Every field is always present, so that all plans share one hidden class. */
 export function createPlan(breaker: Breaker, options: PlanOptions): Plan {
-  const nesting = Nesting.of(breaker);
   if (options.retry) breaker.noteRetried();
-  if (options.timeout) nesting.hasOwnTimeouts = true;
   return {
     breaker,
-    nesting,
+    nesting: Nesting.of(breaker),
     seen: {},
     label: options.label,
     site: options.site,

@@ -123,8 +123,8 @@ export class Partition implements MachineListener, AdmissionListener {
     sample.stop(how);
   }
 
-  /** The call may take this long, whatever the circuit's own timeout. */
-  allow(permit: Permit, milliseconds: number): void {
+  /** A call that may take longer than the limit would wait for any is not timed. */
+  exemptIfSlow(permit: Permit, milliseconds: number): void {
     if (milliseconds > (this.admission.limit?.patience ?? Infinity)) this.stop(permit, 'exempt');
   }
 

@@ -14,7 +14,7 @@ const CONTROL_REASONS: Record<Control, string> = {
   reset: 'reset',
 };
 
-// No machine enters either of these, so all can share them.
+// No transition leads to either of these, so all machines can share them.
 const FIRST: Phase = { state: 'closed', forced: false };
 const STOPPED: Phase = { state: 'closed', forced: false };
 

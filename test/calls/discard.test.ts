@@ -178,6 +178,18 @@ describe('what may be shared', () => {
     expect([held.release.mock.calls, body.destroyed]).toEqual([[], false]);
   });
 
+  it('is a result that a caller with no timeout gets', async () => {
+    const [work, held] = [deferred(), lease()];
+    const [hasty, patient] = [await methods({ timeout: 20 }), await methods()];
+    void outcomeOf(hasty.service.outer(() => work.promise));
+    hasty.clock.advance(20);
+    const result = patient.service.outer(() => work.promise);
+    work.resolve(held);
+    expect(await result).toBe(held);
+    await settle();
+    expect(held.release).not.toHaveBeenCalled();
+  });
+
   it('is a result that another caller gets', async () => {
     const [{ circuit, clock }, work] = [circuitWith({ timeout: 20 }), deferred()];
     const first = outcomeOf(circuit.execute(() => work.promise));

@@ -22,14 +22,14 @@ function pipelineOf(options = {}, own = {}) {
 
 describe("a method's pipeline", () => {
   it('has only the circuit where no option is set', () => {
-    const { enter, update, postpone, recover } = pipelineOf().pipeline.stages;
+    const { enter, update, postpone, recover } = pipelineOf().pipeline.stages(false);
     expect([enter, update]).toEqual([[circuitStage.enter], [circuitStage.update]]);
     expect([postpone, recover]).toEqual([[], []]);
   });
 
   it('is entered from the outside, and left from the inside', () => {
     const options = { timeout: 1, maxConcurrent: 1, maxQueued: 1 };
-    const { stages } = pipelineOf(options, { retry: {}, fallback: 'spare' }).pipeline;
+    const stages = pipelineOf(options, { retry: {}, fallback: 'spare' }).pipeline.stages(false);
     expect(stages).toMatchObject({
       enter: [retry.enter, circuitStage.enter, timeout.enter],
       update: [timeout.update, circuitStage.update, retry.update],
@@ -40,16 +40,22 @@ describe("a method's pipeline", () => {
 
   it('is built once, and again for new options', () => {
     const { pipeline, circuit } = pipelineOf();
-    const { stages } = pipeline;
-    expect(pipeline.stages).toBe(stages);
+    const stages = pipeline.stages(false);
+    expect(pipeline.stages(false)).toBe(stages);
     circuit.configure({ timeout: 1 });
-    expect(pipeline.stages.enter).toContain(timeout.enter);
+    expect(pipeline.stages(false).enter).toContain(timeout.enter);
   });
 
   it('leaves out a timeout that the method has switched off', () => {
-    const { stages } = pipelineOf({ timeout: 1 }, { timeout: false }).pipeline;
+    const stages = pipelineOf({ timeout: 1 }, { timeout: false }).pipeline.stages(true);
     expect(stages.enter).not.toContain(timeout.enter);
   });
+});
+
+it('takes the short cut only past stages that allow it', () => {
+  const stages = (...more) => new Stages<Call>([circuitStage, ...more], () => undefined);
+  expect(stages(fallback, retry, queue).haveFastPath).toBe(true);
+  expect(stages({ appliesTo: () => true }).haveFastPath).toBe(false);
 });
 
 describe('a stage that withdraws a call', () => {
@@ -61,7 +67,11 @@ describe('a stage that withdraws a call', () => {
   ])('%s keeps it from running, and leaves its slot free', async (_, order) => {
     const { pipeline, circuit, succeed } = pipelineOf({ maxConcurrent: 1 });
     const stages = new Stages<Call>(order, () => expect.unreachable());
-    const call = new Call({ plan: pipeline.plan, stages, start: startAsPromise }, undefined, []);
+    const call = new Call(
+      { plan: pipeline.plan, stages: () => stages, start: startAsPromise },
+      undefined,
+      [],
+    );
     expect([await outcomeOf(startAsPromise(call)), await succeed()]).toEqual([boom, 'ok']);
     expect(circuit.snapshot().calls).toEqual({ ...none, ignored: 1, succeeded: 1 });
   });

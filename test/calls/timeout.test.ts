@@ -4,6 +4,7 @@ import { CircuitBusyError, CircuitTimeoutError } from 'nestjs-circuit-breaker';
 import { NEVER } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { boom, circuitWith, collect, halfOpenCircuit, outcomeOf } from '../support/circuit.js';
+import { methods } from '../support/methods.js';
 import { deferred, settle } from '../support/time.js';
 
 const untilAborted = ({ signal }) =>
@@ -278,4 +279,13 @@ describe('execute', () => {
     await fail();
     for (const spy of spies) expect(spy).not.toHaveBeenCalled();
   });
+});
+
+it('a timeout that is removed before a stream is read does not end that stream', async () => {
+  const { service, circuit, clock, calls } = await methods({ timeout: 100 });
+  const stream = service.observable(() => NEVER);
+  circuit.configure({ timeout: false });
+  const seen = collect(stream);
+  clock.advance(1000);
+  expect([seen.error, calls().failed]).toEqual([undefined, 0]);
 });

@@ -105,7 +105,7 @@ export const hotObservable: Kind<Observable<unknown>> = {
     return watch.expose(watch.read.bind(watch));
   },
   fail: (call) => asHot(call.recoverUnheard()),
-  standIn(wait) {
+  whileQueued(wait) {
     // An event goes out in its turn even if its subscribers have left.
     wait.read(() => undefined);
     return asHot(wait);

@@ -12,17 +12,17 @@ export interface Kind<Result = unknown> {
   follow(call: Call, result: Result): unknown;
   /** Answers a call that was refused, or whose method threw. */
   readonly fail: (call: Call) => unknown;
-  /** Its `fail` throws, so it has nothing to give a caller while a retry waits. */
-  readonly throws?: boolean;
+  /** A value or a byte stream: its `fail` throws, and it has nothing to give a caller while a retry waits. */
+  readonly isSync?: boolean;
   /** Answers a call that is queued. Without this, a call cannot wait, or waits when it is read. */
-  readonly standIn?: (wait: Wait, call: Call) => unknown;
+  readonly whileQueued?: (wait: Wait, call: Call) => unknown;
 }
 
 /** The call is over when the method returns. */
 export const value: Kind = {
   serves: ['sync'],
   rank: 0,
-  throws: true,
+  isSync: true,
   follow(call, result) {
     call.returned(result);
     return result;

@@ -106,5 +106,5 @@ export const lazy: Kind<object> = {
     return chain.watch(result);
   },
   fail: (call) => refusedChain(call.recoverUnheard(false), call),
-  standIn: queuedChain,
+  whileQueued: queuedChain,
 };

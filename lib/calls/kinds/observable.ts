@@ -98,7 +98,7 @@ export function perSubscription(call: Call): Observable<unknown> {
 }
 
 /** The method runs in its turn, as it would have when called. Subscribers that all leave take it out of the queue. */
-function standIn(wait: Wait, call: Call): Observable<unknown> {
+function whileQueued(wait: Wait, call: Call): Observable<unknown> {
   const anew = new Subscriptions(call.again(), call.keepAsyncContext());
   return new Observable((subscriber) => {
     if (wait.isDeserted) {
@@ -133,7 +133,7 @@ const coldObservable: Kind<Observable<unknown>> = {
     });
     return new Observable(new Subscriptions(call, call.keepAsyncContext()).read);
   },
-  standIn,
+  whileQueued,
 };
 
 /** `from(promise)`: the first call is under way already, and later subscriptions make their own. */
@@ -168,7 +168,7 @@ export const startedObservable: Kind = {
   },
   // With no fallback to run, a subscriber that comes at once may still be admitted.
   fail: (call) => (call.plan.fallback ? unseenObservable : coldObservable).fail(call),
-  standIn,
+  whileQueued,
 };
 
 /** Until a result is seen, an Observable may be hot, so its refusal must not wait for a subscriber. */

@@ -41,7 +41,7 @@ export const promise = {
   follow: (call, result): Promise<unknown> =>
     call.timeLimit ? followWithin(call.timeLimit, call, result) : follow(call, result),
   fail: (call): Promise<unknown> => answerAsPromise(call.recover()),
-  standIn: answerAsPromise,
+  whileQueued: answerAsPromise,
 } satisfies Kind<Promise<unknown>>;
 
 /** For a call that has asked for admission. `start` runs it once it is admitted. */
@@ -77,6 +77,6 @@ export const libraryPromise: Kind<PromiseLike<unknown>> = {
     return library.resolve(promise.follow(call, Promise.resolve(result)));
   },
   fail: (call) => (call.plan.seen.promiseLibrary ?? Promise).resolve(promise.fail(call)),
-  standIn: (wait, call) =>
+  whileQueued: (wait, call) =>
     (call.plan.seen.promiseLibrary ?? Promise).resolve(answerAsPromise(wait)),
 };

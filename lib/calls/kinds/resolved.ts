@@ -28,6 +28,6 @@ export function followResolved(call: Call, resolved: unknown): unknown {
     if (call.plan.retry) call.keepAsyncContext();
   }
   const answer = kind.follow(call, resolved);
-  const wait = kind.throws && call.replacement();
+  const wait = kind.isSync && call.replacement();
   return wait ? answerAsPromise(wait) : answer;
 }

@@ -59,7 +59,7 @@ export class UnknownAnswer extends Observable<unknown> {
 export const unknown: Kind = {
   ...value,
   serves: [],
-  throws: false,
+  isSync: false,
   fail: (call) => new UnknownAnswer(call),
-  standIn: (wait, call) => new UnknownAnswer(call, wait),
+  whileQueued: (wait, call) => new UnknownAnswer(call, wait),
 };

@@ -34,8 +34,6 @@ export class Nesting implements BreakerListener {
   wanted = 0;
   /** Kept until the next call or the end of the turn, by when the calls around it have heard of it. */
   lastFailure: Failure | undefined = undefined;
-  /** Some method has a timeout of its own, which its inner calls inherit. */
-  hasOwnTimeouts = false;
   readonly work: CallSite = { inFlight: 0 };
   private latest: CallSite | undefined = undefined;
   /** The only function that the circuit guards, or `false` once an unseen inner call could well go short of a slot. */
@@ -61,13 +59,14 @@ export class Nesting implements BreakerListener {
     this.onlyGuarded = (this.onlyGuarded ?? guarded) === guarded && guarded;
   }
 
+  /** Traces a few calls, to find out. */
   suspect(): void {
     this.register(false);
     this.wanted = Math.max(this.wanted, TRIAL_CALLS);
   }
 
   /** From now on, every call is traced. */
-  expect(): void {
+  traceAll(): void {
     this.wanted = Infinity;
   }
 
@@ -97,11 +96,11 @@ export class Nesting implements BreakerListener {
 
   // Joining and leaving
 
-  /** The call in flight on this partition that `current` is part of. */
+  /** The call in flight on this partition that `current` is part of. To find one is proof of nesting. */
   outerOf(current: Context | undefined, partition: Partition): Context | undefined {
     const outer = current?.find((context) => context.partition === partition);
     if (outer === undefined) return undefined;
-    this.expect();
+    this.traceAll();
     outer.scope ??= new Scope(partition, outer.permit as Permit);
     return outer;
   }

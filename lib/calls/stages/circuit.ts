@@ -45,7 +45,7 @@ function begin(call: Call, permit: Permit, current: Context | undefined): void {
   context.timeout ??= plan.timeout;
   plan.nesting.noteStart(plan.site);
   plan.nesting.join(context, partition, permit, current);
-  if (context.timeout !== undefined) partition.allow(permit, context.timeout || Infinity);
+  if (context.timeout !== undefined) partition.exemptIfSlow(permit, context.timeout || Infinity);
   if (call.stopwatch) call.stopwatch.resume();
   else startStopwatch(call);
   call.moveTo('running');
@@ -113,8 +113,8 @@ function update(call: Call, from: CallState, value: unknown): void {
     case 'failed':
     case 'broken':
     case 'timed-out':
-      if (state !== 'timed-out') call.blame = judgeError(call);
-      count(call, call.blame === 'dependency' ? 'failed' : 'ignored', call.error);
+      if (state !== 'timed-out') call.culprit = judgeError(call);
+      count(call, call.culprit === 'dependency' ? 'failed' : 'ignored', call.error);
       break;
     case 'withdrawn':
       if (!isInFlight(from)) {
@@ -133,4 +133,4 @@ function update(call: Call, from: CallState, value: unknown): void {
 }
 
 /** Asks the circuit to admit each attempt, and tells it the outcome. */
-export const circuit: Stage<Call> = { appliesTo: () => true, enter, update };
+export const circuit: Stage<Call> = { appliesTo: () => true, hasFastPath: true, enter, update };

@@ -28,6 +28,7 @@ function run({ plan, self, args, error, key, isFailure }: Call): Answer {
 
 /** Answers a call that was refused or has failed for good. It runs once, however many read the answer. */
 export const fallback: Stage<Call> = {
-  appliesTo: (plan) => plan.fallback !== undefined,
+  appliesTo: ({ plan }) => plan.fallback !== undefined,
+  hasFastPath: true,
   recover: (call) => (isWanted(call) ? (call.answer ??= run(call)) : undefined),
 };

@@ -2,7 +2,7 @@ import type { Outcome } from '../../circuit/events/events.js';
 import { isRefusal } from '../../errors/call-errors.js';
 import { isDependencyFailure } from '../../failures/blame.js';
 import { type Call, UNSEEN } from '../call.js';
-import type { Blame, CallState } from '../call-state.js';
+import type { Culprit, CallState } from '../call-state.js';
 import { rescueProbe } from './refusal.js';
 
 const SLOW_CALL = { message: 'a slow call' };
@@ -18,7 +18,7 @@ function isFailureResult({ plan }: Call, value: unknown): boolean {
 export function judgeValue(call: Call, value: unknown, from: CallState): void {
   if (call.outcome !== undefined) return;
   if (value !== UNSEEN && isFailureResult(call, value)) {
-    call.blame = 'result';
+    call.culprit = 'result';
     count(call, 'failed', value);
     return;
   }
@@ -27,7 +27,7 @@ export function judgeValue(call: Call, value: unknown, from: CallState): void {
   if (call.stopwatch && call.stopwatch.elapsed > slowCallDuration) count(call, 'failed', SLOW_CALL);
 }
 
-export function judgeError(call: Call): Blame {
+export function judgeError(call: Call): Culprit {
   const { error, plan } = call;
   const { name, settings, callbacks } = plan.breaker;
   const rule = settings.isFailure;

@@ -118,7 +118,8 @@ function needsSlot({ state, refusal }: Call): boolean {
 
 /** Lets a call that finds no slot wait for one. */
 export const queue: Stage<Call> = {
-  appliesTo: (_, { maxQueued }) => maxQueued > 0,
+  appliesTo: ({ settings }) => settings.maxQueued > 0,
+  hasFastPath: true,
 
   postpone(call, resume) {
     const { partition, outer } = call;

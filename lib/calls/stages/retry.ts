@@ -8,9 +8,6 @@ import { Attempt } from './attempt.js';
 import { backOff, discardOutcome } from './backoff.js';
 import type { Stage } from './stage.js';
 
-/** What follows each failed attempt, decided once for all its readers. */
-const decisions = new WeakMap<Attempt, Wait | undefined>();
-
 export function firstAttempt(): Attempt {
   const outerRetry = Context.current()?.find(({ attempt }) => attempt?.isRetrying === true);
   return new Attempt(undefined, outerRetry !== undefined);
@@ -36,21 +33,24 @@ function refundIfUnused({ partition }: Call, attempt: Attempt): void {
 }
 
 function nextAttempt(call: Call, attempt: Attempt): Wait | undefined {
-  if (decisions.has(attempt)) return decisions.get(attempt);
   const { flagged } = attempt;
   const hasFailed = call.isFailure && !call.hasAnswered && blameFor(call.error) !== 'circuit';
-  if (!flagged && !hasFailed) return undefined;
-  decisions.set(attempt, undefined);
-  const wait = backOff(call, attempt, flagged ? flagged.value : call.error);
-  decisions.set(attempt, wait);
-  return wait;
+  if (call.next === undefined && (flagged || hasFailed)) {
+    call.next = null;
+    call.next = backOff(call, attempt, flagged ? flagged.value : call.error) ?? null;
+  }
+  return call.next ?? undefined;
 }
 
 /** Answers a failed attempt with the next one. Each attempt is a new call, through every stage. */
 export const retry: Stage<Call> = {
-  appliesTo: (plan) => plan.retry !== undefined,
+  appliesTo: ({ plan }) => plan.retry !== undefined,
+  hasFastPath: true,
 
-  enter: (call) => Boolean(attemptOf(call)),
+  enter(call) {
+    call.attempt ??= firstAttempt();
+    return true;
+  },
 
   wrap: (run) => (call) => {
     if (call.previous) replace(call.previous, call);
@@ -71,7 +71,7 @@ export const retry: Stage<Call> = {
       attempt.isRetrying = isRetrying;
     }
     if (state === 'withdrawn') refundIfUnused(call, attempt);
-    if (from === 'running' && call.blame === 'result') attempt.flagged = { value };
+    if (from === 'running' && call.culprit === 'result') attempt.flagged = { value };
     const isOwnTimeout = state === 'timed-out' && !call.timeLimit?.isCutShort;
     // It has an outcome of its own.
     if (attempt.flagged || isOwnTimeout || state === 'failed' || state === 'broken') {
@@ -87,7 +87,7 @@ export const retry: Stage<Call> = {
       refundIfUnused(call, attempt);
       return call.previous.recover(false);
     }
-    if (!attempt.flagged || !decisions.get(attempt)) return undefined;
+    if (!attempt.flagged || !call.next) return undefined;
     // As a stream of one value, since that is an answer to readers of every kind.
     return { isError: false, value: of(attempt.flagged.value) };
   },

@@ -6,19 +6,30 @@ import type { Reply, Wait } from '../wait.js';
 /** Work that has `started` already cannot be refused. Work that only `builds` a query needs no slot. */
 export type Work = 'started' | 'builds' | undefined;
 
+/** What decides whether a stage is in a pipeline. */
+export interface Options {
+  readonly plan: Plan;
+  readonly settings: Settings;
+  /** The call is inside one whose method has a timeout of its own. */
+  readonly inheritsTimeout: boolean;
+}
+
 /**
- * One step between a caller and its method, such as retry or timeout. A stage keeps nothing itself,
- * and knows neither the other stages nor the kinds of result. `pipeline.ts` has their order.
+ * One step between a caller and its method, such as retry or timeout. One object serves all methods,
+ * so what it keeps goes on the `Call` or the `Plan`. `pipeline.ts` has their order.
  */
 export interface Stage<Call> {
   /** A method's pipeline leaves the stage out unless this holds. */
-  appliesTo(plan: Plan, settings: Settings): boolean;
+  appliesTo(options: Options): boolean;
+  /** `FastPath` does for a promise that succeeds whatever the stage would. Any other stage turns that off. */
+  readonly hasFastPath?: true;
 
   // On the way in, outermost first
 
   /**
-   * The call asks to be admitted, which a lazy result does again when it is read. To stop it, give
-   * its error to `call.withdraw()` and return `false`.
+   * The call asks to be admitted. It asks again after the queue and when a lazy result is read, and
+   * only the first time is it `new`. To stop one that has not `started`, give its error to
+   * `call.withdraw()` and return `false`.
    */
   readonly enter?: (call: Call, work: Work) => boolean;
   /** Surrounds the method's synchronous part. */
@@ -36,6 +47,7 @@ export interface Stage<Call> {
 
 /** The stages of one method: their hooks, in the order in which they are called. */
 export class Stages<Call> {
+  readonly haveFastPath: boolean;
   readonly enter: NonNullable<Stage<Call>['enter']>[];
   readonly run: (call: Call) => unknown;
   readonly update: NonNullable<Stage<Call>['update']>[];
@@ -44,6 +56,7 @@ export class Stages<Call> {
 
   constructor(inward: readonly Stage<Call>[], method: (call: Call) => unknown) {
     const outward = inward.toReversed();
+    this.haveFastPath = inward.every(({ hasFastPath }) => hasFastPath);
     this.enter = inward.flatMap(({ enter }) => enter ?? []);
     this.run = outward.reduce((run, { wrap }) => wrap?.(run) ?? run, method);
     this.update = outward.flatMap(({ update }) => update ?? []);

@@ -13,7 +13,7 @@ class Timeout extends Timer implements TimeLimit {
     private readonly call: Call,
     private readonly stopwatch: Stopwatch,
     private readonly limit: number,
-    /** What the limit would be had the call not waited before. */
+    /** The `timeout`, or the whole of `within` where the limit is what is left of that. */
     readonly usual: number,
   ) {
     super();
@@ -58,22 +58,22 @@ class Timeout extends Timer implements TimeLimit {
     // The stack would show only the timer.
     const error = withoutStack(() => new CircuitTimeoutError(call.plan.breaker.name, usual));
     const isEvidence = !this.isCutShort || call.partition.retries.addSilence(limit / usual);
-    const blame = isEvidence ? 'dependency' : 'doubtful';
-    call.timedOut(error, call.isCancelled ? 'nobody' : blame);
+    const culprit = isEvidence ? 'dependency' : 'doubtful';
+    call.timedOut(error, call.isCancelled ? 'nobody' : culprit);
     onTimeout?.();
   }
 }
 
 /** Ends a call that has no answer within its `timeout`, or within what is left of `retry.within`. */
 export const timeout: Stage<Call> = {
-  appliesTo: ({ timeout: own, retry, nesting }, settings) =>
-    retry?.within !== undefined || Boolean(own ?? settings.timeout ?? nesting.hasOwnTimeouts),
+  appliesTo: ({ plan, settings, inheritsTimeout }) =>
+    plan.retry?.within !== undefined ||
+    Boolean(plan.timeout ?? settings.timeout ?? inheritsTimeout),
 
   enter(call) {
     const { breaker, retry } = call.plan;
     const whole = (call.context.timeout ?? breaker.settings.timeout) || undefined;
     const limit = call.timeLeft === undefined ? whole : Math.min(whole ?? Infinity, call.timeLeft);
-    call.timeLimit = undefined;
     if (limit === undefined) return true;
     const stopwatch = (call.stopwatch ??= new Stopwatch(breaker.environment, false));
     const usual = limit === whole ? limit : (retry?.within ?? limit);
@@ -81,9 +81,11 @@ export const timeout: Stage<Call> = {
     return true;
   },
 
-  update({ state, timeLimit, plan, partition, error }) {
+  update(call) {
+    const { state, timeLimit, plan, partition, error } = call;
     if (state === 'running') return;
     timeLimit?.unwatch();
+    if (state === 'suspended') call.timeLimit = undefined;
     if (state !== 'timed-out') return;
     const { timeoutMs } = error as CircuitTimeoutError;
     plan.breaker.reporter.publish(partition.key, { type: 'timeout', timeoutMs });

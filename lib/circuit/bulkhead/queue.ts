@@ -1,10 +1,10 @@
 import { type Linked, LinkedList } from '../linked-list.js';
 import type { Slot, SlotCount } from './slot.js';
 
+/** Either method must make it leave the queue. */
 export interface Waiter {
-  /** It has left the queue, and a slot is free for as long as this runs. */
+  /** A slot is free for as long as this runs. */
   takeTurn(): void;
-  /** It has left the queue, and gets no slot. */
   turnAway(refusal: 'open' | 'busy'): void;
 }
 
@@ -19,7 +19,6 @@ export interface Place extends Linked<Place> {
   readonly holds: readonly Queue[];
   /** An inner call also stands in line for its outer call's slot. */
   inner: InnerPlace | undefined;
-  hasLeft: boolean;
 }
 
 /** `maxQueued`: the calls that wait for a slot of one bulkhead, first in, first out. */
@@ -65,7 +64,6 @@ export class Queue {
       waiter,
       holds,
       inner: undefined,
-      hasLeft: false,
       previous: undefined,
       next: undefined,
     };
@@ -76,8 +74,6 @@ export class Queue {
   }
 
   leave(place: Place): void {
-    if (place.hasLeft) return;
-    place.hasLeft = true;
     this.line.remove(place);
     this.leaveInnerLine(place);
     this.resize(place, -1);
@@ -95,10 +91,7 @@ export class Queue {
   }
 
   turnAllAway(refusal: 'open' | 'busy'): void {
-    for (let place = this.line.first; place; place = this.line.first) {
-      this.leave(place);
-      place.waiter.turnAway(refusal);
-    }
+    while (this.line.first) this.line.first.waiter.turnAway(refusal);
   }
 
   private serve(): void {
@@ -107,12 +100,12 @@ export class Queue {
       this.woken.delete(outer);
       this.serveInnerCallsOf(outer);
     }
-    while (this.line.first && this.slots.free > 0) this.giveTurn(this.line.first);
+    while (this.line.first && this.slots.free > 0) this.line.first.waiter.takeTurn();
   }
 
   private serveInnerCallsOf(outer: Slot): void {
     const line = this.innerLines.get(outer);
-    while (line?.first && outer.canLend) this.giveTurn(line.first.place);
+    while (line?.first && outer.canLend) line.first.place.waiter.takeTurn();
     if (outer.isClaimed) return;
     // They have outlived their outer call, but the one around that may be waiting for them.
     const { enclosing } = outer;
@@ -122,11 +115,6 @@ export class Queue {
       this.joinInnerLine(place, enclosing);
     }
     if (enclosing) this.woken.add(enclosing);
-  }
-
-  private giveTurn(place: Place): void {
-    this.leave(place);
-    place.waiter.takeTurn();
   }
 
   private joinInnerLine(place: Place, outer: Slot | undefined): void {

@@ -108,7 +108,7 @@ export class ClassBinding {
     if (this.namesItsOwnCircuit(method)) Nesting.of(breaker).suspect();
     // An inner call that went unseen would hand its caller the fallback's value for the real one.
     if (this.sharesClassCircuit(use) && this.classUse?.usage.settings.fallback !== undefined) {
-      Nesting.of(breaker).expect();
+      Nesting.of(breaker).traceAll();
     }
     guard = new Guard(breaker, {
       ...use.usage.settings,

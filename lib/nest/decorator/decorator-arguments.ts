@@ -21,11 +21,19 @@ function readDefinitionInPlace(options: unknown, method: string): Usage {
     typeof given === 'string' && given
       ? `${circuitLabel(given)} on ${method}`
       : circuitLabel(method);
-  const { name, returns, fallback, fallbackOn, key, retry, discard, ...own } = readOptions<
-    Layer & MethodSettings & { name?: string }
-  >(options, owner, READERS);
-  const settings = { returns, fallback, fallbackOn, key, retry, discard };
-  return { type: 'definition', name, own, settings };
+  const { name, ...read } = readOptions<Layer & MethodSettings & { name?: string }>(
+    options,
+    owner,
+    READERS,
+  );
+  // An option that both have, as `timeout`, is the circuit's.
+  const partOf = (isCircuits: boolean): object =>
+    Object.fromEntries(
+      Object.entries(read).filter(
+        ([option]) => Object.hasOwn(LAYER_READERS, option) === isCircuits,
+      ),
+    );
+  return { type: 'definition', name, own: partOf(true), settings: partOf(false) };
 }
 
 function readReference(name: string, options: unknown, method: string): Usage {
