@@ -3,7 +3,7 @@ import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { onTestFinished } from 'vitest';
 
-export { freePort } from './redis-server.js';
+export { freePort } from './ports.js';
 
 export async function httpServer(listener: RequestListener) {
   const server = createServer(listener).listen(0, '127.0.0.1');

@@ -2,21 +2,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { freePort } from './ports.js';
 import { untilLogged } from './server-log.js';
 
 /** With VALKEY set, every test of Redis runs on Valkey. */
 export const REDIS_PROGRAM = process.env.VALKEY ? 'valkey-server' : 'redis-server';
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
 
 /** A real Redis or Valkey on a free loopback port, which keeps nothing over a restart. */
 export class RedisServer {
