@@ -26,8 +26,8 @@ function closing<T>(client: T, close: (client: T) => unknown) {
   return client;
 }
 
-const poolAt = (connectionString, options = {}) =>
-  closing(new pg.Pool({ connectionString, max: 1, ...options }), (pool) => pool.end());
+const poolAt = (connectionString) =>
+  closing(new pg.Pool({ connectionString, max: 1 }), (pool) => pool.end());
 
 const knexAt = (connection) =>
   closing(
@@ -136,8 +136,10 @@ it('duplicate sign-ups leave the circuit closed', async () => {
 });
 
 it('an exhausted pool counts', async () => {
-  const pool = poolAt(postgres.url, { connectionTimeoutMillis: 500 });
+  const pool = poolAt(postgres.url);
   closing(await pool.connect(), (client) => client.release());
+  // Only now, since it would also limit the wait for the first connection.
+  pool.options.connectionTimeoutMillis = 10;
   await expectBlame('dependency', () => pool.query('select 1'));
 });
 
