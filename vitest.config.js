@@ -1,6 +1,8 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import { PATIENCE_MS } from './test/support/patience.ts';
+import { sharedWorkers, SharingLast } from './test/support/shared-workers.js';
 import tsconfig from './tsconfig.json' with { type: 'json' };
 
 // Tests import the package by name, as users do, and get its source.
@@ -19,11 +21,17 @@ export default defineConfig({
     hookTimeout: 180_000,
     // Not by vi.setConfig, whose reset would give a reused worker an earlier run's choice of tests.
     expect: { poll: { timeout: PATIENCE_MS } },
+    // Vitest would leave a core idle, and many tests wait for a server or a child process.
+    maxWorkers: availableParallelism() + 1,
+    sequence: { sequencer: SharingLast },
     projects: [
       {
         extends: true,
         test: {
           name: 'main',
+          pool: sharedWorkers,
+          isolate: false,
+          setupFiles: ['test/support/clean-slate.js'],
           globalSetup: 'test/support/missing-programs.ts',
           include: ['test/**/*.test.ts'],
           exclude: ['test/{clients,package}/**', '**/node_modules/**'],
