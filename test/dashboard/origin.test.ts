@@ -1,11 +1,9 @@
 import { hasSubscribers } from 'node:diagnostics_channel';
 import { request, ServerResponse } from 'node:http';
-import { type Browser, chromium } from 'playwright-core';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { drive } from '../support/circuit.js';
 import { httpServer, postJson } from '../support/network.js';
-import { PATIENCE_MS } from '../support/patience.js';
-import { findProgram } from '../support/programs.js';
+import { hasBrowser, useBrowser } from './browser.js';
 import { serveDashboard, SERVERS } from './servers.js';
 
 const OPEN = '/circuits/api/circuits/pay/force-open';
@@ -125,23 +123,12 @@ it.each([true, false])('requests are watched only while control is served: %s', 
   expect(hasSubscribers('http.server.request.start')).toBe(false);
 });
 
-const executablePath = findProgram('chromium');
-
-describe.runIf(executablePath)('a browser over plain HTTP', () => {
-  let browser: Browser;
-  beforeAll(async () => {
-    browser = await chromium.launch({
-      executablePath,
-      args: [
-        '--disable-background-networking',
-        '--disable-component-update',
-        '--no-proxy-server',
-        // Loopback names are secure contexts, and would be sent Sec-Fetch-Site.
-        '--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND',
-      ],
-    });
-  });
-  afterAll(() => browser.close());
+describe.runIf(hasBrowser)('a browser over plain HTTP', () => {
+  const openTab = useBrowser(
+    '--no-proxy-server',
+    // Loopback names are secure contexts, and would be sent Sec-Fetch-Site.
+    '--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND',
+  );
 
   const named = (url, name) => url.replace('127.0.0.1', name);
   const portless = (host) => host.replace(/:\d+$/, '');
@@ -179,9 +166,7 @@ describe.runIf(executablePath)('a browser over plain HTTP', () => {
         });
         incoming.pipe(onward.on('error', vi.fn()));
       }));
-    const page = await browser.newPage();
-    page.setDefaultTimeout(PATIENCE_MS);
-    onTestFinished(() => page.close());
+    const page = await openTab();
     return { ...context, page, sites, base: named(front ?? context.url, 'ops.shop.test') };
   }
 

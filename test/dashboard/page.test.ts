@@ -1,26 +1,16 @@
 import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
-import { type Browser, chromium } from 'playwright-core';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { drive, outcomeOf } from '../support/circuit.js';
 import { serve } from '../support/nest.js';
-import { PATIENCE_MS } from '../support/patience.js';
-import { findProgram } from '../support/programs.js';
 import { failing, hang, runOut } from '../support/retrying.js';
 import { overload } from '../support/traffic.js';
+import { hasBrowser, useBrowser } from './browser.js';
 import { fakeIntervals, passSeconds } from './seconds.js';
 
-const executablePath = findProgram('chromium');
 const TAG = '<img src=x onerror=alert(1)>';
 
-describe.runIf(executablePath)('the page', () => {
-  let browser: Browser;
-  beforeAll(async () => {
-    browser = await chromium.launch({
-      executablePath,
-      args: ['--disable-background-networking', '--disable-component-update'],
-    });
-  });
-  afterAll(() => browser.close());
+describe.runIf(hasBrowser)('the page', () => {
+  const openTab = useBrowser();
 
   async function visit({
     names = ['alpha', 'beta', TAG],
@@ -28,7 +18,8 @@ describe.runIf(executablePath)('the page', () => {
     path = '/v/circuits',
     guard = (_context): boolean => true,
     before = async (_server): Promise<void> => undefined,
-    ...view
+    viewport = { width: 1280, height: 720 },
+    isDark = false,
   } = {}) {
     const imports = [
       CircuitBreakerDashboardModule.register({ guards: [{ canActivate: guard }], control }),
@@ -39,9 +30,9 @@ describe.runIf(executablePath)('the page', () => {
     };
     const server = await serve('express', { imports }, root, (app) => app.setGlobalPrefix('v'));
     await before(server);
-    const page = await browser.newPage(view);
-    page.setDefaultTimeout(PATIENCE_MS);
-    onTestFinished(() => page.close());
+    const page = await openTab();
+    await page.setViewportSize(viewport);
+    await page.emulateMedia({ colorScheme: isDark ? 'dark' : 'light' });
     const complaints: string[] = [];
     page.on('pageerror', ({ message }) => complaints.push(message));
     page.on('console', (message) => complaints.push(message.text()));
@@ -257,8 +248,8 @@ describe.runIf(executablePath)('the page', () => {
     const { page, registry } = await visit({
       names,
       viewport: { width: 360, height: 700 },
-      colorScheme: 'dark',
-    } as any);
+      isDark: true,
+    });
     registry.get(names[499]).forceOpen();
     await expect.poll(() => page.locator('.card h2').first().textContent()).toBe(names[499]);
     expect(await page.locator('.card').count()).toBe(500);
