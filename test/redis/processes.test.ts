@@ -1,8 +1,11 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
-import { eventually, hasRedis } from '../support/fleet.js';
+import { hasRedis } from '../support/fleet.js';
 import { RedisServer } from '../support/redis-server.js';
-import { waitBy } from '../support/waiting.js';
+import { eventually as poll, waitBy } from '../support/waiting.js';
 import { startWorker } from '../support/worker.js';
+
+// Seldom, since each reading is a round trip to every process.
+const eventually = (read) => poll(read, 10_000, 50);
 
 describe.runIf(hasRedis)('a fleet of separate processes', () => {
   const server = new RedisServer();
