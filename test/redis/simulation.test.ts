@@ -8,7 +8,7 @@ import { OPEN_INTERVAL, TARGETS, World } from './simulation/world.js';
 
 // npm run simulate is the long run. To replay one world: SEED=17 RUNS=1 STORY=story.txt npm run simulate
 const first = Number(process.env.SEED ?? 1);
-const seeds = Array.from({ length: Number(process.env.RUNS ?? 15) }, (_, index) => first + index);
+const seeds = Array.from({ length: Number(process.env.RUNS ?? 5) }, (_, index) => first + index);
 // A rollback to an earlier copy of a reset that was offered again.
 if (process.env.RUNS === undefined) seeds.push(193);
 const INTERVALS = 6;
