@@ -26,8 +26,8 @@ export interface Pipeline {
 export interface TimeLimit {
   /** `within` has left the call less than its usual time. */
   readonly isCutShort: boolean;
-  /** Enforces it until the call's first answer. `runsUserCode` says that `onTimeout` does. */
-  watch(onTimeout: () => void, runsUserCode: boolean): void;
+  /** Enforces it until the call's first answer. `runsUserCode` says that a timeout would. */
+  watch(onTimeout: (call: Call) => void, runsUserCode: boolean): void;
   unwatch(): void;
 }
 
@@ -114,10 +114,6 @@ export class Call {
     return isCancelled(this.callerSignal);
   }
 
-  get hasSignal(): boolean {
-    return this.ownSignal !== undefined;
-  }
-
   get signal(): AbortSignal {
     if (this.ownSignal === undefined) {
       this.ownSignal = new CallSignal(this.callerSignal);
@@ -184,6 +180,12 @@ export class Call {
       this.threw(error);
       return false;
     }
+  }
+
+  /** Has its time limit enforced, if it has one and has yet to answer. */
+  watch(onTimeout: (call: Call) => void, runsUserCode: boolean): void {
+    const isHeard = this.ownSignal !== undefined || this.stopwatch?.isReported === true;
+    if (this.current === 'running') this.timeLimit?.watch(onTimeout, runsUserCode || isHeard);
   }
 
   // What becomes of it

@@ -16,8 +16,11 @@ export interface ContextSource {
 const storage = new AsyncLocalStorage<Context | undefined>();
 const tracing = { contexts: 0, isSwitchOffDue: false };
 
-/** The context whose code is running synchronously. */
-export const running: { source: ContextSource | undefined } = { source: undefined };
+/** The context whose code is running synchronously, and the innermost attempt whose code is. */
+export const running: { source: ContextSource | undefined; attempt: Attempt | undefined } = {
+  source: undefined,
+  attempt: undefined,
+};
 
 /** Node's promise hooks go off with the last traced context, though not between calls made back to back. */
 function stopTracing(): void {
@@ -57,9 +60,13 @@ export class Context implements ContextSource {
   /** How many reasons there are to trace it. */
   private traces = 0;
 
+  static traced(): Context | undefined {
+    return tracing.contexts === 0 ? undefined : nearestOpen(storage.getStore());
+  }
+
   /** The innermost open context of the present code. */
   static current(): Context | undefined {
-    const traced = tracing.contexts === 0 ? undefined : nearestOpen(storage.getStore());
+    const traced = Context.traced();
     const own = running.source?.context;
     // A bound callback that is run synchronously has its own async context, not its runner's.
     return own && (traced === undefined || traced.encloses(own)) ? nearestOpen(own) : traced;
@@ -117,7 +124,16 @@ export class Context implements ContextSource {
 
   /** Runs the dependency's side, where guarded calls are inner calls. */
   inside<A, T>(work: (argument: A) => T, argument: A): T {
-    return this.isOpen ? runIn(this, this.traces > 0, work, argument) : work(argument);
+    if (!this.isOpen) return work(argument);
+    const { source, attempt } = running;
+    running.source = this;
+    running.attempt = this.attempt ?? attempt;
+    try {
+      return this.traces > 0 ? storage.run(this, work, argument) : work(argument);
+    } finally {
+      running.source = source;
+      running.attempt = attempt;
+    }
   }
 
   /** Runs the reader's side, which a stream calls from within the dependency's. */
@@ -131,7 +147,7 @@ export class Context implements ContextSource {
 /** Keeps `running` set, which tells the fast path that it may be in the middle of a call. */
 const NONE = new Context();
 
-/** Runs `work` with `context` as the present one: until it returns, or if `isTraced` beyond that. */
+/** Runs another's code in its own `context`: until it returns, or if `isTraced` beyond that. */
 export function runIn<A, T>(
   context: Context | undefined,
   isTraced: boolean,

@@ -1,5 +1,4 @@
 import type { Admission } from '../circuit/admission/admission.js';
-import type { Breaker } from '../circuit/breaker.js';
 import type { EventHub } from '../circuit/events/event-hub.js';
 import type { Partition } from '../circuit/partition.js';
 import type { Permit } from '../circuit/phase.js';
@@ -7,143 +6,154 @@ import { mayBeStream } from '../interop/shapes.js';
 import { Call, type Pipeline } from './call.js';
 import { Context, type ContextSource, running } from './context.js';
 import { claim } from './discard.js';
-import { followRejection } from './kinds/promise.js';
-import { followResolved } from './kinds/resolved.js';
+import { followRejection, followValue, withinTime } from './kinds/promise.js';
 import type { CallSite, Nesting } from './nesting/nesting.js';
 import { outlineOf } from './outline.js';
 import type { Plan } from './plan.js';
+import type { Attempt } from './stages/attempt.js';
 import { firstAttempt } from './stages/retry.js';
+import { Timeout } from './stages/timeout.js';
+import { Stopwatch } from './stopwatch.js';
 
-/** What a call holds while it has no `Call`. */
-type Holdings = Pick<Context, 'slot' | 'attempt'> & { readonly permit: Permit };
+/** What an admitted call holds until it needs a `Call`, if it ever does. */
+export class FastCall implements ContextSource {
+  self: unknown = undefined;
+  args: unknown[] | undefined = undefined;
+  attempt: Attempt | undefined = undefined;
+  timeout: Timeout | undefined = undefined;
+  /** Each is set once something has asked for it. */
+  ownContext: Context | undefined = undefined;
+  ownCall: Call | undefined = undefined;
+
+  constructor(
+    private readonly pipeline: Pipeline,
+    readonly permit: Permit,
+  ) {}
+
+  get context(): Context {
+    if (this.ownContext) return this.ownContext;
+    const context = (this.ownContext = new Context());
+    context.partition = this.pipeline.plan.breaker.root;
+    context.permit = this.permit;
+    context.attempt = this.attempt;
+    return context.open(Context.traced());
+  }
+
+  get call(): Call {
+    if (this.ownCall) return this.ownCall;
+    const { pipeline, timeout } = this;
+    const call = (this.ownCall = new Call(pipeline, this.self, this.args ?? []));
+    call.context = this.context;
+    call.attempt = this.attempt;
+    call.timeLimit = timeout;
+    call.stopwatch = timeout && new Stopwatch(pipeline.plan.breaker, false, timeout.startedAt);
+    call.moveTo('running');
+    return call;
+  }
+}
 
 /**
- * The one short cut: a promise through a circuit that lets every call pass, with nothing to time.
- * No stage has anything to do if that succeeds, so its `Call` is made only when something else happens.
+ * The one short cut: a promise through a circuit that lets every call pass. If that succeeds, no
+ * stage has anything to decide, so its `Call` is made only when something else happens.
  */
-export class FastPath implements ContextSource {
-  /** The call that is starting holds nothing of its own, so it shares its promise's handlers too. */
-  isShared = false;
+export class FastPath {
   // Each is one load away, which shows in the benchmark.
-  private readonly breaker: Breaker;
   private readonly root: Partition;
   private readonly admission: Admission;
   private readonly nesting: Nesting;
   private readonly events: EventHub;
   private readonly site: CallSite;
-  /** Of the call that is starting. */
-  private holdings!: Holdings;
-  private sharedPermit: Permit | undefined = undefined;
+  /** Calls with no option share this and its promise's handlers, so that they allocate nothing of ours. */
+  shared: FastCall | undefined = undefined;
   private onValue: ((value: unknown) => unknown) | undefined = undefined;
   private onError: ((error: unknown) => unknown) | undefined = undefined;
-  /** Its context, once an inner call has asked for that. */
-  private asked: Context | undefined = undefined;
 
   constructor(private readonly pipeline: Pipeline) {
-    ({ breaker: this.breaker, nesting: this.nesting, site: this.site } = pipeline.plan);
-    this.root = this.breaker.root;
-    this.admission = this.root.admission;
-    this.events = this.breaker.environment.events;
+    const { breaker, nesting, site } = pipeline.plan;
+    this.root = breaker.root;
+    this.admission = breaker.root.admission;
+    this.events = breaker.environment.events;
+    this.nesting = nesting;
+    this.site = site;
   }
 
-  static suits({ key, signalIndex, timeout }: Plan): boolean {
-    return (key ?? signalIndex ?? timeout) === undefined;
+  static suits({ key, signalIndex, timeout, retry }: Plan): boolean {
+    return (key ?? signalIndex ?? timeout ?? retry?.within) === undefined;
   }
 
-  get hasInnerCalls(): boolean {
-    return this.asked !== undefined;
-  }
-
-  get context(): Context {
-    running.source = undefined;
-    return (running.source = this.asked ??= this.contextOf(this.holdings));
-  }
-
-  /** After `true`, run the method, then call `follow`, `followAlone` or `handOver`. */
-  admit(): boolean {
-    const { nesting, sharedPermit } = this;
-    if (running.source !== undefined || nesting.wanted !== 0 || this.events.wantsCalls)
-      return false;
-    // New settings bring a new permit, so what held for this one still does.
-    const isAsBefore = sharedPermit !== undefined && sharedPermit === this.admission.freePermit;
-    if (!isAsBefore && !this.acquire()) return false;
-    running.source = this;
+  /** Given a call, run the method, then pass that call to one of the three methods below. */
+  admit(): FastCall | undefined {
+    const { nesting, shared } = this;
+    if (running.source !== undefined || nesting.wanted !== 0 || this.events.wantsCalls) return;
+    // New settings bring a new permit, so what held for the shared one still does.
+    const isAsBefore = shared !== undefined && shared.permit === this.admission.freePermit;
+    const fast = isAsBefore ? shared : this.create();
+    if (fast === undefined) return;
+    running.source = fast;
     nesting.noteStart(this.site);
-    return true;
+    return fast;
   }
 
-  follow(promise: Promise<unknown>): Promise<unknown> {
+  followShared(promise: Promise<unknown>): Promise<unknown> {
     running.source = undefined;
     return promise.then(this.onValue, this.onError);
   }
 
-  followAlone(promise: Promise<unknown>, self: unknown, args: unknown[]): Promise<unknown> {
-    const holdings = this.leave(args);
-    return promise.then(
-      (value) => this.resolved(holdings, value, self, args),
-      (error: unknown) => followRejection(this.callOf(holdings, self, args), error),
-    );
-  }
-
-  handOver(self: unknown, args: unknown[], result: unknown): Call {
-    const { asked } = this;
-    const call = this.callOf(this.leave(args), self, args, asked);
-    call.result = result;
-    return call;
-  }
-
-  private acquire(): boolean {
-    const { root, breaker } = this;
-    const { judgesValues, maxConcurrent } = breaker.settings;
+  follow(fast: FastCall, promise: Promise<unknown>, self: unknown, args: unknown[]): unknown {
     const { fallback, retry } = this.pipeline.plan;
-    if (judgesValues || !this.pipeline.stages(false).haveFastPath) return false;
-    if (!this.nesting.hasSlotsToSpare(root) || root.queued > 0) return false;
-    const permit = root.admitFreely();
-    if (permit === undefined) return false;
-    const slot = maxConcurrent === undefined ? undefined : root.bulkhead.acquire();
-    const holdings = (this.holdings = { permit, slot, attempt: retry && firstAttempt() });
-    this.isShared = (permit.sample ?? slot ?? fallback ?? retry) === undefined;
-    if (this.isShared) this.share(holdings);
-    return true;
+    this.leave(fast, self, args);
+    const followed = promise.then(
+      (value) =>
+        !fast.ownCall && this.succeed(fast, value) ? value : followValue(fast.call, value),
+      (error: unknown) => followRejection(fast.call, error),
+    );
+    return fast.timeout ? withinTime(followed, fast.timeout, !!(fallback ?? retry)) : followed;
   }
 
-  private share(holdings: Holdings): void {
-    this.sharedPermit = holdings.permit;
-    this.onValue = (value) => this.resolved(holdings, value);
-    this.onError = (error) => followRejection(this.callOf(holdings), error);
+  handOver(fast: FastCall, self: unknown, args: unknown[]): Call {
+    const own = fast === this.shared ? new FastCall(this.pipeline, fast.permit) : fast;
+    [fast.ownContext, own.ownContext] = [undefined, fast.ownContext];
+    this.leave(own, self, args);
+    return own.call;
+  }
+
+  private create(): FastCall | undefined {
+    const { root, pipeline } = this;
+    const { breaker, fallback, retry } = pipeline.plan;
+    if (!pipeline.stages(false).haveFastPath || breaker.settings.tracksCalls) return undefined;
+    const permit = root.admitFreely();
+    if (permit === undefined) return undefined;
+    const { timeout } = breaker.settings;
+    const fast = new FastCall(pipeline, permit);
+    if (retry) running.attempt = fast.attempt = firstAttempt();
+    if (timeout) fast.timeout = new Timeout(breaker, fast, root.startOf(permit), timeout, timeout);
+    if ((permit.sample ?? fallback ?? retry ?? timeout) === undefined) this.share(fast);
+    return fast;
+  }
+
+  private share(fast: FastCall): void {
+    const callOf = (): Call => new FastCall(this.pipeline, fast.permit).call;
+    this.shared = fast;
+    this.onValue = (value) => (this.succeed(fast, value) ? value : followValue(callOf(), value));
+    this.onError = (error) => followRejection(callOf(), error);
   }
 
   /** The method's synchronous part is over. */
-  private leave(args: unknown[]): Holdings {
-    const { holdings } = this;
-    running.source = this.asked = undefined;
-    if (holdings.attempt) holdings.attempt.outline = outlineOf(args, false);
-    return holdings;
+  private leave(fast: FastCall, self: unknown, args: unknown[]): void {
+    running.source = running.attempt = undefined;
+    fast.self = self;
+    fast.args = args;
+    if (fast.attempt) fast.attempt.outline = outlineOf(args, false);
   }
 
-  private resolved(holdings: Holdings, value: unknown, self?: unknown, args?: unknown[]): unknown {
-    if (this.nesting.lastFailure !== undefined || mayBeStream(value)) {
-      return followResolved(this.callOf(holdings, self, args), value);
-    }
-    const { root } = this;
-    const { permit, slot } = holdings;
+  /** `false` for a value that needs a closer look. */
+  private succeed({ permit, timeout }: FastCall, value: unknown): boolean {
+    if (this.nesting.lastFailure !== undefined || mayBeStream(value)) return false;
     claim(value);
+    timeout?.cancel();
     this.site.inFlight--;
-    root.stop(permit, 'ended');
-    if (slot) root.bulkhead.release(slot);
-    root.succeed(permit);
-    return value;
-  }
-
-  private contextOf(holdings: Holdings): Context {
-    return Object.assign(new Context().open(Context.current()), holdings, { partition: this.root });
-  }
-
-  private callOf(holdings: Holdings, self?: unknown, args: unknown[] = [], asked?: Context): Call {
-    const call = new Call(this.pipeline, self, args);
-    call.context = asked ?? this.contextOf(holdings);
-    call.attempt = holdings.attempt;
-    call.moveTo('running');
-    return call;
+    this.root.stop(permit, 'ended');
+    this.root.succeed(permit);
+    return true;
   }
 }

@@ -6,7 +6,7 @@ import { isPlainPromise } from '../interop/shapes.js';
 import type { Method, ResultKind } from '../options/method-options.js';
 import { Call } from './call.js';
 import { Context } from './context.js';
-import { FastPath } from './fast-path.js';
+import { type FastCall, FastPath } from './fast-path.js';
 import { hotObservable } from './kinds/hot-observable.js';
 import { type Kind, value } from './kinds/kind.js';
 import { DECLARED_KINDS, kindOf } from './kinds/kind-of.js';
@@ -50,7 +50,6 @@ export class Guard {
     private readonly guarded: GuardedMethod,
   ) {
     this.plan = createPlan(breaker, { ...guarded, site: { inFlight: 0 } });
-    this.plan.nesting.register(guarded.method);
     this.pipeline = new MethodPipeline(this.plan, invokerOf(guarded), this.start.bind(this));
     this.declared = guarded.returns ?? guarded.kind;
     if (this.declared) this.learn(DECLARED_KINDS[this.declared]);
@@ -59,35 +58,45 @@ export class Guard {
   /** The arguments are only ever spread or applied, which spares V8 making an array of them on the fast path. */
   invoke(self: unknown, ...args: unknown[]): unknown {
     const { fastPath, guarded } = this;
-    if (fastPath === undefined || !fastPath.admit()) return this.invokeSlowly(self, ...args);
+    const fast = fastPath?.admit();
+    if (fastPath === undefined || fast === undefined) return this.invokeSlowly(self, ...args);
 
     let result: unknown;
     try {
       result = Reflect.apply(guarded.method, self, args);
     } catch (error) {
-      const call = this.takeOver(fastPath, undefined, self, ...args);
-      call.threw(error);
-      return this.answerThrow(call);
+      return this.threwFast(fastPath, fast, error, self, ...args);
     }
-    if (!fastPath.hasInnerCalls && (guarded.isAsync || isPlainPromise(result))) {
-      return fastPath.isShared
-        ? fastPath.follow(result as Promise<unknown>)
-        : this.followAlone(fastPath, result as Promise<unknown>, self, ...args);
-    }
-    return this.follow(this.takeOver(fastPath, result, self, ...args));
+    const isPlain = fast.ownContext === undefined && (guarded.isAsync || isPlainPromise(result));
+    if (isPlain && fast === fastPath.shared)
+      return fastPath.followShared(result as Promise<unknown>);
+    return this.returnedFast(fastPath, fast, isPlain, result, self, ...args);
   }
 
-  private followAlone(
+  private returnedFast(
     fastPath: FastPath,
-    result: Promise<unknown>,
+    fast: FastCall,
+    isPlain: boolean,
+    result: unknown,
     self: unknown,
     ...args: unknown[]
   ): unknown {
-    return fastPath.followAlone(result, self, args);
+    if (isPlain) return fastPath.follow(fast, result as Promise<unknown>, self, args);
+    const call = fastPath.handOver(fast, self, args);
+    call.result = result;
+    return this.follow(call);
   }
 
-  private takeOver(fastPath: FastPath, result: unknown, self: unknown, ...args: unknown[]): Call {
-    return fastPath.handOver(self, args, result);
+  private threwFast(
+    fastPath: FastPath,
+    fast: FastCall,
+    error: unknown,
+    self: unknown,
+    ...args: unknown[]
+  ): unknown {
+    const call = fastPath.handOver(fast, self, args);
+    call.threw(error);
+    return this.answerThrow(call);
   }
 
   private invokeSlowly(self: unknown, ...args: unknown[]): unknown {
@@ -100,7 +109,8 @@ export class Guard {
   /** A method of a guarded class runs unasked until it has once given a promise or a stream. */
   private tryAsHelper(self: unknown, args: unknown[]): unknown {
     const { plan, pipeline, guarded } = this;
-    const needsCall = (plan.signalIndex ?? plan.retry) !== undefined;
+    const needsCall =
+      (plan.signalIndex ?? plan.retry ?? plan.breaker.settings.maxConcurrent) !== undefined;
     const early = needsCall ? new Call(pipeline, self, args) : undefined;
     const result = early ? this.runUnasked(early) : guarded.method.apply(self, args);
     if (this.isHelpersResult(result, self, args)) return result;
@@ -124,10 +134,11 @@ export class Guard {
     );
   }
 
-  /** Its inner calls must know of its attempt, or their retries and its own would multiply. */
+  /** Its inner calls must know of its attempt, or their retries would multiply, and of the slot that it will get. */
   private runUnasked(call: Call): unknown {
     const { context } = call;
     context.attempt = call.attempt = this.plan.retry && firstAttempt();
+    if (this.plan.breaker.settings.maxConcurrent !== undefined) context.trace();
     try {
       return context.open(Context.current()).inside(this.pipeline.method, call);
     } finally {

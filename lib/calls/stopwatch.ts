@@ -2,16 +2,14 @@ import type { Clock } from '../circuit/time/clock.js';
 
 /** Times one call, for the options that need it. Time spent waiting for a reader is left out. */
 export class Stopwatch {
-  startedAt: number;
   private pausedAt = 0;
 
   constructor(
     private readonly clock: Clock,
     /** Someone listened for calls when this one began. */
     readonly isReported: boolean,
-  ) {
-    this.startedAt = clock.now();
-  }
+    public startedAt = clock.now(),
+  ) {}
 
   get elapsed(): number {
     return this.clock.now() - this.startedAt;

@@ -2,7 +2,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { Environment } from '../circuit/environment.js';
 import { Timer } from '../circuit/time/timer-queue.js';
 import { type AbortListener, unwatchAbort, watchAbort } from '../interop/abort-watch.js';
-import { type Context, runIn } from './context.js';
+import { runIn } from './context.js';
 
 /** What the caller gets from a call that went wrong or had to wait. Returned, since throwing is slow. */
 export interface Answer {
@@ -40,9 +40,7 @@ export abstract class Wait extends Timer implements AbortListener {
   constructor(
     private readonly environment: Environment,
     private readonly signal: AbortSignal | undefined,
-    /** The caller's, both Node's and ours. */
     private readonly asyncContext: AsyncResource,
-    private readonly context: Context | undefined,
   ) {
     super();
     environment.waits?.add(this);
@@ -77,7 +75,7 @@ export abstract class Wait extends Timer implements AbortListener {
     this.end(this.interrupted.bind(this, 'closed'));
   }
 
-  /** Whatever ended it, `next` runs in the caller's context. */
+  /** Whatever ended it, `next` runs in the caller's async context. */
   protected end(next: () => void): void {
     if (this.state !== 'waiting') return;
     this.state = 'ended';
@@ -85,7 +83,7 @@ export abstract class Wait extends Timer implements AbortListener {
     if (this.signal) unwatchAbort(this.signal, this);
     this.cancel();
     this.release?.();
-    this.asyncContext.runInAsyncScope(runIn, undefined, this.context, false, next, undefined);
+    this.asyncContext.runInAsyncScope(runIn, undefined, undefined, false, next, undefined);
   }
 
   protected give(answer: Answer): void {

@@ -93,10 +93,9 @@ export class WorkGuard {
       : readDiscard(options?.discard, this.discardPlace);
     const last = this.pipelines[way];
     if (last && last.plan.retry === retry && last.plan.discard === discard) return last;
-    const nesting = Nesting.of(this.breaker);
-    const parts = { label: 'the work', site: nesting.work, signalIndex: 0, retry, discard };
+    const site = Nesting.of(this.breaker).work;
+    const parts = { label: 'the work', site, signalIndex: 0, retry, discard };
     const { method, start } = WAYS[way];
-    nesting.register(false);
     return (this.pipelines[way] = new MethodPipeline(
       createPlan(this.breaker, parts),
       method,

@@ -109,7 +109,12 @@ export class Partition implements MachineListener, AdmissionListener {
     this.review();
     if (!this.admission.letsAllPass) return undefined;
     this.admission.limit?.arrived();
-    return this.start(this.admission.decide(undefined) as Permit);
+    return this.start(this.admission.freePermit ?? permitOf(this.machine.phase, 'free'));
+  }
+
+  /** The time of a call's admission just now. Under a timeout, a limit has read that already. */
+  startOf({ sample }: Permit): number {
+    return sample ? this.services.stallClock.latest : this.services.environment.now();
   }
 
   hasSlotFor(outer: Slot | undefined, hasWaited: boolean): boolean {

@@ -68,7 +68,6 @@ export class HttpGuard {
       isMistake,
     };
     this.once = new MethodPipeline(createPlan(breaker, common), send, startAsPromise);
-    this.once.plan.nesting.register(this);
     // A method's rule gets its instance as `this`. Here that would be the exchange.
     const rules = retry && { ...retry, if: retry.if?.bind(undefined) };
     this.retried = new MethodPipeline(

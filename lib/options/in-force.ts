@@ -35,7 +35,7 @@ export interface CircuitOptionsInForce {
 const known = new WeakMap<Settings, CircuitOptionsInForce>();
 
 function describe(settings: Settings): CircuitOptionsInForce {
-  const { picksIntervals, picksLease, deadline, judgesValues, ...options } = settings;
+  const { picksIntervals, picksLease, deadline, tracksCalls, ...options } = settings;
   const { policy, maxQueued } = options;
   const isIdle: Partial<Record<string, boolean>> = {
     maxFails: policy !== Policy.MaxFails && policy !== Policy.MaxConsecutiveFails,

@@ -32,8 +32,8 @@ export interface Settings {
   readonly picksLease: boolean;
   /** How long a call may take and still succeed. */
   readonly deadline: number | undefined;
-  /** A call that returns may yet count as a failure. */
-  readonly judgesValues: boolean;
+  /** Some option needs to follow each call by itself. */
+  readonly tracksCalls: boolean;
 }
 
 type Given = { [Option in keyof Layer]: Exclude<Layer[Option], false> };
@@ -126,7 +126,7 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     picksIntervals: isAdaptive && (given.openInterval ?? given.backoff) === undefined,
     picksLease: isAdaptive && given.probeLease === undefined,
     deadline: deadline === Infinity ? undefined : deadline,
-    judgesValues: (isFailureResult ?? slowCallDuration) !== undefined,
+    tracksCalls: (isFailureResult ?? slowCallDuration ?? maxConcurrent) !== undefined,
   };
   checkWindowFits(settings, owner);
   return settings;

@@ -54,7 +54,7 @@ describe("a method's pipeline", () => {
 
 it('takes the short cut only past stages that allow it', () => {
   const stages = (...more) => new Stages<Call>([circuitStage, ...more], () => undefined);
-  expect(stages(fallback, retry, queue).haveFastPath).toBe(true);
+  expect(stages(fallback, retry, queue, timeout).haveFastPath).toBe(true);
   expect(stages({ appliesTo: () => true }).haveFastPath).toBe(false);
 });
 

@@ -26,7 +26,7 @@ function firstStep(call: Call, source: Source, value: unknown): Promise<Step> {
       throw error;
     };
     Promise.resolve(source.next(value)).then(onStep, onError).then(resolve, reject);
-    call.timeLimit?.watch(() => {
+    call.watch(() => {
       reject(call.error);
       void dismiss(source);
     }, true);

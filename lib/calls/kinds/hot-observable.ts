@@ -23,7 +23,7 @@ export class Watch {
   start(): void {
     const { call, stream, origin } = this;
     if (!call.isInFlight) return;
-    call.timeLimit?.watch(() => {
+    call.watch(() => {
       this.watching.unsubscribe();
       discardPromised(call, stream);
       if (this.readers === 0) call.recoverUnheard();

@@ -15,31 +15,37 @@ export function followRejection(call: Call, error: unknown): Promise<unknown> {
   throw reply.value;
 }
 
-function follow(call: Call, result: Promise<unknown>): Promise<unknown> {
-  return result.then(
-    (value) => (call.accepts(value) ? followResolved(call, value) : unanswered()),
-    (error: unknown) => followRejection(call, error),
-  );
+export function followValue(call: Call, value: unknown): unknown {
+  return call.accepts(value) ? followResolved(call, value) : unanswered();
 }
 
-function followWithin(limit: TimeLimit, call: Call, result: Promise<unknown>): Promise<unknown> {
+export function withinTime(
+  followed: Promise<unknown>,
+  limit: Pick<TimeLimit, 'watch'>,
+  runsUserCode: boolean,
+): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    const timedOut = (): void => {
+    limit.watch((call) => {
       const reply = call.recover();
       if (reply instanceof Wait || !reply.isError) resolve(answerAsPromise(reply));
       else reject(reply.value);
-    };
-    limit.watch(timedOut, (call.plan.fallback ?? call.plan.retry) !== undefined);
+    }, runsUserCode);
     // V8 follows only `resolve` itself from the method to its callers, for an error's async stack.
-    follow(call, result).then(resolve, reject);
+    followed.then(resolve, reject);
   });
 }
 
 export const promise = {
   serves: ['promise'],
   rank: 0,
-  follow: (call, result): Promise<unknown> =>
-    call.timeLimit ? followWithin(call.timeLimit, call, result) : follow(call, result),
+  follow(call, result): Promise<unknown> {
+    const { fallback, retry } = call.plan;
+    const followed = result.then(
+      (value) => followValue(call, value),
+      (error: unknown) => followRejection(call, error),
+    );
+    return call.timeLimit ? withinTime(followed, call, !!(fallback ?? retry)) : followed;
+  },
   fail: (call): Promise<unknown> => answerAsPromise(call.recover()),
   whileQueued: answerAsPromise,
 } satisfies Kind<Promise<unknown>>;

@@ -55,7 +55,7 @@ class Follower implements StreamListener {
   /** A stream that nobody reads never ends, and must not keep a slot or stay traced for good. */
   listenerLeft(): void {
     const { context, plan } = this.call;
-    if (!context.isOpen || !(context.scope ?? context.slot)) return;
+    if (!context.isOpen || !context.scope) return;
     afterTurn(() => {
       if (!context.isOpen || this.isRead()) return;
       this.isUnread = true;

@@ -40,7 +40,7 @@ export function relay(
     discardPromised(call, source);
     fail();
   };
-  call.timeLimit?.watch(timedOut, true);
+  call.watch(timedOut, true);
   new Observable((inner) => {
     attempt.add(inner);
     call.context.inside((observer) => source.subscribe(observer), inner);

@@ -1,5 +1,7 @@
 import { CircuitBusyError } from '../../errors/call-errors.js';
+import { show } from '../../errors/text.js';
 import type { Members } from '../../interop/overlay.js';
+import { has } from '../../interop/shapes.js';
 import type { Method } from '../../options/method-options.js';
 import type { Call } from '../call.js';
 import type { Answer, Wait } from '../wait.js';
@@ -101,6 +103,7 @@ export function queuedChain(wait: Wait, call: Call): object {
     return standIn(call, refusal, members, (name, ...args) => {
       const result: Box = {};
       steps = steps.then(() => {
+        if (!has(box.value, name)) throw new TypeError(`The result has no method ${show(name)}`);
         result.value = (box.value as Record<string, Method>)[name](...args);
       });
       return chainFor(result);

@@ -36,9 +36,6 @@ export class Nesting implements BreakerListener {
   lastFailure: Failure | undefined = undefined;
   readonly work: CallSite = { inFlight: 0 };
   private latest: CallSite | undefined = undefined;
-  /** The only function that the circuit guards, or `false` once an unseen inner call could well go short of a slot. */
-  private onlyGuarded: object | false | undefined = undefined;
-  private tracedCalls = 0;
   private readonly traced = new Set<Context>();
 
   constructor(private readonly config: Config) {}
@@ -54,14 +51,8 @@ export class Nesting implements BreakerListener {
 
   // Signs of nesting
 
-  /** The circuit guards this function. `false` stands for any. */
-  register(guarded: object | false): void {
-    this.onlyGuarded = (this.onlyGuarded ?? guarded) === guarded && guarded;
-  }
-
   /** Traces a few calls, to find out. */
   suspect(): void {
-    this.register(false);
     this.wanted = Math.max(this.wanted, TRIAL_CALLS);
   }
 
@@ -114,17 +105,13 @@ export class Nesting implements BreakerListener {
     context.partition = partition;
     context.permit = permit;
     context.timeout ??= outer?.timeout;
-    const isTraced = context.scope !== undefined || this.needsTracing(partition, permit);
-    const { maxConcurrent } = this.config.settings;
-    if (maxConcurrent !== undefined) {
-      context.slot = partition.bulkhead.acquire(context.slot, outer?.slot);
-      if (partition.bulkhead.inUse >= maxConcurrent) this.register(false);
-    }
-    if (!isTraced) return;
-    if (this.tracedCalls < TRIAL_CALLS) this.tracedCalls++;
+    // Any call may turn out to make an inner one, which without its slot could be refused or wait for ever.
+    const hasSlot = this.config.settings.maxConcurrent !== undefined;
+    if (hasSlot) context.slot = partition.bulkhead.acquire(context.slot, outer?.slot);
+    if (!hasSlot && context.scope === undefined && !this.needsTracing(permit)) return;
     (context.scope ??= new Scope(partition, permit)).open(permit, outer?.scope);
     context.trace();
-    if (this.wanted !== Infinity) this.traced.add(context);
+    if (!hasSlot && this.wanted !== Infinity) this.traced.add(context);
   }
 
   leave(context: Context, how: 'ended' | 'timed-out' | 'suspended'): void {
@@ -146,18 +133,9 @@ export class Nesting implements BreakerListener {
     }
   }
 
-  /** Whether a call that any caller could make can go untraced, given the slots that others hold. */
-  hasSlotsToSpare(partition: Partition): boolean {
-    const { maxConcurrent } = this.config.settings;
-    if (maxConcurrent === undefined) return true;
-    // An inner call that went unseen would need a slot of its own, so there must be plenty.
-    const isPlenty = partition.bulkhead.inUse + 1 <= maxConcurrent / 2;
-    return isPlenty && this.onlyGuarded !== false && this.tracedCalls >= TRIAL_CALLS;
-  }
-
-  private needsTracing(partition: Partition, { role }: Permit): boolean {
+  private needsTracing({ role }: Permit): boolean {
     if (role !== 'free' && role !== 'observed') return true;
-    if (this.wanted === 0) return !this.hasSlotsToSpare(partition);
+    if (this.wanted === 0) return false;
     this.wanted--;
     return true;
   }

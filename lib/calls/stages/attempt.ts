@@ -29,6 +29,8 @@ export class Attempt {
 
   constructor(
     before: Attempt | undefined,
+    /** The attempt that made this call before its own first `await`. */
+    readonly outer: Attempt | undefined,
     readonly isInsideRetry: boolean,
   ) {
     this.firstOrder = before?.firstOrder ?? this.order;
@@ -42,8 +44,9 @@ export class Attempt {
     return isCausedBy(error, (cause) => (beginnings.get(cause as object) ?? 0) > this.order);
   }
 
-  /** It is its call's last. `outer` is the attempt that the call is part of. */
-  giveUp(error: unknown, outer: Attempt | undefined): void {
+  /** It is its call's last. */
+  giveUp(error: unknown): void {
+    const { outer } = this;
     if (this.number === 1 && !this.wasRetriedInside(error)) return;
     if (typeof error === 'object' && error !== null) beginnings.set(error, this.firstOrder);
     if (outer === undefined) return;

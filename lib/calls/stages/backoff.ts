@@ -20,10 +20,6 @@ function timeLeftOf({ timeLeft, stopwatch }: Call): number | undefined {
   return timeLeft === undefined ? undefined : timeLeft - (stopwatch?.elapsed ?? 0);
 }
 
-function giveUp({ context }: Call, attempt: Attempt, error: unknown): void {
-  attempt.giveUp(error, context.parent?.find((outer) => outer.attempt !== undefined)?.attempt);
-}
-
 function deny(call: Call, attempt: Attempt, error: unknown, denied: 'budget' | 'circuit'): void {
   call.partition.retries.count('denied');
   call.plan.breaker.reporter.publish(call.key, {
@@ -50,7 +46,7 @@ class Backoff extends Wait {
     delay: number,
   ) {
     const { environment } = call.plan.breaker;
-    super(environment, call.callerSignal, call.keepAsyncContext(), call.context.parent);
+    super(environment, call.callerSignal, call.keepAsyncContext());
     new TimerQueue(environment, delay).add(this, environment.now() + delay);
   }
 
@@ -65,7 +61,7 @@ class Backoff extends Wait {
         return;
       }
       const next = call.again();
-      next.attempt = new Attempt(failed, false);
+      next.attempt = new Attempt(failed, failed.outer, false);
       next.timeLeft = timeLeft;
       next.previous = call;
       this.give(answerOf(() => call.pipeline.start(next)));
@@ -81,7 +77,7 @@ class Backoff extends Wait {
       this.give({ isError: true, value: error });
       return;
     }
-    giveUp(call, failed, error);
+    failed.giveUp(error);
     this.give(this.hasReaders ? call.recover(false) : call.recoverUnheard(false));
   }
 }
@@ -126,6 +122,6 @@ export function backOff(call: Call, attempt: Attempt, error: unknown): Wait | un
     }
     deny(call, attempt, error, isWelcome ? 'budget' : 'circuit');
   }
-  giveUp(call, attempt, error);
+  attempt.giveUp(error);
   return undefined;
 }

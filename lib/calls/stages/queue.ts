@@ -25,11 +25,10 @@ class QueueWait extends Wait implements Waiter {
   constructor(
     private readonly call: Call,
     private readonly resume: () => unknown,
-    current: Context | undefined,
     holds: readonly Queue[],
   ) {
     const { breaker, retry } = call.plan;
-    super(breaker.environment, call.callerSignal, new AsyncResource('CircuitQueue'), current);
+    super(breaker.environment, call.callerSignal, new AsyncResource('CircuitQueue'));
     this.joinedAt = breaker.now();
     this.outline = outlineOf(call.args, true);
     this.place = call.partition.bulkhead.queue.join(this, call.outer?.slot, holds);
@@ -100,9 +99,9 @@ class QueueWait extends Wait implements Waiter {
 }
 
 /** The queues of the other circuits and keys whose slots the calls around this one hold. */
-function queuesHeld({ partition: own }: Call, current: Context | undefined): Queue[] {
+function queuesHeld({ partition: own }: Call): Queue[] {
   const queues: Queue[] = [];
-  for (let context = current; context; context = context.parent) {
+  for (let context = Context.current(); context; context = context.parent) {
     const { isOpen, partition, slot } = context;
     if (isOpen && slot && partition?.bulkhead.mayQueue && partition !== own) {
       queues.push(partition.bulkhead.queue);
@@ -128,10 +127,9 @@ export const queue: Stage<Call> = {
     // Nobody waits for a probe but its own inner calls: if it hangs, the others must fail fast.
     if (partition.machine.phase.state !== 'closed' && !outer?.scope?.pass) return undefined;
     if (!partition.bulkhead.queue.hasRoom(outer?.slot, settings.maxQueued)) return undefined;
-    const current = Context.current();
-    const holds = queuesHeld(call, current);
+    const holds = queuesHeld(call);
     if (!partition.bulkhead.queue.wouldDeadlock(holds)) {
-      return new QueueWait(call, resume, current, holds);
+      return new QueueWait(call, resume, holds);
     }
     reporter.mistake(DEADLOCK);
     return undefined;

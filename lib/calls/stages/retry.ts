@@ -1,7 +1,7 @@
 import { of } from 'rxjs';
 import { blameFor } from '../../failures/blame.js';
 import type { Call } from '../call.js';
-import { Context } from '../context.js';
+import { Context, running } from '../context.js';
 import { outlineOf, warnIfChanged } from '../outline.js';
 import type { Wait } from '../wait.js';
 import { Attempt } from './attempt.js';
@@ -10,7 +10,7 @@ import type { Stage } from './stage.js';
 
 export function firstAttempt(): Attempt {
   const outerRetry = Context.current()?.find(({ attempt }) => attempt?.isRetrying === true);
-  return new Attempt(undefined, outerRetry !== undefined);
+  return new Attempt(undefined, running.attempt, outerRetry !== undefined);
 }
 
 function attemptOf(call: Call): Attempt {

@@ -1,20 +1,22 @@
 import { AsyncResource } from 'node:async_hooks';
+import type { Breaker } from '../../circuit/breaker.js';
 import { Timer } from '../../circuit/time/timer-queue.js';
 import { CircuitTimeoutError, withoutStack } from '../../errors/call-errors.js';
 import type { Call, TimeLimit } from '../call.js';
 import { Stopwatch } from '../stopwatch.js';
 import type { Stage } from './stage.js';
 
-class Timeout extends Timer implements TimeLimit {
-  private onTimeout: (() => void) | undefined = undefined;
+export class Timeout extends Timer implements TimeLimit {
+  private onTimeout: ((call: Call) => void) | undefined = undefined;
   private asyncContext: AsyncResource | undefined = undefined;
 
   constructor(
-    private readonly call: Call,
-    private readonly stopwatch: Stopwatch,
+    private readonly breaker: Breaker,
+    private readonly owner: { readonly call: Call },
+    readonly startedAt: number,
     private readonly limit: number,
     /** The `timeout`, or the whole of `within` where the limit is what is left of that. */
-    readonly usual: number,
+    private readonly usual: number,
   ) {
     super();
   }
@@ -23,24 +25,15 @@ class Timeout extends Timer implements TimeLimit {
     return this.limit < this.usual;
   }
 
-  watch(onTimeout: () => void, runsUserCode: boolean): void {
-    const { call, stopwatch } = this;
-    if (call.state !== 'running') return;
-    const earlier = this.onTimeout;
-    // A hot stream has several readers.
-    this.onTimeout = !earlier
-      ? onTimeout
-      : (): void => {
-          earlier();
-          onTimeout();
-        };
+  watch(onTimeout: (call: Call) => void, runsUserCode: boolean): void {
+    const { timers, environment } = this.breaker;
+    this.onTimeout = this.onTimeout ? both(this.onTimeout, onTimeout) : onTimeout;
     if (this.queue) return;
-    const { timers, environment } = call.plan.breaker;
-    const isObserved =
-      call.hasSignal || stopwatch.isReported || environment.events.wants('timeout');
     // The real timer is shared, so it fires in another request's async context unless that is kept.
-    if (runsUserCode || isObserved) this.asyncContext = new AsyncResource('CircuitTimeout');
-    timers.of(this.usual).add(this, stopwatch.startedAt + this.limit);
+    if (runsUserCode || environment.events.wants('timeout')) {
+      this.asyncContext = new AsyncResource('CircuitTimeout');
+    }
+    timers.of(this.usual).add(this, this.startedAt + this.limit);
   }
 
   unwatch(): void {
@@ -54,14 +47,23 @@ class Timeout extends Timer implements TimeLimit {
   }
 
   private timeOut(): void {
-    const { call, onTimeout, limit, usual } = this;
+    const { onTimeout, limit, usual } = this;
+    const { call } = this.owner;
     // The stack would show only the timer.
-    const error = withoutStack(() => new CircuitTimeoutError(call.plan.breaker.name, usual));
+    const error = withoutStack(() => new CircuitTimeoutError(this.breaker.name, usual));
     const isEvidence = !this.isCutShort || call.partition.retries.addSilence(limit / usual);
     const culprit = isEvidence ? 'dependency' : 'doubtful';
     call.timedOut(error, call.isCancelled ? 'nobody' : culprit);
-    onTimeout?.();
+    onTimeout?.(call);
   }
+}
+
+/** A hot stream has several readers. */
+function both<T>(first: (argument: T) => void, second: (argument: T) => void): typeof first {
+  return (argument) => {
+    first(argument);
+    second(argument);
+  };
 }
 
 /** Ends a call that has no answer within its `timeout`, or within what is left of `retry.within`. */
@@ -70,14 +72,16 @@ export const timeout: Stage<Call> = {
     plan.retry?.within !== undefined ||
     Boolean(plan.timeout ?? settings.timeout ?? inheritsTimeout),
 
+  hasFastPath: true,
+
   enter(call) {
     const { breaker, retry } = call.plan;
     const whole = (call.context.timeout ?? breaker.settings.timeout) || undefined;
     const limit = call.timeLeft === undefined ? whole : Math.min(whole ?? Infinity, call.timeLeft);
     if (limit === undefined) return true;
-    const stopwatch = (call.stopwatch ??= new Stopwatch(breaker.environment, false));
+    const { startedAt } = (call.stopwatch ??= new Stopwatch(breaker.environment, false));
     const usual = limit === whole ? limit : (retry?.within ?? limit);
-    call.timeLimit = new Timeout(call, stopwatch, limit, usual);
+    call.timeLimit = new Timeout(breaker, { call }, startedAt, limit, usual);
     return true;
   },
 

@@ -50,7 +50,7 @@ export class Bulkhead {
   }
 
   /** `earlier` is the claim that a suspended call had. */
-  acquire(earlier?: Slot, outer?: Slot): Slot {
+  acquire(earlier: Slot | undefined, outer: Slot | undefined): Slot {
     const slot = earlier ?? new Slot(this.slots);
     slot.take(outer);
     return slot;

@@ -75,7 +75,6 @@ export class ClassBinding {
       const breaker = this.breakerOf(use);
       checkSynchronous(method, use.usage.settings, use.label, breaker);
       if (use.usage.settings.retry) breaker.noteRetried();
-      Nesting.of(breaker).register(method.method);
     }
     if (!this.isChecked) this.warnOfFallbacks();
     this.isChecked = true;

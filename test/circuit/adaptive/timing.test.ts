@@ -34,8 +34,8 @@ describe('how long a call took', () => {
   it('is not learnt from a method that is allowed longer than the timeout', () => {
     const { partition, policy, start, end, clock } = adaptiveCircuit();
     const [usual, long] = [start(), start()];
-    partition.allow(usual.permit, 1000);
-    partition.allow(long.permit, 1001);
+    partition.exemptIfSlow(usual.permit, 1000);
+    partition.exemptIfSlow(long.permit, 1001);
     expect(policy.inFlight.count).toBe(1);
     clock.advance(50);
     end(usual);
