@@ -46,7 +46,8 @@ export class FastCall implements ContextSource {
     call.context = this.context;
     call.attempt = this.attempt;
     call.timeLimit = timeout;
-    call.stopwatch = timeout && new Stopwatch(pipeline.plan.breaker, false, timeout.startedAt);
+    call.stopwatch =
+      timeout && new Stopwatch(pipeline.plan.breaker, false, timeout.dueAt - timeout.limit);
     call.moveTo('running');
     return call;
   }
@@ -148,11 +149,14 @@ export class FastPath {
 
   /** `false` for a value that needs a closer look. */
   private succeed({ permit, timeout }: FastCall, value: unknown): boolean {
-    if (this.nesting.lastFailure !== undefined || mayBeStream(value)) return false;
-    claim(value);
-    timeout?.cancel();
+    if (this.nesting.lastFailure !== undefined) return false;
+    if (typeof value === 'object') {
+      if (mayBeStream(value)) return false;
+      claim(value);
+    }
+    if (timeout !== undefined) timeout.cancel();
+    if (permit.sample !== undefined) this.root.stop(permit, 'ended');
     this.site.inFlight--;
-    this.root.stop(permit, 'ended');
     this.root.succeed(permit);
     return true;
   }

@@ -39,6 +39,8 @@ function invokerOf({ method, signalIndex }: GuardedMethod): (call: Call) => unkn
 export class Guard {
   private readonly plan: Plan;
   private readonly pipeline: MethodPipeline;
+  /** Unlike `Reflect.apply`, a bound `call` lets V8 inline the method. */
+  private readonly callMethod: (self: unknown, ...args: unknown[]) => unknown;
   private readonly declared: ResultKind | undefined;
   /** How a refusal comes: as declared, or else as last seen. */
   private kind: Kind = unknown;
@@ -51,6 +53,7 @@ export class Guard {
   ) {
     this.plan = createPlan(breaker, { ...guarded, site: { inFlight: 0 } });
     this.pipeline = new MethodPipeline(this.plan, invokerOf(guarded), this.start.bind(this));
+    this.callMethod = Function.prototype.call.bind(guarded.method) as typeof this.callMethod;
     this.declared = guarded.returns ?? guarded.kind;
     if (this.declared) this.learn(DECLARED_KINDS[this.declared]);
   }
@@ -63,7 +66,7 @@ export class Guard {
 
     let result: unknown;
     try {
-      result = Reflect.apply(guarded.method, self, args);
+      result = this.callMethod(self, ...args);
     } catch (error) {
       return this.threwFast(fastPath, fast, error, self, ...args);
     }

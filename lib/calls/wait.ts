@@ -41,8 +41,9 @@ export abstract class Wait extends Timer implements AbortListener {
     private readonly environment: Environment,
     private readonly signal: AbortSignal | undefined,
     private readonly asyncContext: AsyncResource,
+    dueAt: number,
   ) {
-    super();
+    super(dueAt);
     environment.waits?.add(this);
     if (signal) watchAbort(signal, this);
   }

@@ -1,4 +1,5 @@
 // Each subject sets itself up, and returns a function that measures one round.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import axios from 'axios';
 import { Redis } from 'ioredis';
 import { CircuitBreaker, createCircuit, guardAxios, guardFetch } from 'nestjs-circuit-breaker';
@@ -135,6 +136,10 @@ const MANY_METHODS = {
 
 export const SUBJECTS = {
   floor: async () => calling(await plain((value) => work(value).then(ok, rethrow))),
+  async asyncContext() {
+    const storage = new AsyncLocalStorage();
+    return calling(await plain((value) => storage.run({}, work, value).then(ok, rethrow)));
+  },
   ours: async (options) => calling((await guarded(work, options)).service),
   /** Rows, not numbers: a result that is an object is looked at, in case it is a stream. */
   async objects({ by }) {

@@ -182,7 +182,7 @@ it('shares one timer among equal timeouts, and keeps none that is idle', () => {
   const idle = timers.of(1);
   expect(timers.of(1)).toBe(idle);
   const used = timers.of(2);
-  used.add({} as any, 2);
+  used.add({ dueAt: 2 } as any);
   expect(timers.of(1)).not.toBe(idle);
   expect(timers.of(2)).toBe(used);
 });

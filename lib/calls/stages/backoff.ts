@@ -46,8 +46,8 @@ class Backoff extends Wait {
     delay: number,
   ) {
     const { environment } = call.plan.breaker;
-    super(environment, call.callerSignal, call.keepAsyncContext());
-    new TimerQueue(environment, delay).add(this, environment.now() + delay);
+    super(environment, call.callerSignal, call.keepAsyncContext(), environment.now() + delay);
+    new TimerQueue(environment, delay).add(this);
   }
 
   expire(): void {

@@ -28,18 +28,19 @@ class QueueWait extends Wait implements Waiter {
     holds: readonly Queue[],
   ) {
     const { breaker, retry } = call.plan;
-    super(breaker.environment, call.callerSignal, new AsyncResource('CircuitQueue'));
-    this.joinedAt = breaker.now();
+    const { queueTimeout = Infinity } = breaker.settings;
+    const limit = Math.min(queueTimeout, call.timeLeft ?? Infinity);
+    const now = breaker.now();
+    super(breaker.environment, call.callerSignal, new AsyncResource('CircuitQueue'), now + limit);
+    this.joinedAt = now;
     this.outline = outlineOf(call.args, true);
     this.place = call.partition.bulkhead.queue.join(this, call.outer?.slot, holds);
     call.error = undefined;
     call.moveTo('queued');
     call.streams.watch(this.streamFailed.bind(this));
-    const { queueTimeout = Infinity } = breaker.settings;
-    const limit = Math.min(queueTimeout, call.timeLeft ?? Infinity);
     if (limit === Infinity) return;
     const usual = limit === queueTimeout ? limit : (retry?.within ?? limit);
-    breaker.timers.of(usual).add(this, this.joinedAt + limit);
+    breaker.timers.of(usual).add(this);
   }
 
   takeTurn(): void {

@@ -13,12 +13,12 @@ export class Timeout extends Timer implements TimeLimit {
   constructor(
     private readonly breaker: Breaker,
     private readonly owner: { readonly call: Call },
-    readonly startedAt: number,
-    private readonly limit: number,
+    startedAt: number,
+    readonly limit: number,
     /** The `timeout`, or the whole of `within` where the limit is what is left of that. */
     private readonly usual: number,
   ) {
-    super();
+    super(startedAt + limit);
   }
 
   get isCutShort(): boolean {
@@ -33,7 +33,7 @@ export class Timeout extends Timer implements TimeLimit {
     if (runsUserCode || environment.events.wants('timeout')) {
       this.asyncContext = new AsyncResource('CircuitTimeout');
     }
-    timers.of(this.usual).add(this, this.startedAt + this.limit);
+    timers.of(this.usual).add(this);
   }
 
   unwatch(): void {

@@ -35,13 +35,14 @@ export class EventHub {
   };
   private readonly queue: (() => void)[] = [];
   private published = 0;
+  private callListeners = 0;
   private completed = false;
 
   constructor(private readonly report: (error: unknown) => void) {}
 
   /** `wants('call')` for the hot path. */
   get wantsCalls(): boolean {
-    return this.listeners.call.size > 0 || diagnostics.hasSubscribers;
+    return this.callListeners > 0 || diagnostics.hasSubscribers;
   }
 
   wants(type: EventType): boolean {
@@ -67,8 +68,10 @@ export class EventHub {
         }
         const listener: Listener = { subscriber, after: this.published };
         for (const type of types) this.listeners[type].add(listener);
+        this.callListeners = this.listeners.call.size;
         return () => {
           for (const type of types) this.listeners[type].delete(listener);
+          this.callListeners = this.listeners.call.size;
         };
       }),
     );

@@ -5,6 +5,8 @@ export interface Clock {
 }
 
 export interface Timers extends Clock {
+  /** The application has closed. */
+  readonly closed: boolean;
   /** Runs `work` after `delay`. Only an `isAwaited` timer keeps the process alive. */
   after(delay: number, work: () => void, isAwaited?: boolean): Subscription;
 }

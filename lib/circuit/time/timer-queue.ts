@@ -11,8 +11,9 @@ const BUSY_ARMS = 4;
 export abstract class Timer implements Linked<Timer> {
   previous: Timer | undefined = undefined;
   next: Timer | undefined = undefined;
-  dueAt = 0;
   queue: TimerQueue | undefined = undefined;
+
+  constructor(readonly dueAt: number) {}
 
   abstract expire(): void;
 
@@ -48,9 +49,9 @@ export class TimerQueue {
     return this.shared?.closed === false;
   }
 
-  add(timer: Timer, dueAt: number): void {
+  add(timer: Timer): void {
+    const { dueAt } = timer;
     timer.queue = this;
-    timer.dueAt = dueAt;
     if (!isRealClock() || (this.isArmed && dueAt < this.lastDueAt)) {
       this.outOfOrder.set(timer, this.at(dueAt, this.timers.now(), this.expire.bind(this, timer)));
       return;
@@ -75,7 +76,7 @@ export class TimerQueue {
     this.inOrder.remove(timer);
     if (this.inOrder.first !== undefined || this.isDisarmDue) return;
     // Between calls made back to back, keeping the real timer is cheaper than making one for each.
-    if (this.arms >= BUSY_ARMS) this.disarmAfterTurn();
+    if (this.arms >= BUSY_ARMS && !this.timers.closed) this.disarmAfterTurn();
     else this.shared?.unsubscribe();
   }
 
