@@ -1,7 +1,7 @@
 // Builds the package: the dashboard's page into a module, then lib/ as ES modules and as CommonJS,
 // joined so that a process which loads both runs only one.
 import { execFile } from 'node:child_process';
-import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, dirname, relative } from 'node:path/posix';
 import { promisify } from 'node:util';
@@ -13,6 +13,8 @@ const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 // `npm run typecheck` checks the types; doing it here too would triple every install's wait.
 function compile(...flags) {
   return promisify(execFile)(process.execPath, [
+    // A run this short spends more on optimising tsc than that saves.
+    '--no-opt',
     tsc,
     '-p',
     'tsconfig.build.json',
@@ -42,8 +44,19 @@ writeFileSync(`${PAGE}.generated.ts`, lines.join(''));
 rmSync('dist', { recursive: true, force: true });
 await Promise.all([
   compile('--outDir', 'dist/esm'),
-  compile('--outDir', 'dist/cjs', '--module', 'commonjs', '--moduleResolution', 'bundler'),
+  compile(
+    '--outDir',
+    'dist/cjs',
+    '--module',
+    'commonjs',
+    '--moduleResolution',
+    'bundler',
+    '--declaration',
+    'false',
+  ),
 ]);
+// The declarations are the same for both.
+cpSync('dist/esm', 'dist/cjs', { recursive: true, filter: (path) => !path.endsWith('.js') });
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
 
 // Errors, injection tokens and the core module are known by identity, so each of these modules

@@ -24,6 +24,8 @@ export default defineConfig({
     // Vitest would leave a core idle, and many tests wait for a server or a child process.
     maxWorkers: availableParallelism() + 1,
     sequence: { sequencer: SharingLast },
+    // The tests make much short-lived garbage, and no core is spare for the collector's threads.
+    execArgv: ['--min-semi-space-size=32', '--max-semi-space-size=32', '--single-threaded-gc'],
     projects: [
       {
         extends: true,
