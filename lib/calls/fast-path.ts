@@ -17,8 +17,8 @@ import { Stopwatch } from './stopwatch.js';
 
 /** What an admitted call holds until it needs a `Call`, if it ever does. */
 export class FastCall implements ContextSource {
-  self: unknown = undefined;
-  args: unknown[] | undefined = undefined;
+  private self: unknown = undefined;
+  private args: unknown[] | undefined = undefined;
   attempt: Attempt | undefined = undefined;
   timeout: Timeout | undefined = undefined;
   /** Each is set once something has asked for it. */
@@ -51,6 +51,13 @@ export class FastCall implements ContextSource {
     call.moveTo('running');
     return call;
   }
+
+  /** The method's synchronous part is over. */
+  returned(self: unknown, args: unknown[]): void {
+    this.self = self;
+    this.args = args;
+    if (this.attempt) this.attempt.outline = outlineOf(args, false);
+  }
 }
 
 /**
@@ -82,7 +89,7 @@ export class FastPath {
     return (key ?? signalIndex ?? timeout ?? retry?.within) === undefined;
   }
 
-  /** Given a call, run the method, then pass that call to one of the three methods below. */
+  /** Given a call, run the method and unset `running`, then pass that call to one of the three methods below. */
   admit(): FastCall | undefined {
     const { nesting, shared } = this;
     if (running.source !== undefined || nesting.wanted !== 0 || this.events.wantsCalls) return;
@@ -90,19 +97,19 @@ export class FastPath {
     const isAsBefore = shared !== undefined && shared.permit === this.admission.freePermit;
     const fast = isAsBefore ? shared : this.create();
     if (fast === undefined) return;
-    running.source = fast;
     nesting.noteStart(this.site);
+    running.source = fast;
+    running.attempt = fast.attempt;
     return fast;
   }
 
   followShared(promise: Promise<unknown>): Promise<unknown> {
-    running.source = undefined;
     return promise.then(this.onValue, this.onError);
   }
 
   follow(fast: FastCall, promise: Promise<unknown>, self: unknown, args: unknown[]): unknown {
     const { fallback, retry } = this.pipeline.plan;
-    this.leave(fast, self, args);
+    fast.returned(self, args);
     const followed = promise.then(
       (value) =>
         !fast.ownCall && this.succeed(fast, value) ? value : followValue(fast.call, value),
@@ -114,7 +121,7 @@ export class FastPath {
   handOver(fast: FastCall, self: unknown, args: unknown[]): Call {
     const own = fast === this.shared ? new FastCall(this.pipeline, fast.permit) : fast;
     [fast.ownContext, own.ownContext] = [undefined, fast.ownContext];
-    this.leave(own, self, args);
+    own.returned(self, args);
     return own.call;
   }
 
@@ -126,7 +133,7 @@ export class FastPath {
     if (permit === undefined) return undefined;
     const { timeout } = breaker.settings;
     const fast = new FastCall(pipeline, permit);
-    if (retry) running.attempt = fast.attempt = firstAttempt();
+    if (retry) fast.attempt = firstAttempt();
     if (timeout) fast.timeout = new Timeout(breaker, fast, root.startOf(permit), timeout, timeout);
     if ((permit.sample ?? fallback ?? retry ?? timeout) === undefined) this.share(fast);
     return fast;
@@ -137,14 +144,6 @@ export class FastPath {
     this.shared = fast;
     this.onValue = (value) => (this.succeed(fast, value) ? value : followValue(callOf(), value));
     this.onError = (error) => followRejection(callOf(), error);
-  }
-
-  /** The method's synchronous part is over. */
-  private leave(fast: FastCall, self: unknown, args: unknown[]): void {
-    running.source = running.attempt = undefined;
-    fast.self = self;
-    fast.args = args;
-    if (fast.attempt) fast.attempt.outline = outlineOf(args, false);
   }
 
   /** `false` for a value that needs a closer look. */

@@ -5,8 +5,8 @@ import { originOf } from '../interop/origin.js';
 import { isPlainPromise } from '../interop/shapes.js';
 import type { Method, ResultKind } from '../options/method-options.js';
 import { Call } from './call.js';
-import { Context } from './context.js';
-import { type FastCall, FastPath } from './fast-path.js';
+import { Context, running } from './context.js';
+import { FastPath } from './fast-path.js';
 import { hotObservable } from './kinds/hot-observable.js';
 import { type Kind, value } from './kinds/kind.js';
 import { DECLARED_KINDS, kindOf } from './kinds/kind-of.js';
@@ -25,6 +25,9 @@ export interface GuardedMethod extends Omit<PlanOptions, 'site'> {
   /** What the method's syntax or type tells of its result. `returns` outranks it. */
   readonly kind: ResultKind | undefined;
 }
+
+/** Arguments that are only ever spread are not made into an array on the paths that need none. */
+const listOf = (...items: unknown[]): unknown[] => items;
 
 function invokerOf({ method, signalIndex }: GuardedMethod): (call: Call) => unknown {
   if (signalIndex === undefined) return (call) => Reflect.apply(method, call.self, call.args);
@@ -58,51 +61,33 @@ export class Guard {
     if (this.declared) this.learn(DECLARED_KINDS[this.declared]);
   }
 
-  /** The arguments are only ever spread or applied, which spares V8 making an array of them on the fast path. */
   invoke(self: unknown, ...args: unknown[]): unknown {
     const { fastPath, guarded } = this;
     const fast = fastPath?.admit();
-    if (fastPath === undefined || fast === undefined) return this.invokeSlowly(self, ...args);
+    if (!fastPath || !fast) return this.invokeSlowly(self, listOf(...args));
 
     let result: unknown;
     try {
       result = this.callMethod(self, ...args);
     } catch (error) {
-      return this.threwFast(fastPath, fast, error, self, ...args);
+      // Before any call of ours, which may overflow the stack too.
+      running.source = running.attempt = undefined;
+      const call = fastPath.handOver(fast, self, listOf(...args));
+      call.threw(error);
+      return this.answerThrow(call);
     }
-    const isPlain = fast.ownContext === undefined && (guarded.isAsync || isPlainPromise(result));
-    if (isPlain && fast === fastPath.shared)
-      return fastPath.followShared(result as Promise<unknown>);
-    return this.returnedFast(fastPath, fast, isPlain, result, self, ...args);
-  }
-
-  private returnedFast(
-    fastPath: FastPath,
-    fast: FastCall,
-    isPlain: boolean,
-    result: unknown,
-    self: unknown,
-    ...args: unknown[]
-  ): unknown {
-    if (isPlain) return fastPath.follow(fast, result as Promise<unknown>, self, args);
-    const call = fastPath.handOver(fast, self, args);
+    running.source = running.attempt = undefined;
+    if (fast.ownContext === undefined && (guarded.isAsync || isPlainPromise(result))) {
+      return fast === fastPath.shared
+        ? fastPath.followShared(result as Promise<unknown>)
+        : fastPath.follow(fast, result as Promise<unknown>, self, listOf(...args));
+    }
+    const call = fastPath.handOver(fast, self, listOf(...args));
     call.result = result;
     return this.follow(call);
   }
 
-  private threwFast(
-    fastPath: FastPath,
-    fast: FastCall,
-    error: unknown,
-    self: unknown,
-    ...args: unknown[]
-  ): unknown {
-    const call = fastPath.handOver(fast, self, args);
-    call.threw(error);
-    return this.answerThrow(call);
-  }
-
-  private invokeSlowly(self: unknown, ...args: unknown[]): unknown {
+  private invokeSlowly(self: unknown, args: unknown[]): unknown {
     const mayBeHelper = this.kind === unknown && this.plan.classRules !== undefined;
     return mayBeHelper
       ? this.tryAsHelper(self, args)
@@ -111,11 +96,11 @@ export class Guard {
 
   /** A method of a guarded class runs unasked until it has once given a promise or a stream. */
   private tryAsHelper(self: unknown, args: unknown[]): unknown {
-    const { plan, pipeline, guarded } = this;
+    const { plan, pipeline } = this;
     const needsCall =
       (plan.signalIndex ?? plan.retry ?? plan.breaker.settings.maxConcurrent) !== undefined;
     const early = needsCall ? new Call(pipeline, self, args) : undefined;
-    const result = early ? this.runUnasked(early) : guarded.method.apply(self, args);
+    const result = early ? this.runUnasked(early) : this.callMethod(self, ...args);
     if (this.isHelpersResult(result, self, args)) return result;
     const call = early ?? new Call(pipeline, self, args);
     call.result = result;

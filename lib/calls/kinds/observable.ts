@@ -68,8 +68,9 @@ class Subscriptions {
   private runMethod(call: Call, subscriber: Subscriber<unknown>): void {
     const { context } = this;
     // A retry goes on in this subscriber's context, and not in an earlier one's.
-    if (!context && call.attempt?.number === 1)
+    if (!context && call.attempt?.number === 1) {
       call.asyncContext = new AsyncResource('CircuitCall');
+    }
     if (!(context ? context.runInAsyncScope(() => call.run()) : call.run())) {
       relayAnswer(call, subscriber);
       return;
