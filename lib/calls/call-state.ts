@@ -27,7 +27,9 @@ export type CallState =
 export type Culprit = 'dependency' | 'doubtful' | 'result' | 'nobody';
 
 export function mayAsk(state: CallState): boolean {
-  return state === 'new' || ['blocked', 'queued', 'refused', 'suspended'].includes(state);
+  return (
+    state === 'new' || state === 'suspended' || ['blocked', 'queued', 'refused'].includes(state)
+  );
 }
 
 export function isInFlight(state: CallState): boolean {

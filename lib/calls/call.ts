@@ -102,7 +102,9 @@ export class Call {
   }
 
   get hasAnswered(): boolean {
-    return ['streaming', 'completed', 'broken'].includes(this.current);
+    return (
+      this.current === 'streaming' || this.current === 'completed' || this.current === 'broken'
+    );
   }
 
   /** Its error is the dependency's fault. */
@@ -153,10 +155,11 @@ export class Call {
   /** Returns whether the call is in flight. */
   admit(work?: Work): boolean {
     if (!mayAsk(this.current)) return this.isInFlight;
-    const timed = this.context.timeout ?? Context.current()?.find(({ timeout }) => !!timeout);
+    const around = Context.current();
+    const timed = this.context.timeout ?? around?.find(({ timeout }) => !!timeout);
     this.stages = this.pipeline.stages(Boolean(timed));
     for (const enter of this.stages.enter) {
-      if (enter(this, work)) continue;
+      if (enter(this, work, around)) continue;
       this.watched = this.streams;
       return false;
     }

@@ -3,6 +3,7 @@ import type { EventHub } from '../circuit/events/event-hub.js';
 import type { Partition } from '../circuit/partition.js';
 import type { Permit } from '../circuit/phase.js';
 import { mayBeStream } from '../interop/shapes.js';
+import type { Settings } from '../options/settings.js';
 import { Call, type Pipeline } from './call.js';
 import { Context, type ContextSource, running } from './context.js';
 import { claim } from './discard.js';
@@ -17,6 +18,8 @@ import { Stopwatch } from './stopwatch.js';
 
 /** What an admitted call holds until it needs a `Call`, if it ever does. */
 export class FastCall implements ContextSource {
+  /** It stands for every call that holds nothing of its own. */
+  isShared = false;
   private self: unknown = undefined;
   private args: unknown[] | undefined = undefined;
   attempt: Attempt | undefined = undefined;
@@ -71,8 +74,10 @@ export class FastPath {
   private readonly nesting: Nesting;
   private readonly events: EventHub;
   private readonly site: CallSite;
-  /** Calls with no option share this and its promise's handlers, so that they allocate nothing of ours. */
-  shared: FastCall | undefined = undefined;
+  private shared: FastCall | undefined = undefined;
+  /** The settings that were last found to suit. */
+  private suited: Settings | undefined = undefined;
+  /** With no fallback to keep the arguments for, calls share these too, and allocate nothing of ours. */
   private onValue: ((value: unknown) => unknown) | undefined = undefined;
   private onError: ((error: unknown) => unknown) | undefined = undefined;
 
@@ -103,52 +108,63 @@ export class FastPath {
     return fast;
   }
 
-  followShared(promise: Promise<unknown>): Promise<unknown> {
-    return promise.then(this.onValue, this.onError);
+  /** `undefined` unless the call can share its promise's handlers. */
+  followShared(fast: FastCall, promise: Promise<unknown>): Promise<unknown> | undefined {
+    return fast.isShared && this.onValue ? promise.then(this.onValue, this.onError) : undefined;
   }
 
   follow(fast: FastCall, promise: Promise<unknown>, self: unknown, args: unknown[]): unknown {
     const { fallback, retry } = this.pipeline.plan;
-    fast.returned(self, args);
+    if (!fast.isShared) fast.returned(self, args);
     const followed = promise.then(
       (value) =>
-        !fast.ownCall && this.succeed(fast, value) ? value : followValue(fast.call, value),
-      (error: unknown) => followRejection(fast.call, error),
+        this.succeed(fast, value) ? value : followValue(this.callOf(fast, self, args), value),
+      (error: unknown) => followRejection(this.callOf(fast, self, args), error),
     );
     return fast.timeout ? withinTime(followed, fast.timeout, !!(fallback ?? retry)) : followed;
   }
 
   handOver(fast: FastCall, self: unknown, args: unknown[]): Call {
-    const own = fast === this.shared ? new FastCall(this.pipeline, fast.permit) : fast;
+    const own = fast.isShared ? new FastCall(this.pipeline, fast.permit) : fast;
     [fast.ownContext, own.ownContext] = [undefined, fast.ownContext];
     own.returned(self, args);
     return own.call;
   }
 
+  private callOf(fast: FastCall, self: unknown, args: unknown[]): Call {
+    return fast.isShared ? this.handOver(fast, self, args) : fast.call;
+  }
+
   private create(): FastCall | undefined {
     const { root, pipeline } = this;
-    const { breaker, fallback, retry } = pipeline.plan;
-    if (!pipeline.stages(false).haveFastPath || breaker.settings.tracksCalls) return undefined;
-    const permit = root.admitFreely();
+    const { breaker, retry } = pipeline.plan;
+    const { settings } = breaker;
+    if (settings !== this.suited) {
+      if (settings.tracksCalls || !pipeline.stages(false).haveFastPath) return undefined;
+      this.suited = settings;
+    }
+    const permit = this.admission.freePermit ?? root.admitFreely();
     if (permit === undefined) return undefined;
-    const { timeout } = breaker.settings;
+    const { timeout } = settings;
     const fast = new FastCall(pipeline, permit);
     if (retry) fast.attempt = firstAttempt();
     if (timeout) fast.timeout = new Timeout(breaker, fast, root.startOf(permit), timeout, timeout);
-    if ((permit.sample ?? fallback ?? retry ?? timeout) === undefined) this.share(fast);
+    if ((permit.sample ?? retry ?? timeout) === undefined) this.share(fast);
     return fast;
   }
 
   private share(fast: FastCall): void {
-    const callOf = (): Call => new FastCall(this.pipeline, fast.permit).call;
+    const callOf = (): Call => this.handOver(fast, undefined, []);
+    fast.isShared = true;
     this.shared = fast;
+    if (this.pipeline.plan.fallback !== undefined) return;
     this.onValue = (value) => (this.succeed(fast, value) ? value : followValue(callOf(), value));
     this.onError = (error) => followRejection(callOf(), error);
   }
 
   /** `false` for a value that needs a closer look. */
-  private succeed({ permit, timeout }: FastCall, value: unknown): boolean {
-    if (this.nesting.lastFailure !== undefined) return false;
+  private succeed({ permit, timeout, ownCall }: FastCall, value: unknown): boolean {
+    if (ownCall !== undefined || this.nesting.lastFailure !== undefined) return false;
     if (typeof value === 'object') {
       if (mayBeStream(value)) return false;
       claim(value);

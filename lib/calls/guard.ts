@@ -78,9 +78,10 @@ export class Guard {
     }
     running.source = running.attempt = undefined;
     if (fast.ownContext === undefined && (guarded.isAsync || isPlainPromise(result))) {
-      return fast === fastPath.shared
-        ? fastPath.followShared(result as Promise<unknown>)
-        : fastPath.follow(fast, result as Promise<unknown>, self, listOf(...args));
+      const plain = result as Promise<unknown>;
+      return (
+        fastPath.followShared(fast, plain) ?? fastPath.follow(fast, plain, self, listOf(...args))
+      );
     }
     const call = fastPath.handOver(fast, self, listOf(...args));
     call.result = result;

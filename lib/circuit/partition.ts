@@ -58,8 +58,9 @@ export class Partition implements MachineListener, AdmissionListener {
   }
 
   get bulkhead(): Bulkhead {
+    if (this.#bulkhead) return this.#bulkhead;
     const { config, environment, reporter } = this.services;
-    return (this.#bulkhead ??= new Bulkhead(config, environment, reporter, this.parent?.bulkhead));
+    return (this.#bulkhead = new Bulkhead(config, environment, reporter, this.parent?.bulkhead));
   }
 
   get retries(): RetryBudget {
@@ -104,12 +105,12 @@ export class Partition implements MachineListener, AdmissionListener {
     return permitOf(undefined, 'observed');
   }
 
-  /** A permit for a new call, if every call passes. */
+  /** A permit for a new call, if every call passes but none shares one. */
   admitFreely(): Permit | undefined {
     this.review();
     if (!this.admission.letsAllPass) return undefined;
     this.admission.limit?.arrived();
-    return this.start(this.admission.freePermit ?? permitOf(this.machine.phase, 'free'));
+    return this.start(permitOf(this.machine.phase, 'free'));
   }
 
   /** The time of a call's admission just now. Under a timeout, a limit has read that already. */

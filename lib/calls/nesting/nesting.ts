@@ -97,10 +97,16 @@ export class Nesting implements BreakerListener {
   }
 
   /** Opens an admitted call's context, and takes its slot. */
-  join(context: Context, partition: Partition, permit: Permit, current: Context | undefined): void {
+  join(
+    context: Context,
+    partition: Partition,
+    permit: Permit,
+    current: Context | undefined,
+    found = this.outerOf(current, partition),
+  ): void {
     // A stream may be subscribed to by work that its own method started.
     const isOwnWork = context.encloses(current);
-    const outer = isOwnWork ? undefined : this.outerOf(current, partition);
+    const outer = isOwnWork ? undefined : found;
     context.open(isOwnWork ? context.parent : current);
     context.partition = partition;
     context.permit = permit;
@@ -120,7 +126,7 @@ export class Nesting implements BreakerListener {
     context.close();
     if (slot) partition?.bulkhead.release(slot);
     if (scope === undefined) return;
-    this.traced.delete(context);
+    if (this.traced.size > 0) this.traced.delete(context);
     if (how === 'suspended') scope.suspend();
     else scope.close(how === 'timed-out');
   }

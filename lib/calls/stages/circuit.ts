@@ -39,36 +39,35 @@ function startStopwatch(call: Call): void {
   call.stopwatch = isNeeded ? new Stopwatch(breaker.environment, wantsCalls) : undefined;
 }
 
-function begin(call: Call, permit: Permit, current: Context | undefined): void {
+function begin(call: Call, permit: Permit, around: Context | undefined): void {
   const { plan, partition, context } = call;
   call.refusal = call.outcome = undefined;
   context.timeout ??= plan.timeout;
   plan.nesting.noteStart(plan.site);
-  plan.nesting.join(context, partition, permit, current);
+  plan.nesting.join(context, partition, permit, around, call.outer);
   if (context.timeout !== undefined) partition.exemptIfSlow(permit, context.timeout || Infinity);
   if (call.stopwatch) call.stopwatch.resume();
   else startStopwatch(call);
   call.moveTo('running');
 }
 
-function enter(call: Call, work: Work): boolean {
+function enter(call: Call, work: Work, around: Context | undefined): boolean {
   if (!findPartition(call) || refusalStands(call)) return false;
   const { plan, partition, context, callerSignal } = call;
   if (work !== 'started' && callerSignal?.aborted) {
     call.withdraw(abortReason(callerSignal));
     return false;
   }
-  const current = Context.current();
-  const outer = (call.outer = plan.nesting.outerOf(current, partition));
+  const outer = (call.outer = plan.nesting.outerOf(around, partition));
   const hasSlot =
     work === 'builds' ||
     context.slot?.isLent === true ||
     partition.hasSlotFor(outer?.slot, call.queuedMs !== undefined);
   const pass = outer?.scope?.pass ?? earlierPass(context);
   const verdict = partition.admit(pass, hasSlot, call.state === 'new');
-  if (typeof verdict !== 'string') begin(call, verdict, current);
+  if (typeof verdict !== 'string') begin(call, verdict, around);
   else if (work === 'started' || plan.classRules?.isExempt(call.self)) {
-    begin(call, permitOf(undefined, 'observed'), current);
+    begin(call, permitOf(undefined, 'observed'), around);
   } else block(call, verdict);
   return typeof verdict !== 'string' || call.isInFlight;
 }

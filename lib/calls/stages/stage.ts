@@ -1,5 +1,6 @@
 import type { Settings } from '../../options/settings.js';
 import type { CallState } from '../call-state.js';
+import type { Context } from '../context.js';
 import type { Plan } from '../plan.js';
 import type { Reply, Wait } from '../wait.js';
 
@@ -31,7 +32,7 @@ export interface Stage<Call> {
    * only the first time is it `new`. To stop one that has not `started`, give its error to
    * `call.withdraw()` and return `false`.
    */
-  readonly enter?: (call: Call, work: Work) => boolean;
+  readonly enter?: (call: Call, work: Work, around: Context | undefined) => boolean;
   /** Surrounds the method's synchronous part. */
   readonly wrap?: (run: (call: Call) => unknown) => (call: Call) => unknown;
 
