@@ -76,10 +76,6 @@ export class Context implements ContextSource {
     return this;
   }
 
-  get isTraced(): boolean {
-    return this.traces > 0;
-  }
-
   /** This context or the nearest around it that is open and passes the test. */
   find(test: (context: Context) => boolean): Context | undefined {
     let context = nearestOpen(this);

@@ -119,7 +119,8 @@ describe('the calls around a call', () => {
     const join = (outer?: Context, partition = breaker.root, context = new Context()) => {
       // For this call alone.
       nesting.wanted ||= 1;
-      nesting.join(context, partition, permitOf(partition.machine.phase, 'free'), outer);
+      const permit = permitOf(partition.machine.phase, 'free');
+      nesting.join(context, partition, permit, outer, nesting.outerOf(outer, partition));
       return context;
     };
     return { breaker, nesting, join, leave: (context) => nesting.leave(context, 'ended') };

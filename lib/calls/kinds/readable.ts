@@ -47,7 +47,9 @@ class Follower implements StreamListener {
     const { context, partition, plan, isInFlight } = this.call;
     if (this.isUnread && isInFlight && this.isRead()) {
       this.isUnread = false;
-      plan.nesting.join(context, partition, context.permit as Permit, Context.current());
+      const around = Context.current();
+      const outer = plan.nesting.outerOf(around, partition);
+      plan.nesting.join(context, partition, context.permit as Permit, around, outer);
     }
     context.inside(read, undefined);
   }

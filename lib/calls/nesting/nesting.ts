@@ -96,13 +96,13 @@ export class Nesting implements BreakerListener {
     return outer;
   }
 
-  /** Opens an admitted call's context, and takes its slot. */
+  /** Opens an admitted call's context, and takes its slot. `found` is what `outerOf` gave. */
   join(
     context: Context,
     partition: Partition,
     permit: Permit,
     current: Context | undefined,
-    found = this.outerOf(current, partition),
+    found: Context | undefined,
   ): void {
     // A stream may be subscribed to by work that its own method started.
     const isOwnWork = context.encloses(current);
