@@ -36,7 +36,7 @@ export abstract class Circuit {
 
   abstract snapshot(): CircuitSnapshot;
 
-  /** Runs `work` as one call. It never isSync: a refusal is a rejection. */
+  /** Runs `work` as one call. It never throws: a refusal is a rejection. */
   abstract execute<T>(
     work: (context: CallContext) => T,
     options?: CallOptions,
