@@ -17,9 +17,7 @@ import { Timeout } from './stages/timeout.js';
 import { Stopwatch } from './stopwatch.js';
 
 /** What an admitted call holds until it needs a `Call`, if it ever does. */
-export class FastCall implements ContextSource {
-  /** It stands for every call that holds nothing of its own. */
-  isShared = false;
+class FastCall implements ContextSource {
   private self: unknown = undefined;
   private args: unknown[] | undefined = undefined;
   attempt: Attempt | undefined = undefined;
@@ -29,14 +27,14 @@ export class FastCall implements ContextSource {
   ownCall: Call | undefined = undefined;
 
   constructor(
-    private readonly pipeline: Pipeline,
+    private readonly path: FastPath,
     readonly permit: Permit,
   ) {}
 
   get context(): Context {
     if (this.ownContext) return this.ownContext;
     const context = (this.ownContext = new Context());
-    context.partition = this.pipeline.plan.breaker.root;
+    context.partition = this.path.root;
     context.permit = this.permit;
     context.attempt = this.attempt;
     return context.open(Context.traced());
@@ -44,13 +42,13 @@ export class FastCall implements ContextSource {
 
   get call(): Call {
     if (this.ownCall) return this.ownCall;
-    const { pipeline, timeout } = this;
-    const call = (this.ownCall = new Call(pipeline, this.self, this.args ?? []));
+    const { timeout } = this;
+    const call = (this.ownCall = new Call(this.path.pipeline, this.self, this.args ?? []));
     call.context = this.context;
     call.attempt = this.attempt;
     call.timeLimit = timeout;
     call.stopwatch =
-      timeout && new Stopwatch(pipeline.plan.breaker, false, timeout.dueAt - timeout.limit);
+      timeout && new Stopwatch(call.plan.breaker, false, timeout.dueAt - timeout.limit);
     call.moveTo('running');
     return call;
   }
@@ -59,7 +57,18 @@ export class FastCall implements ContextSource {
   returned(self: unknown, args: unknown[]): void {
     this.self = self;
     this.args = args;
-    if (this.attempt) this.attempt.outline = outlineOf(args, false);
+    if (this.attempt !== undefined) this.attempt.outline = outlineOf(args, false);
+  }
+
+  resolved(value: unknown): unknown {
+    if (this.ownCall !== undefined || !this.path.succeed(this.permit, value, this.timeout)) {
+      return followValue(this.call, value);
+    }
+    return value;
+  }
+
+  rejected(error: unknown): unknown {
+    return followRejection(this.call, error);
   }
 }
 
@@ -68,20 +77,20 @@ export class FastCall implements ContextSource {
  * stage has anything to decide, so its `Call` is made only when something else happens.
  */
 export class FastPath {
-  // Each is one load away, which shows in the benchmark.
-  private readonly root: Partition;
+  // Each is one load away, and is compared with `undefined` and not tested for truth. Both show in the benchmark.
+  readonly root: Partition;
   private readonly admission: Admission;
   private readonly nesting: Nesting;
   private readonly events: EventHub;
   private readonly site: CallSite;
-  private shared: FastCall | undefined = undefined;
   /** The settings that were last found to suit. */
   private suited: Settings | undefined = undefined;
-  /** With no fallback to keep the arguments for, calls share these too, and allocate nothing of ours. */
+  /** Calls that hold nothing of their own share this and its handlers, and so allocate nothing of ours. */
+  private shared: FastCall | undefined = undefined;
   private onValue: ((value: unknown) => unknown) | undefined = undefined;
   private onError: ((error: unknown) => unknown) | undefined = undefined;
 
-  constructor(private readonly pipeline: Pipeline) {
+  constructor(readonly pipeline: Pipeline) {
     const { breaker, nesting, site } = pipeline.plan;
     this.root = breaker.root;
     this.admission = breaker.root.admission;
@@ -108,63 +117,29 @@ export class FastPath {
     return fast;
   }
 
-  /** `undefined` unless the call can share its promise's handlers. */
+  /** `undefined` for a call that is not the shared one. */
   followShared(fast: FastCall, promise: Promise<unknown>): Promise<unknown> | undefined {
-    return fast.isShared && this.onValue ? promise.then(this.onValue, this.onError) : undefined;
+    return fast === this.shared ? promise.then(this.onValue, this.onError) : undefined;
   }
 
   follow(fast: FastCall, promise: Promise<unknown>, self: unknown, args: unknown[]): unknown {
+    fast.returned(self, args);
+    // Bound functions are smaller than closures, and V8 has no code to link at their first call.
+    const followed = promise.then(fast.resolved.bind(fast), fast.rejected.bind(fast));
+    if (fast.timeout === undefined) return followed;
     const { fallback, retry } = this.pipeline.plan;
-    if (!fast.isShared) fast.returned(self, args);
-    const followed = promise.then(
-      (value) =>
-        this.succeed(fast, value) ? value : followValue(this.callOf(fast, self, args), value),
-      (error: unknown) => followRejection(this.callOf(fast, self, args), error),
-    );
-    return fast.timeout ? withinTime(followed, fast.timeout, !!(fallback ?? retry)) : followed;
+    return withinTime(followed, fast.timeout, !!(fallback ?? retry));
   }
 
   handOver(fast: FastCall, self: unknown, args: unknown[]): Call {
-    const own = fast.isShared ? new FastCall(this.pipeline, fast.permit) : fast;
-    [fast.ownContext, own.ownContext] = [undefined, fast.ownContext];
-    own.returned(self, args);
-    return own.call;
-  }
-
-  private callOf(fast: FastCall, self: unknown, args: unknown[]): Call {
-    return fast.isShared ? this.handOver(fast, self, args) : fast.call;
-  }
-
-  private create(): FastCall | undefined {
-    const { root, pipeline } = this;
-    const { breaker, retry } = pipeline.plan;
-    const { settings } = breaker;
-    if (settings !== this.suited) {
-      if (settings.tracksCalls || !pipeline.stages(false).haveFastPath) return undefined;
-      this.suited = settings;
-    }
-    const permit = this.admission.freePermit ?? root.admitFreely();
-    if (permit === undefined) return undefined;
-    const { timeout } = settings;
-    const fast = new FastCall(pipeline, permit);
-    if (retry) fast.attempt = firstAttempt();
-    if (timeout) fast.timeout = new Timeout(breaker, fast, root.startOf(permit), timeout, timeout);
-    if ((permit.sample ?? retry ?? timeout) === undefined) this.share(fast);
-    return fast;
-  }
-
-  private share(fast: FastCall): void {
-    const callOf = (): Call => this.handOver(fast, undefined, []);
-    fast.isShared = true;
-    this.shared = fast;
-    if (this.pipeline.plan.fallback !== undefined) return;
-    this.onValue = (value) => (this.succeed(fast, value) ? value : followValue(callOf(), value));
-    this.onError = (error) => followRejection(callOf(), error);
+    if (fast === this.shared) this.shared = undefined;
+    fast.returned(self, args);
+    return fast.call;
   }
 
   /** `false` for a value that needs a closer look. */
-  private succeed({ permit, timeout, ownCall }: FastCall, value: unknown): boolean {
-    if (ownCall !== undefined || this.nesting.lastFailure !== undefined) return false;
+  succeed(permit: Permit, value: unknown, timeout?: Timeout): boolean {
+    if (this.nesting.lastFailure !== undefined) return false;
     if (typeof value === 'object') {
       if (mayBeStream(value)) return false;
       claim(value);
@@ -174,5 +149,31 @@ export class FastPath {
     this.site.inFlight--;
     this.root.succeed(permit);
     return true;
+  }
+
+  private create(): FastCall | undefined {
+    const { root, pipeline } = this;
+    const { breaker, retry, fallback } = pipeline.plan;
+    const { settings } = breaker;
+    if (settings !== this.suited) {
+      if (settings.tracksCalls || !pipeline.stages(false).haveFastPath) return undefined;
+      this.suited = settings;
+    }
+    const permit = this.admission.freePermit ?? root.admitFreely();
+    if (permit === undefined) return undefined;
+    const { timeout } = settings;
+    const fast = new FastCall(this, permit);
+    if (retry !== undefined) fast.attempt = firstAttempt();
+    if (timeout) fast.timeout = new Timeout(breaker, fast, root.startOf(permit), timeout, timeout);
+    if ((fallback ?? permit.sample ?? retry ?? timeout) === undefined) this.share(fast);
+    return fast;
+  }
+
+  private share(fast: FastCall): void {
+    const { permit } = fast;
+    const callOf = (): Call => new FastCall(this, permit).call;
+    this.shared = fast;
+    this.onValue = (value) => (this.succeed(permit, value) ? value : followValue(callOf(), value));
+    this.onError = (error) => followRejection(callOf(), error);
   }
 }

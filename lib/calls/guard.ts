@@ -64,7 +64,8 @@ export class Guard {
   invoke(self: unknown, ...args: unknown[]): unknown {
     const { fastPath, guarded } = this;
     const fast = fastPath?.admit();
-    if (!fastPath || !fast) return this.invokeSlowly(self, listOf(...args));
+    if (fastPath === undefined || fast === undefined)
+      return this.invokeSlowly(self, listOf(...args));
 
     let result: unknown;
     try {
