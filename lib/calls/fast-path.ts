@@ -126,9 +126,8 @@ export class FastPath {
     fast.returned(self, args);
     // Bound functions are smaller than closures, and V8 has no code to link at their first call.
     const followed = promise.then(fast.resolved.bind(fast), fast.rejected.bind(fast));
-    if (fast.timeout === undefined) return followed;
-    const { fallback, retry } = this.pipeline.plan;
-    return withinTime(followed, fast.timeout, !!(fallback ?? retry));
+    const { timeout } = fast;
+    return timeout === undefined ? followed : withinTime(followed, timeout, this.pipeline.plan);
   }
 
   handOver(fast: FastCall, self: unknown, args: unknown[]): Call {
@@ -164,7 +163,7 @@ export class FastPath {
     const { timeout } = settings;
     const fast = new FastCall(this, permit);
     if (retry !== undefined) fast.attempt = firstAttempt();
-    if (timeout) fast.timeout = new Timeout(breaker, fast, root.startOf(permit), timeout, timeout);
+    if (timeout) fast.timeout = new Timeout(breaker.timers.of(timeout), fast, root.startOf(permit));
     if ((fallback ?? permit.sample ?? retry ?? timeout) === undefined) this.share(fast);
     return fast;
   }

@@ -1,5 +1,6 @@
 import { has } from '../../interop/shapes.js';
 import type { Call, TimeLimit } from '../call.js';
+import type { Plan } from '../plan.js';
 import { Wait } from '../wait.js';
 import type { Kind } from './kind.js';
 import { answerAsPromise } from './lift.js';
@@ -22,8 +23,10 @@ export function followValue(call: Call, value: unknown): unknown {
 export function withinTime(
   followed: Promise<unknown>,
   limit: Pick<TimeLimit, 'watch'>,
-  runsUserCode: boolean,
+  { fallback, retry, breaker }: Plan,
 ): Promise<unknown> {
+  const runsUserCode =
+    (fallback ?? retry) !== undefined || breaker.environment.events.wants('timeout');
   return new Promise((resolve, reject) => {
     limit.watch((call) => {
       const reply = call.recover();
@@ -39,12 +42,11 @@ export const promise = {
   serves: ['promise'],
   rank: 0,
   follow(call, result): Promise<unknown> {
-    const { fallback, retry } = call.plan;
     const followed = result.then(
       (value) => followValue(call, value),
       (error: unknown) => followRejection(call, error),
     );
-    return call.timeLimit ? withinTime(followed, call, !!(fallback ?? retry)) : followed;
+    return call.timeLimit ? withinTime(followed, call, call.plan) : followed;
   },
   fail: (call): Promise<unknown> => answerAsPromise(call.recover()),
   whileQueued: answerAsPromise,

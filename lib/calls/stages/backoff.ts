@@ -1,4 +1,3 @@
-import { TimerQueue } from '../../circuit/time/timer-queue.js';
 import { retryAfterHeader } from '../../failures/retry-after-header.js';
 import { findStreams } from '../../interop/find-streams.js';
 import type { RetrySettings } from '../../options/retry-options.js';
@@ -47,7 +46,7 @@ class Backoff extends Wait {
   ) {
     const { environment } = call.plan.breaker;
     super(environment, call.callerSignal, call.keepAsyncContext(), environment.now() + delay);
-    new TimerQueue(environment, delay).add(this);
+    this.setAlone(environment);
   }
 
   expire(): void {

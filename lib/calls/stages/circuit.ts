@@ -33,9 +33,9 @@ function earlierPass({ permit }: Context): Permit | undefined {
 }
 
 function startStopwatch(call: Call): void {
-  const { breaker, retry } = call.plan;
+  const { breaker } = call.plan;
   const { wantsCalls } = breaker.environment.events;
-  const isNeeded = wantsCalls || (breaker.settings.slowCallDuration ?? retry?.within) !== undefined;
+  const isNeeded = wantsCalls || breaker.settings.slowCallDuration !== undefined;
   call.stopwatch = isNeeded ? new Stopwatch(breaker.environment, wantsCalls) : undefined;
 }
 

@@ -27,7 +27,7 @@ class QueueWait extends Wait implements Waiter {
     private readonly resume: () => unknown,
     holds: readonly Queue[],
   ) {
-    const { breaker, retry } = call.plan;
+    const { breaker } = call.plan;
     const { queueTimeout = Infinity } = breaker.settings;
     const limit = Math.min(queueTimeout, call.timeLeft ?? Infinity);
     const now = breaker.now();
@@ -38,9 +38,7 @@ class QueueWait extends Wait implements Waiter {
     call.error = undefined;
     call.moveTo('queued');
     call.streams.watch(this.streamFailed.bind(this));
-    if (limit === Infinity) return;
-    const usual = limit === queueTimeout ? limit : (retry?.within ?? limit);
-    breaker.timers.of(usual).add(this);
+    if (limit !== Infinity) breaker.timers.of(queueTimeout).add(this);
   }
 
   takeTurn(): void {

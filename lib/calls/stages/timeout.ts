@@ -1,6 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { Breaker } from '../../circuit/breaker.js';
-import { Timer } from '../../circuit/time/timer-queue.js';
+import { Timer, type TimerQueue } from '../../circuit/time/timer-queue.js';
 import { CircuitTimeoutError, withoutStack } from '../../errors/call-errors.js';
 import type { Call, TimeLimit } from '../call.js';
 import { Stopwatch } from '../stopwatch.js';
@@ -11,29 +10,25 @@ export class Timeout extends Timer implements TimeLimit {
   private asyncContext: AsyncResource | undefined = undefined;
 
   constructor(
-    private readonly breaker: Breaker,
+    /** Its length is the `timeout`, or the whole of `within` where the limit is what is left of that. */
+    private readonly queue: TimerQueue,
     private readonly owner: { readonly call: Call },
     startedAt: number,
-    readonly limit: number,
-    /** The `timeout`, or the whole of `within` where the limit is what is left of that. */
-    private readonly usual: number,
+    readonly limit = queue.length,
   ) {
     super(startedAt + limit);
   }
 
   get isCutShort(): boolean {
-    return this.limit < this.usual;
+    return this.limit < this.queue.length;
   }
 
   watch(onTimeout: (call: Call) => void, runsUserCode: boolean): void {
-    const { timers, environment } = this.breaker;
     this.onTimeout = this.onTimeout ? both(this.onTimeout, onTimeout) : onTimeout;
-    if (this.queue) return;
+    if (this.setBy !== undefined) return;
     // The real timer is shared, so it fires in another request's async context unless that is kept.
-    if (runsUserCode || environment.events.wants('timeout')) {
-      this.asyncContext = new AsyncResource('CircuitTimeout');
-    }
-    timers.of(this.usual).add(this);
+    if (runsUserCode) this.asyncContext = new AsyncResource('CircuitTimeout');
+    this.queue.add(this);
   }
 
   unwatch(): void {
@@ -47,10 +42,11 @@ export class Timeout extends Timer implements TimeLimit {
   }
 
   private timeOut(): void {
-    const { onTimeout, limit, usual } = this;
+    const { onTimeout, limit } = this;
+    const usual = this.queue.length;
     const { call } = this.owner;
     // The stack would show only the timer.
-    const error = withoutStack(() => new CircuitTimeoutError(this.breaker.name, usual));
+    const error = withoutStack(() => new CircuitTimeoutError(call.plan.breaker.name, usual));
     const isEvidence = !this.isCutShort || call.partition.retries.addSilence(limit / usual);
     const culprit = isEvidence ? 'dependency' : 'doubtful';
     call.timedOut(error, call.isCancelled ? 'nobody' : culprit);
@@ -81,7 +77,7 @@ export const timeout: Stage<Call> = {
     if (limit === undefined) return true;
     const { startedAt } = (call.stopwatch ??= new Stopwatch(breaker.environment, false));
     const usual = limit === whole ? limit : (retry?.within ?? limit);
-    call.timeLimit = new Timeout(breaker, { call }, startedAt, limit, usual);
+    call.timeLimit = new Timeout(breaker.timers.of(usual), { call }, startedAt, limit);
     return true;
   },
 

@@ -11,25 +11,34 @@ const BUSY_ARMS = 4;
 export abstract class Timer implements Linked<Timer> {
   previous: Timer | undefined = undefined;
   next: Timer | undefined = undefined;
-  queue: TimerQueue | undefined = undefined;
+  /** While it is set: its queue, or the real timer that it has to itself. */
+  setBy: TimerQueue | Subscription | undefined = undefined;
 
   constructor(readonly dueAt: number) {}
 
   abstract expire(): void;
 
+  setAlone(timers: Timers): void {
+    const delay = Math.max(0, this.dueAt - timers.now());
+    this.setBy = timers.after(delay, this.fire.bind(this), true);
+  }
+
+  fire(): void {
+    this.cancel();
+    this.expire();
+  }
+
   cancel(): void {
-    this.queue?.remove(this);
+    const { setBy } = this;
+    this.setBy = undefined;
+    if (setBy instanceof TimerQueue) setBy.remove(this);
+    else setBy?.unsubscribe();
   }
 }
 
 /** Timers of the same length expire in the order they started, so one real timer serves them all. */
 export class TimerQueue {
   private readonly inOrder = new LinkedList<Timer>();
-  /**
-   * Those that began before the last in line, as for a stream subscribed to late. Under fake timers
-   * that is every one, since a test may clear the shared timer unseen.
-   */
-  private readonly outOfOrder = new Map<Timer, Subscription>();
   private shared: Subscription | undefined = undefined;
   private lastDueAt = 0;
   private armedAt = NaN;
@@ -41,21 +50,19 @@ export class TimerQueue {
     readonly length: number,
   ) {}
 
-  get isIdle(): boolean {
-    return !this.isArmed && this.outOfOrder.size === 0;
-  }
-
-  private get isArmed(): boolean {
+  get isArmed(): boolean {
     return this.shared?.closed === false;
   }
 
   add(timer: Timer): void {
     const { dueAt } = timer;
-    timer.queue = this;
+    // It may have begun before the last in line, as for a stream subscribed to late. And a test may
+    // clear a fake timer unseen, so none of those is shared.
     if (!isRealClock() || (this.isArmed && dueAt < this.lastDueAt)) {
-      this.outOfOrder.set(timer, this.at(dueAt, this.timers.now(), this.expire.bind(this, timer)));
+      timer.setAlone(this.timers);
       return;
     }
+    timer.setBy = this;
     this.lastDueAt = dueAt;
     this.inOrder.append(timer);
     if (this.isArmed) return;
@@ -66,13 +73,6 @@ export class TimerQueue {
   }
 
   remove(timer: Timer): void {
-    timer.queue = undefined;
-    const own = this.outOfOrder.size > 0 ? this.outOfOrder.get(timer) : undefined;
-    if (own) {
-      own.unsubscribe();
-      this.outOfOrder.delete(timer);
-      return;
-    }
     this.inOrder.remove(timer);
     if (this.inOrder.first !== undefined || this.isDisarmDue) return;
     // Between calls made back to back, keeping the real timer is cheaper than making one for each.
@@ -88,25 +88,18 @@ export class TimerQueue {
     });
   }
 
-  private at(dueAt: number, now: number, work: () => void): Subscription {
-    return this.timers.after(Math.max(0, dueAt - now), work, true);
-  }
-
   private arm(now: number): void {
     const { first } = this.inOrder;
     this.shared?.unsubscribe();
-    this.shared = first && this.at(first.dueAt, now, this.expireUpTo.bind(this, first.dueAt));
+    if (first === undefined) return;
+    const expire = this.expireUpTo.bind(this, first.dueAt);
+    this.shared = this.timers.after(Math.max(0, first.dueAt - now), expire, true);
   }
 
   private expireUpTo(dueAt: number): void {
     const now = Math.max(dueAt, this.timers.now());
-    while (this.inOrder.first && this.inOrder.first.dueAt <= now) this.expire(this.inOrder.first);
+    while (this.inOrder.first && this.inOrder.first.dueAt <= now) this.inOrder.first.fire();
     this.arm(this.timers.now());
-  }
-
-  private expire(timer: Timer): void {
-    this.remove(timer);
-    timer.expire();
   }
 }
 
@@ -119,7 +112,7 @@ export class TimerQueues {
   of(length: number): TimerQueue {
     for (const queue of this.queues) if (queue.length === length) return queue;
     const queue = new TimerQueue(this.timers, length);
-    this.queues = [...this.queues.filter(({ isIdle }) => !isIdle), queue];
+    this.queues = [...this.queues.filter(({ isArmed }) => isArmed), queue];
     return queue;
   }
 }
