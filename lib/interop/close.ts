@@ -22,6 +22,11 @@ async function tryTo(value: unknown, method: string, ...args: unknown[]): Promis
   }
 }
 
+/** Tells an iterator that nobody will read on. It may hang or fail; neither is anyone's affair. */
+export function closeIterator(iterator: object): void {
+  void tryTo(iterator, 'return');
+}
+
 /** An emitter's error with no listener ends the process. */
 export function muteErrors(value: unknown): void {
   if (!has(value, 'listenerCount') || !has(value, 'on')) return;
@@ -43,7 +48,7 @@ export function readableCloser(value: unknown): Closer | undefined {
     const isReadable = has(value, 'read') && !isSocket(value);
     return isReadable ? destroyUnlessRead.bind(undefined, value as Readable) : undefined;
   }
-  if (isAsyncIterator(value)) return () => tryTo(value, 'return');
+  if (isAsyncIterator(value)) return closeIterator.bind(undefined, value);
   // The stream of events of OpenAI's SDK and its like.
   const controller = has(value, Symbol.asyncIterator) && field(value, 'controller');
   return has(controller, 'abort') ? () => tryTo(controller, 'abort') : undefined;

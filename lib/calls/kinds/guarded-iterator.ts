@@ -1,18 +1,10 @@
+import { closeIterator } from '../../interop/close.js';
 import type { Call } from '../call.js';
 import { type Reply, Wait } from '../wait.js';
 import { answerAsIterator, liftToIterator } from './lift.js';
 
 type Step = IteratorResult<unknown>;
 type Source = AsyncIterator<unknown, unknown, unknown>;
-
-/** Tells a source that nobody will read on. It may hang or fail; neither is the caller's affair. */
-async function dismiss(source: Source): Promise<void> {
-  try {
-    await source.return?.();
-  } catch {
-    // The caller already has the error that matters.
-  }
-}
 
 /** Rejects at the call's timeout, and gives back what comes after that. */
 function firstStep(call: Call, source: Source, value: unknown): Promise<Step> {
@@ -28,7 +20,7 @@ function firstStep(call: Call, source: Source, value: unknown): Promise<Step> {
     Promise.resolve(source.next(value)).then(onStep, onError).then(resolve, reject);
     call.watch(() => {
       reject(call.error);
-      void dismiss(source);
+      closeIterator(source);
     }, true);
   });
 }
@@ -83,7 +75,7 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
 
   private leave(): Source | undefined {
     const source = this.hasBegun ? this.source : this.early;
-    if (this.isQueued && this.early) void dismiss(this.early);
+    if (this.isQueued && this.early) closeIterator(this.early);
     this.hasBegun = true;
     this.call?.abandoned();
     this.call = this.source = undefined;
@@ -123,7 +115,7 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
       call.emitted(step.value);
       if (call.replacement()) {
         call.abandoned();
-        void dismiss(source);
+        closeIterator(source);
         return this.recover(call);
       }
       call.context.pause(true);
@@ -139,7 +131,7 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
     });
     this.isQueued = wait !== undefined;
     if (wait) return this.read(wait, value);
-    if (early) void dismiss(early);
+    if (early) closeIterator(early);
     return this.recover(call);
   }
 

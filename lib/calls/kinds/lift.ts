@@ -19,7 +19,7 @@ import { type Answer, type Reply, Wait } from '../wait.js';
 
 // A fallback may answer in any kind; these turn its answer into the kind that the caller expects.
 
-export function liftToPromise(result: unknown): Promise<unknown> {
+function liftToPromise(result: unknown): Promise<unknown> {
   return isObservable(result) && !isThenable(result)
     ? lastValueFrom(result)
     : Promise.resolve(result);

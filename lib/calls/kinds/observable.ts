@@ -115,12 +115,13 @@ function whileQueued(wait: Wait, call: Call): Observable<unknown> {
 }
 
 /** Nothing happens until someone subscribes. */
-const coldObservable: Kind<Observable<unknown>> = {
+const coldObservable: Kind = {
   serves: ['observable'],
   rank: 1,
-  follow(call, stream) {
+  follow(call, result) {
+    const stream = liftToObservable(result);
     call.suspend();
-    const read = readerOf(call, stream, (subscriber) => {
+    const read = readerOf(call, result, (subscriber) => {
       relayAsOneCall(call, stream, subscriber);
     });
     return withMethodsOf(stream, new Observable(read));
@@ -144,10 +145,7 @@ export const startedObservable: Kind = {
   follow(call, result) {
     const stream = liftToObservable(result);
     const origin = originOf(stream);
-    if (origin === undefined) {
-      call.suspend();
-      return new Observable(readerOf(call, result, relayAsOneCall.bind(undefined, call, stream)));
-    }
+    if (origin === undefined) return coldObservable.follow(call, result);
     const watch = new Watch(call, stream, origin);
     let isRead = false;
     // A subscriber that comes in time sees the whole pipe, which tells more than its origin.

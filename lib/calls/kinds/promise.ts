@@ -1,10 +1,19 @@
-import { has } from '../../interop/shapes.js';
+import {
+  has,
+  isAsyncIterator,
+  isReadable,
+  isRxObservable,
+  mayBeStream,
+} from '../../interop/shapes.js';
 import type { Call, TimeLimit } from '../call.js';
+import { claim } from '../discard.js';
 import type { Plan } from '../plan.js';
 import { Wait } from '../wait.js';
-import type { Kind } from './kind.js';
+import { asyncIterable } from './async-iterable.js';
+import { type Kind, value } from './kind.js';
 import { answerAsPromise } from './lift.js';
-import { followResolved } from './resolved.js';
+import { observableKindOf } from './observable.js';
+import { readable } from './readable.js';
 
 /** The caller has had its answer. To settle that again would raise Node's `multipleResolves`. */
 const unanswered = (): Promise<never> => new Promise(() => undefined);
@@ -16,8 +25,30 @@ export function followRejection(call: Call, error: unknown): Promise<unknown> {
   throw reply.value;
 }
 
-export function followValue(call: Call, value: unknown): unknown {
-  return call.accepts(value) ? followResolved(call, value) : unanswered();
+function kindOfResolved(resolved: unknown): Kind {
+  if (!mayBeStream(resolved)) return value;
+  try {
+    if (isRxObservable(resolved)) return observableKindOf(resolved);
+    if (isReadable(resolved)) return readable;
+    // Other iterables, such as a page of results, are an answer already and may never be iterated.
+    return isAsyncIterator(resolved) ? asyncIterable : value;
+  } catch {
+    return value;
+  }
+}
+
+/** A promise that gives a stream has not ended its call: the stream's outcome is the call's. */
+export function followValue(call: Call, resolved: unknown): unknown {
+  if (!call.accepts(resolved)) return unanswered();
+  const kind = kindOfResolved(resolved);
+  claim(resolved);
+  if (kind !== value) {
+    call.timeLimit?.unwatch();
+    if (call.plan.retry) call.keepAsyncContext();
+  }
+  const answer = kind.follow(call, resolved);
+  const wait = kind.isSync && call.replacement();
+  return wait ? answerAsPromise(wait) : answer;
 }
 
 export function withinTime(
@@ -43,7 +74,7 @@ export const promise = {
   rank: 0,
   follow(call, result): Promise<unknown> {
     const followed = result.then(
-      (value) => followValue(call, value),
+      (resolved) => followValue(call, resolved),
       (error: unknown) => followRejection(call, error),
     );
     return call.timeLimit ? withinTime(followed, call, call.plan) : followed;
