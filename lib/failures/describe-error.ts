@@ -1,6 +1,6 @@
 import { redactedLine, show } from '../errors/text.js';
 import { field } from '../interop/fields.js';
-import { httpStatusOf } from './shapes.js';
+import { httpStatusOf } from './http-failure.js';
 
 // The codes of the operating system and of this package say it all; `ERR_…` ones need their message.
 const TELLING_CODE = /^(E[A-Z]+|EAI_[A-Z]+|CIRCUIT_[A-Z]+)$/;

@@ -1,5 +1,5 @@
 import { field, isCausedBy } from '../interop/fields.js';
-import { headerOf } from './headers.js';
+import { headerOf } from './http-failure.js';
 
 const NUMBER = /^\d+(\.\d+)?$/;
 

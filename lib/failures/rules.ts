@@ -1,7 +1,7 @@
 import { classOf, field, fieldAt } from '../interop/fields.js';
-import { isHttpFailure } from './http-failure.js';
+import { httpStatusOf, isHttpFailure } from './http-failure.js';
 import { matches, type Pattern, type Rule } from './rule.js';
-import { httpStatusOf, payloadOf } from './shapes.js';
+import { payloadOf } from './wrappers.js';
 
 const at =
   (...path: string[]): ((error: unknown) => unknown) =>

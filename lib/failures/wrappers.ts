@@ -1,5 +1,4 @@
 import { field, fieldAt } from '../interop/fields.js';
-import { payloadOf } from './shapes.js';
 
 /** Where an error keeps the error, or the list of errors, that it stands for. */
 const PLACES: readonly ((error: unknown) => unknown)[] = [
@@ -15,6 +14,12 @@ const PLACES: readonly ((error: unknown) => unknown)[] = [
   payloadOf,
   errorsOf,
 ];
+
+/** What Nest's `RpcException`, `GrpcException` and `WsException` send to the client. */
+export function payloadOf(error: unknown): unknown {
+  const getError = field(error, 'getError');
+  return typeof getError === 'function' ? getError.call(error) : undefined;
+}
 
 function errorsOf(error: unknown): unknown {
   const errors = field(error, 'errors');

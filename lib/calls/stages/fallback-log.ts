@@ -3,7 +3,7 @@ import { LogLimiter } from '../../circuit/events/log-limiter.js';
 import { circuitLabel, oneLine, redactedLine } from '../../errors/text.js';
 import { blameFor } from '../../failures/blame.js';
 import { describeError } from '../../failures/describe-error.js';
-import { httpStatusOf } from '../../failures/shapes.js';
+import { httpStatusOf } from '../../failures/http-failure.js';
 import { field } from '../../interop/fields.js';
 
 const QUIET_MS = 60_000;
