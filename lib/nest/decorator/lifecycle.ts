@@ -4,7 +4,7 @@ import { methodNamed } from './decorated-method.js';
 import { disguise } from './disguise.js';
 
 /** The instances that are running one kind of hook. */
-class Stage {
+class RunningHooks {
   /** Of all instances, so that calls need no look-up while there is none. */
   private total = 0;
   private readonly running = new WeakMap<object, number>();
@@ -38,9 +38,9 @@ class Stage {
 }
 
 /** Its calls are not guarded: a slow `this.connect()` or an endless `this.poll()` must not time out. */
-export const startingUp = new Stage();
+export const startingUp = new RunningHooks();
 /** Its calls are not refused: a deploy during an outage must be able to run `this.close()`. */
-export const shuttingDown = new Stage();
+export const shuttingDown = new RunningHooks();
 
 const watchers = new WeakSet<object>();
 
@@ -54,10 +54,10 @@ export const HOOKS = new Map([
 
 /** Has the class's lifecycle hooks tell when they are running. Its base classes stay as they are. */
 export function watchHooks(prototype: object): void {
-  for (const [name, stage] of HOOKS) {
+  for (const [name, hooks] of HOOKS) {
     const hook = methodNamed(prototype, name);
     if (typeof hook !== 'function' || watchers.has(hook)) continue;
-    const value = stage.watch(hook as Method);
+    const value = hooks.watch(hook as Method);
     watchers.add(value);
     Reflect.defineProperty(prototype, name, { value, writable: true, configurable: true });
   }
