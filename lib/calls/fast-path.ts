@@ -85,8 +85,9 @@ export class FastPath {
   private readonly site: CallSite;
   /** The settings that were last found to suit. */
   private suited: Settings | undefined = undefined;
-  /** Calls that hold nothing of their own share this and its handlers, and so allocate nothing of ours. */
+  /** It stands for every call that holds nothing of its own, until one is handed over with it. */
   private shared: FastCall | undefined = undefined;
+  /** With no fallback to keep the arguments for, calls share these too, and allocate nothing of ours. */
   private onValue: ((value: unknown) => unknown) | undefined = undefined;
   private onError: ((error: unknown) => unknown) | undefined = undefined;
 
@@ -117,16 +118,24 @@ export class FastPath {
     return fast;
   }
 
-  /** `undefined` for a call that is not the shared one. */
+  /** `undefined` unless the call can share its promise's handlers. */
   followShared(fast: FastCall, promise: Promise<unknown>): Promise<unknown> | undefined {
-    return fast === this.shared ? promise.then(this.onValue, this.onError) : undefined;
+    if (fast !== this.shared || this.onValue === undefined) return undefined;
+    return promise.then(this.onValue, this.onError);
   }
 
   follow(fast: FastCall, promise: Promise<unknown>, self: unknown, args: unknown[]): unknown {
+    const { permit, timeout } = fast;
+    if (fast === this.shared) {
+      return promise.then(
+        (value) =>
+          this.succeed(permit, value) ? value : followValue(this.callOf(permit, self, args), value),
+        (error: unknown) => followRejection(this.callOf(permit, self, args), error),
+      );
+    }
     fast.returned(self, args);
     // Bound functions are smaller than closures, and V8 has no code to link at their first call.
     const followed = promise.then(fast.resolved.bind(fast), fast.rejected.bind(fast));
-    const { timeout } = fast;
     return timeout === undefined ? followed : withinTime(followed, timeout, this.pipeline.plan);
   }
 
@@ -152,7 +161,7 @@ export class FastPath {
 
   private create(): FastCall | undefined {
     const { root, pipeline } = this;
-    const { breaker, retry, fallback } = pipeline.plan;
+    const { breaker, retry } = pipeline.plan;
     const { settings } = breaker;
     if (settings !== this.suited) {
       if (settings.tracksCalls || !pipeline.stages(false).haveFastPath) return undefined;
@@ -164,15 +173,21 @@ export class FastPath {
     const fast = new FastCall(this, permit);
     if (retry !== undefined) fast.attempt = firstAttempt();
     if (timeout) fast.timeout = new Timeout(breaker.timers.of(timeout), fast, root.startOf(permit));
-    if ((fallback ?? permit.sample ?? retry ?? timeout) === undefined) this.share(fast);
+    if ((permit.sample ?? retry ?? timeout) === undefined) this.share(fast);
     return fast;
   }
 
   private share(fast: FastCall): void {
     const { permit } = fast;
-    const callOf = (): Call => new FastCall(this, permit).call;
     this.shared = fast;
-    this.onValue = (value) => (this.succeed(permit, value) ? value : followValue(callOf(), value));
-    this.onError = (error) => followRejection(callOf(), error);
+    if (this.pipeline.plan.fallback !== undefined) return;
+    this.onValue = (value) =>
+      this.succeed(permit, value) ? value : followValue(this.callOf(permit), value);
+    this.onError = (error) => followRejection(this.callOf(permit), error);
+  }
+
+  /** For a call that was admitted as the shared one. */
+  private callOf(permit: Permit, self?: unknown, args: unknown[] = []): Call {
+    return this.handOver(new FastCall(this, permit), self, args);
   }
 }
