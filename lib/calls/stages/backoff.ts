@@ -1,3 +1,4 @@
+import type { CircuitRetry } from '../../circuit/events/events.js';
 import { retryAfterHeader } from '../../failures/retry-after-header.js';
 import { findStreams } from '../../interop/find-streams.js';
 import type { RetrySettings } from '../../options/retry-options.js';
@@ -5,6 +6,8 @@ import type { Call } from '../call.js';
 import { discardError, discardResult } from '../discard.js';
 import { answerOf, type Interruption, Wait } from '../wait.js';
 import { Attempt } from './attempt.js';
+
+type Verdict = Pick<CircuitRetry, 'delayMs' | 'denied'>;
 
 const HAS_STREAM =
   'an argument is a stream or holds one, and a second attempt would find it cut short. Pass a Buffer, or open the stream inside the method.';
@@ -19,14 +22,11 @@ function timeLeftOf({ timeLeft, stopwatch }: Call): number | undefined {
   return timeLeft === undefined ? undefined : timeLeft - (stopwatch?.elapsed ?? 0);
 }
 
-function deny(call: Call, attempt: Attempt, error: unknown, denied: 'budget' | 'circuit'): void {
-  call.partition.retries.count('denied');
-  call.plan.breaker.reporter.publish(call.key, {
-    type: 'retry',
-    attempt: attempt.number,
-    error,
-    denied,
-  });
+/** Tells subscribers when a failed attempt is tried again, or why it is not. */
+function announce(call: Call, { number }: Attempt, error: unknown, verdict: Verdict): void {
+  const { reporter } = call.plan.breaker;
+  if (verdict.denied) call.partition.retries.count('denied');
+  reporter.publish(call.key, { type: 'retry', attempt: number, error, ...verdict });
 }
 
 /** A dependency that is down, on trial or being spared needs fewer calls, not more. */
@@ -54,7 +54,7 @@ class Backoff extends Wait {
     this.end(() => {
       const timeLeft = timeLeftOf(call);
       const isWelcome = areRetriesWelcome(call);
-      if (!isWelcome) deny(call, failed, error, 'circuit');
+      if (!isWelcome) announce(call, failed, error, { denied: 'circuit' });
       if (!isWelcome || (timeLeft ?? Infinity) <= 0) {
         this.interrupted();
         return;
@@ -111,15 +111,10 @@ export function backOff(call: Call, attempt: Attempt, error: unknown): Wait | un
     const isWelcome = areRetriesWelcome(call);
     if (isWelcome && call.partition.retries.pay()) {
       const wait = new Backoff(call, attempt, error, delayMs);
-      call.plan.breaker.reporter.publish(call.key, {
-        type: 'retry',
-        attempt: attempt.number,
-        error,
-        delayMs,
-      });
+      announce(call, attempt, error, { delayMs });
       return wait;
     }
-    deny(call, attempt, error, isWelcome ? 'budget' : 'circuit');
+    announce(call, attempt, error, { denied: isWelcome ? 'budget' : 'circuit' });
   }
   attempt.giveUp(error);
   return undefined;
