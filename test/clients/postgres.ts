@@ -1,52 +1,22 @@
-import { execFileSync, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { chownSync, mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
 import pg from 'pg';
-import { freePort } from '../support/network.js';
-import { requireProgram } from '../support/programs.js';
-import { untilLogged } from '../support/server-log.js';
+import { PostgresServer, postgresUrl } from '../support/postgres-server.js';
 
-/** Postgres refuses to run as root. */
-function ownerOf(folder: string) {
-  if (process.getuid?.() !== 0) return {};
-  const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'nobody'])));
-  chownSync(folder, uid, gid);
-  return { uid, gid };
-}
+export { postgresUrl };
 
 /** Postgres on loopback, with an empty `users` table. It is slow to start, so share one in a file. */
 export async function startPostgres() {
-  const bin = dirname(requireProgram('initdb'));
-  const data = mkdtempSync(join(tmpdir(), 'postgres-'));
-  const options = { cwd: data, ...ownerOf(data) };
-  const cluster = ['--username=postgres', '--auth=trust', '--no-locale', '-EUTF8', '--no-sync'];
-  execFileSync(join(bin, 'initdb'), [...cluster, data], options);
-  const port = await freePort();
-  const address = ['-h', '127.0.0.1', '-p', String(port), '-k', ''];
-  const url = postgresUrl(port);
-  let running: Awaited<ReturnType<typeof start>> | undefined;
+  const server = new PostgresServer();
+  let db: pg.Client;
 
   async function start() {
-    const server = spawn(join(bin, 'postgres'), ['-D', data, '-F', ...address], options);
-    await untilLogged(server, server.stderr, /ready to accept connections/);
-    const db = new pg.Client(url);
+    await server.start();
+    db = new pg.Client(postgresUrl(server.port));
     await db.connect();
-    return { server, db };
+    return db;
   }
 
-  async function shutDown() {
-    if (!running) return;
-    const { server, db } = running;
-    running = undefined;
-    await db.end();
-    server.kill('SIGINT');
-    await once(server, 'exit');
-  }
-
-  running = await start();
-  await running.db.query(`create table users (
+  db = await start();
+  await db.query(`create table users (
     id serial primary key,
     email text not null unique,
     age integer check (age >= 0)
@@ -54,19 +24,20 @@ export async function startPostgres() {
   return {
     /** For setting up and checking rows, past the client under test. */
     get db() {
-      return running!.db;
+      return db;
     },
-    url,
+    url: postgresUrl(server.port),
     /** Ends every session as a restart does, and keeps the data for `startAgain`. */
-    shutDown,
+    async shutDown() {
+      await db.end();
+      await server.shutDown();
+    },
     async startAgain() {
-      running = await start();
+      db = await start();
     },
     async stop() {
-      await shutDown();
-      rmSync(data, { recursive: true });
+      await db.end();
+      await server.kill();
     },
   };
 }
-
-export const postgresUrl = (port: number) => `postgres://postgres@127.0.0.1:${port}/postgres`;

@@ -1,10 +1,11 @@
+// Plain JavaScript, so that the benchmarks can use it too.
 import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
-const debian = (name: string) => `apt-get install ${name}`;
+const debian = (name) => `apt-get install ${name}`;
 
 // At the end of the PATH, since Valkey's package has a redis-server of its own.
-const conda = (name: string) =>
+const conda = (name) =>
   `micromamba create -p ~/${name} -c conda-forge ${name} && export PATH=$PATH:~/${name}/bin`;
 
 /** The programs that tests need, and how to get each. */
@@ -13,13 +14,14 @@ const SOURCES = {
   chromium: debian('chromium'),
   promtool: debian('prometheus'),
   initdb: debian('postgresql'),
+  nginx: debian('nginx-light'),
   mariadbd: debian('mariadb-server'),
   'mariadb-install-db': debian('mariadb-server'),
   mongod: conda('mongodb'),
   'valkey-server': conda('valkey-server'),
 };
 
-export type Program = keyof typeof SOURCES;
+/** @typedef {keyof typeof SOURCES} Program */
 
 /** Debian keeps these servers off a user's PATH, and Postgres in a folder for each version. */
 function serverFolders() {
@@ -28,7 +30,8 @@ function serverFolders() {
   return ['/usr/sbin', ...versions.map((version) => join(postgres, version, 'bin'))];
 }
 
-export function findProgram(name: Program) {
+/** @param {Program} name */
+export function findProgram(name) {
   return (process.env.PATH ?? '')
     .split(delimiter)
     .concat(serverFolders())
@@ -36,10 +39,11 @@ export function findProgram(name: Program) {
     .find((path) => existsSync(path));
 }
 
-export const describeMissing = (name: Program) =>
-  `${name} is not on the PATH. To get it: ${SOURCES[name]}`;
+/** @param {Program} name */
+export const describeMissing = (name) => `${name} is not on the PATH. To get it: ${SOURCES[name]}`;
 
-export function requireProgram(name: Program) {
+/** @param {Program} name */
+export function requireProgram(name) {
   const path = findProgram(name);
   if (!path) throw new Error(describeMissing(name));
   return path;
