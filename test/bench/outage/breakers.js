@@ -18,12 +18,12 @@ const OURS = {
 
 const ADAPTIVE = { policy: 'adaptive', timeout };
 
-async function ours({ redis, ...options }, { request, onOpen, redisPort, prefix }) {
+async function ours({ redis, ...options }, { request, ignoresSignal, onOpen, redisPort, prefix }) {
   const client = redis ? new Redis(redisPort, '127.0.0.1') : undefined;
   const store = client && new RedisCircuitStore(client, { prefix });
   const { app, service, circuit } = await guarded(request, options, {
     root: { store },
-    parameter: CircuitSignal(),
+    parameter: ignoresSignal ? undefined : CircuitSignal(),
   });
   circuit.state$.subscribe((state) => state === 'open' && onOpen());
   return {
@@ -36,12 +36,20 @@ async function ours({ redis, ...options }, { request, onOpen, redisPort, prefix 
   };
 }
 
+function withTimeout(request, limit) {
+  const signal = AbortSignal.timeout(limit);
+  return new Promise((resolve, reject) => {
+    signal.addEventListener('abort', () => reject(signal.reason));
+    request(signal).then(resolve, reject);
+  });
+}
+
 /** Each has its settings, and a function that puts it around `request(signal)`. */
 export const BREAKERS = {
   'no breaker': {
     settings: { timeout },
     create: (settings, { request }) => ({
-      call: () => request(AbortSignal.timeout(settings.timeout)),
+      call: () => withTimeout(request, settings.timeout),
     }),
   },
   opossum: {

@@ -1,8 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
 import { machineTime, serveWorker } from '../../support/worker.js';
 import { BREAKERS } from './breakers.js';
-import { ConnectionPool } from './connection-pool.js';
-import { SETTINGS, TRAFFIC } from './parameters.js';
+import { DRIVERS } from './drivers.js';
+import { SETTINGS } from './parameters.js';
 
 const REFUSALS = ['CIRCUIT_OPEN', 'CIRCUIT_BUSY', 'EOPENBREAKER'];
 const isRefusal = (error) => REFUSALS.includes(error.code) || error.isBrokenCircuitError;
@@ -10,13 +10,14 @@ const isRefusal = (error) => REFUSALS.includes(error.code) || error.isBrokenCirc
 /** One for each breaker that this process hosts. */
 let lanes = [];
 
-async function openLane({ name, port, redisPort, prefix }) {
-  const pool = new ConnectionPool(port);
+async function openLane({ name, driver, port, redisPort, prefix }) {
+  const pool = await DRIVERS[driver]({ port, prefix });
+  const { ignoresSignal } = pool;
   const request = (signal) => pool.request(signal);
   const { create, settings } = BREAKERS[name];
   const lane = { pool };
   const onOpen = () => (lane.firstOpenedAt ??= machineTime());
-  lane.breaker = await create(settings, { request, redisPort, prefix, onOpen });
+  lane.breaker = await create(settings, { request, ignoresSignal, redisPort, prefix, onOpen });
   return lane;
 }
 
@@ -31,11 +32,9 @@ async function call(breaker, startedAt, due) {
   return { at, late: Math.max(0, at - due), took: machineTime() - began, outcome, wasClosed };
 }
 
-/** Calls at a fixed rate, whatever becomes of the earlier calls, as users do. */
-async function send(lane, startedAt, duration, phase) {
-  const gap = 1000 / TRAFFIC.ratePerClient;
+async function send(lane, startedAt, schedule) {
   const calls = [];
-  for (let due = phase * gap; due < duration; due += gap) {
+  for (const due of schedule) {
     const wait = startedAt + due - machineTime();
     if (wait > 0) await setTimeout(wait);
     calls.push(call(lane.breaker, startedAt, due));
@@ -52,9 +51,9 @@ serveWorker({
     for (const lane of wanted) lanes.push(await openLane(lane));
   },
 
-  async run(starts, duration, client) {
+  async run(starts, duration, schedule) {
     const records = await Promise.all(
-      lanes.map((lane, index) => send(lane, starts[index], duration, client / TRAFFIC.clients)),
+      lanes.map((lane, index) => send(lane, starts[index], schedule)),
     );
     // Reporting is heavy, and would hold up the other clients' last calls.
     await setTimeout(Math.max(0, starts.at(-1) + duration + SETTINGS.timeout - machineTime()));
@@ -64,7 +63,7 @@ serveWorker({
   async tearDown() {
     for (const { breaker, pool } of lanes) {
       await breaker.close?.();
-      pool.close();
+      await pool.close();
     }
   },
 });

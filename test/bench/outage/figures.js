@@ -39,6 +39,11 @@ function secondsToFullService({ duration, returnsAt }, calls, bad) {
   return fullAt <= duration - 3000 ? Math.max(0, fullAt - returnsAt) / 1000 : Infinity;
 }
 
+function latenessOf(calls) {
+  const lateness = calls.map(({ late }) => late);
+  return { sendersLate: quantile(lateness, 0.99), sendersLatest: quantile(lateness, 1) };
+}
+
 /** One breaker's run of one trial. What never happened is `Infinity`, which sorts as the worst. */
 export function figuresOf(trial, { arrivals, transits, model: { relapses = [] } }, clients) {
   const { duration, troubleAt, returnsAt } = trial;
@@ -50,7 +55,6 @@ export function figuresOf(trial, { arrivals, transits, model: { relapses = [] } 
   const whileDown = arrivals.filter(isDown);
   const received = ratesOf(arrivals, duration);
   const latencies = successes.filter(({ at }) => isDown(at)).map(({ took }) => took);
-  const lateness = calls.map(({ late }) => late);
   return {
     ...sharesOf(trial, arrivals, calls, successes),
     whileDown: whileDown.length,
@@ -64,11 +68,33 @@ export function figuresOf(trial, { arrivals, transits, model: { relapses = [] } 
     fullServiceAfter: secondsToFullService(trial, calls, bad),
     refusedWhileClosed: bad.filter(({ outcome, wasClosed }) => outcome === 'refused' && wasClosed)
       .length,
-    sendersLate: quantile(lateness, 0.99),
-    sendersLatest: quantile(lateness, 1),
+    ...latenessOf(calls),
     transit: quantile(transits, 0.99),
     longestTransit: quantile(transits, 1),
     picture: { received, served: ratesOf(timesOf(successes), duration), relapses },
+  };
+}
+
+/** One breaker's run against a real server, as its caller saw it. */
+export function surgeFiguresOf({ troubleAt, returnsAt, capacity }, { calls, openedAt }) {
+  const isInSurge = (at) => at >= troubleAt && at < returnsAt;
+  const [successes, failures, refusals] = ['succeeded', 'failed', 'refused'].map((wanted) =>
+    calls.filter(({ outcome }) => outcome === wanted),
+  );
+  const offered = calls.filter(({ at }) => isInSurge(at));
+  const latencies = offered.filter(({ outcome }) => outcome !== 'refused').map(({ took }) => took);
+  const failedCalls = failures.filter(({ at }) => at >= troubleAt).length;
+  return {
+    // By when they ended, or a queue that is served after the surge would add to the capacity.
+    capacityUsed:
+      (100 * successes.filter(({ at, took }) => isInSurge(at + took)).length) / capacity,
+    failedCalls,
+    wastedCalls: (100 * failedCalls) / offered.length,
+    admittedLatency: median(latencies) ?? Infinity,
+    admittedLatencyP90: quantile(latencies, 0.9) ?? Infinity,
+    opened: openedAt !== undefined,
+    refusedAfter: refusals.filter(({ at }) => at >= returnsAt).length,
+    ...latenessOf(calls),
   };
 }
 

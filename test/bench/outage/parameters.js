@@ -1,5 +1,6 @@
-// The dependencies are models. Times are milliseconds from the start; rates are calls a second.
+// Times are milliseconds from the start; rates are calls a second.
 
+// These two dependencies are models.
 export const OUTAGE = {
   latency: 10,
   hangsAt: 4000,
@@ -26,6 +27,12 @@ export const OVERLOAD = {
 
 export const TRAFFIC = { clients: 8, ratePerClient: 50 };
 export const LOAD = TRAFFIC.clients * TRAFFIC.ratePerClient;
+
+/** The real servers are offered their trial's `load`, and its `surge` between these times. */
+export const SURGE = { troubleAt: 3000, returnsAt: 15_000, duration: 22_000 };
+export const LIMIT_REQ = { rate: 100, burst: 20, latency: 20, load: 50, surge: 300 };
+export const LIMIT_CONN = { connections: 20, latency: 200, load: 50, surge: 300 };
+export const POSTGRES = { connections: 10, latency: 50, load: 160, surge: 480 };
 
 /** What every breaker is given, as nearly as its options allow. */
 export const SETTINGS = {

@@ -13,6 +13,12 @@ const COLUMNS = {
   relapses: { title: 'relapses' },
   fullServiceAfter: { title: 'full service after', unit: ' s', digits: 1, never: 'not reached' },
   refusedWhileClosed: { title: 'refused while closed' },
+  capacityUsed: { title: 'capacity used', unit: ' %', digits: 1 },
+  failedCalls: { title: 'rejected or timed out' },
+  admittedLatency: { title: 'admitted calls, median', unit: ' ms', never: 'none' },
+  admittedLatencyP90: { title: 'p90', unit: ' ms', never: 'none' },
+  opened: { title: 'opened' },
+  refusedAfter: { title: 'refused after the surge' },
   sendersLate: { title: 'calls sent late, p99', unit: ' ms' },
   sendersLatest: { title: 'at worst', unit: ' ms' },
   transit: { title: 'on the way to the dependency, p99', unit: ' ms' },
@@ -24,12 +30,15 @@ const TOLERABLE_LATENESS_MS = SETTINGS.timeout / 10;
 
 export const LEGEND = `Each figure is the median of the runs, with their range where they differ.
 Useful work: successes from the trouble's start to the end of the run, as a share of what a client that knew the capacity would get.
-Wasted calls: all that reached the dependency and failed, as a share of the calls offered while its capacity was below the load. Failures that outlast the trouble can take it over 100 %.`;
+Wasted calls: all that reached the dependency and failed, as a share of the calls offered while its capacity was below the load. Failures that outlast the trouble can take it over 100 %.
+Capacity used: successes that ended during the surge, as a share of what the server's settings allow in that time.
+Admitted calls: all that the breaker let through during the surge, so also those that were rejected or timed out.`;
 
-/** The median and the range of one figure. */
+/** The median and the range of one figure, or in how many runs it was true. */
 export function cellOf(runs, column) {
   const { unit = '', digits = 0, never } = COLUMNS[column];
   const values = runs.map((run) => run[column]);
+  if (typeof values[0] === 'boolean') return `${values.filter(Boolean).length} of ${runs.length}`;
   const show = (value, suffix = '') =>
     value === Infinity ? never : value.toFixed(digits) + suffix;
   const [least, most] = [show(Math.min(...values)), show(Math.max(...values))];
@@ -58,17 +67,20 @@ function printOutageTargets({ opossum, cockatiel, 'ours + Redis + rampUp': ours 
   console.log(`${relapses} relapses (${verdict(relapses, { atMost: 0 })}).`);
 }
 
-function printLateness(name, runsByBreaker) {
-  printColumns(`Whether the machine kept up in the ${name}`, LATENESS, runsByBreaker);
+function printLateness(title, runsByBreaker) {
   const runs = Object.values(runsByBreaker).flat();
-  if (runs.every((run) => Math.max(run.sendersLate, run.transit) <= TOLERABLE_LATENESS_MS)) return;
+  const columns = LATENESS.filter((column) => column in runs[0]);
+  printColumns(`Whether the machine kept up in the ${title}`, columns, runsByBreaker);
+  const worst = Math.max(...runs.flatMap(({ sendersLate, transit = 0 }) => [sendersLate, transit]));
+  if (worst <= TOLERABLE_LATENESS_MS) return;
   console.log(
     '\nThe machine fell BEHIND, which distorts the figures. Leave it idle, or lower --together.',
   );
 }
 
 export function printTrial(name, runsByBreaker) {
-  printColumns(`The ${name}`, TRIALS[name].columns, runsByBreaker);
+  const { title, columns } = TRIALS[name];
+  printColumns(`The ${title}`, columns, runsByBreaker);
   if (name === 'outage') printOutageTargets(runsByBreaker);
-  printLateness(name, runsByBreaker);
+  printLateness(title, runsByBreaker);
 }

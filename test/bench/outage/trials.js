@@ -1,10 +1,17 @@
+import { PostgresServer } from '../../support/postgres-server.js';
+import { BREAKERS } from './breakers.js';
+import { limitConn, limitReq, NginxServer } from './nginx.js';
 import { OutageModel } from './outage-model.js';
 import { OverloadModel } from './overload-model.js';
-import { OUTAGE, OVERLOAD } from './parameters.js';
+import { LIMIT_CONN, LIMIT_REQ, OUTAGE, OVERLOAD, POSTGRES, SURGE } from './parameters.js';
+
+const ON_MODEL = { driver: 'model', breakers: Object.keys(BREAKERS), together: 4 };
 
 /** `columns` name figures of figures.js, and `phases` label the picture. */
-export const TRIALS = {
+export const MODEL_TRIALS = {
   outage: {
+    ...ON_MODEL,
+    title: 'outage',
     Model: OutageModel,
     parameters: OUTAGE,
     duration: OUTAGE.duration,
@@ -29,6 +36,8 @@ export const TRIALS = {
     ],
   },
   overload: {
+    ...ON_MODEL,
+    title: 'overload',
     Model: OverloadModel,
     parameters: OVERLOAD,
     duration: OVERLOAD.duration,
@@ -49,3 +58,55 @@ export const TRIALS = {
     ],
   },
 };
+
+const ON_SERVER = {
+  ...SURGE,
+  breakers: ['no breaker', 'opossum', 'cockatiel', 'ours', 'ours, adaptive'],
+  together: 5,
+  columns: [
+    'capacityUsed',
+    'failedCalls',
+    'wastedCalls',
+    'admittedLatency',
+    'admittedLatencyP90',
+    'opened',
+    'refusedAfter',
+  ],
+};
+
+const SURGE_MS = SURGE.returnsAt - SURGE.troubleAt;
+const capacityOf = ({ connections, latency }) => (connections * SURGE_MS) / latency;
+const answerAfter =
+  ({ latency }) =>
+  (_, response) =>
+    setTimeout(() => response.end(), latency);
+
+/** `capacity` is the calls that the server's settings allow in the whole surge. */
+const SERVER_TRIALS = {
+  limit_req: {
+    ...ON_SERVER,
+    title: "surge on nginx's limit_req",
+    parameters: LIMIT_REQ,
+    capacity: (LIMIT_REQ.rate * SURGE_MS) / 1000 + LIMIT_REQ.burst,
+    driver: 'http',
+    createServer: () => new NginxServer(limitReq(LIMIT_REQ), answerAfter(LIMIT_REQ)),
+  },
+  limit_conn: {
+    ...ON_SERVER,
+    title: "surge on nginx's limit_conn",
+    parameters: LIMIT_CONN,
+    capacity: capacityOf(LIMIT_CONN),
+    driver: 'http',
+    createServer: () => new NginxServer(limitConn(LIMIT_CONN), answerAfter(LIMIT_CONN)),
+  },
+  postgres: {
+    ...ON_SERVER,
+    title: 'surge on a Postgres pool',
+    parameters: POSTGRES,
+    capacity: capacityOf(POSTGRES),
+    driver: 'pg',
+    createServer: () => new PostgresServer(),
+  },
+};
+
+export const TRIALS = { ...MODEL_TRIALS, ...SERVER_TRIALS };

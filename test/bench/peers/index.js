@@ -2,3 +2,4 @@
 export const loadCockatiel = () => import('cockatiel');
 export const loadOpossum = async () => (await import('opossum')).default;
 export const loadAutocannon = async () => (await import('autocannon')).default;
+export const loadPg = async () => (await import('pg')).default;
