@@ -20,6 +20,7 @@ export class FleetLog {
   private readonly told = new Set<string>();
   private readonly statusLines: LogLimiter;
   private readonly lossLines: LogLimiter;
+  private readonly differenceLines: LogLimiter;
 
   constructor(
     private readonly store: string,
@@ -27,6 +28,7 @@ export class FleetLog {
   ) {
     this.statusLines = new LogLimiter(environment, `Changes in the connection to ${store}`);
     this.lossLines = new LogLimiter(environment, `Actions that ${store} had lost`);
+    this.differenceLines = new LogLimiter(environment, 'Circuits that differ from the fleet');
   }
 
   statusChanged(name: string, isUnreachable: boolean, cause: unknown): void {
@@ -53,6 +55,12 @@ export class FleetLog {
     this.warn(
       `${circuitLabel(address.name, key)}: ${this.store} went back and lost a ${control}, as after a failover, a restart or an eviction; restoring it`,
     );
+  }
+
+  differs(address: FleetAddress, key: string | undefined, how: string): void {
+    if (!this.differenceLines.allows()) return;
+    const note = address.observing ? ' (observing only)' : '';
+    this.warn(`${circuitLabel(address.name, key)} ${how}${note}`);
   }
 
   undelivered(all: readonly Undelivered[]): void {

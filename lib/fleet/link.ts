@@ -4,10 +4,21 @@ import type { Control } from '../circuit/phase.js';
 import type { StateMachine } from '../circuit/state-machine.js';
 import { describeError } from '../failures/describe-error.js';
 import { Batch } from './batch.js';
+import { Deferral, type DeferralListener } from './deferral.js';
+import { OwnOutcomes } from './own-outcomes.js';
+import type { Pace } from './pace.js';
 import type { Urgency } from './pacer.js';
 import { judgeLoners, judgePool, reportsTripsOnly, tallyOf, toReport } from './pooling.js';
-import { ProbeShare } from './probe-share.js';
-import type { FleetRecord, LinkOperation, News, OperationResult, Pool } from './protocol.js';
+import { ASK_EVERY_MS, ProbeShare } from './probe-share.js';
+import {
+  type FleetRecord,
+  type LinkOperation,
+  type News,
+  type OperationResult,
+  type Pool,
+  SUCCEEDING_ELSEWHERE,
+} from './protocol.js';
+import type { Cancel } from './runtime.js';
 
 /** About a second's worth. */
 const LOOKS_AFTER_OPENING = 10;
@@ -16,26 +27,42 @@ export interface LinkHost {
   readonly isConnected: boolean;
   /** Changes with every request, which dates what a link learns. */
   readonly requests: number;
+  readonly pace: Pace;
   now(): number;
+  after(milliseconds: number, work: () => void): Cancel;
   queue(link: Link, urgency: Urgency): void;
   /** An operator acted on this instance. */
   act(partition: Partition, control: Control): void;
+  /** For the log: the machine does not follow the fleet. */
+  differs(key: string | undefined, how: string): void;
 }
 
 /**
  * Keeps one state machine in step with its record, operators' actions apart. The machine always acts
  * first and by itself; the link tells the fleet afterwards, and moves it when the fleet knows better.
+ * Unless `quorum` is set, the fleet does not know better than the machine's own calls.
  */
-export class Link implements FleetLink {
+export class Link implements FleetLink, DeferralListener {
   /** Waiting in the host's queue. */
   queued = false;
   private generation = 0;
   private readonly createdAt: number;
   private readonly batch: Batch;
+  private readonly own: OwnOutcomes;
   private probes: ProbeShare;
   /** `'recovered'`: open, as far as the fleet knows, but this instance's probes have closed it. */
   private fleet: 'closed' | 'open' | 'recovered' = 'closed';
+  /** The fleet is open, and the machine has stayed closed. */
+  private deferral: Deferral | undefined;
+  /** The fleet's last opening. */
+  private opened = { reason: '', failedProbes: 0, until: 0 };
   private proposesOpening = false;
+  /** An opening that the pool calls for, though the machine stays closed. */
+  private proposal: News | undefined;
+  /** A success has more to do than be counted. */
+  private awaitsSuccess = false;
+  /** The fleet has closed and the machine has not. Its failures are then no news to the fleet. */
+  private isSickAlone = false;
   private wantsRecord = false;
   /** The machine opened or closed by itself, which the fleet must hear even with no outcomes. */
   private movedAlone = false;
@@ -52,6 +79,7 @@ export class Link implements FleetLink {
   ) {
     this.createdAt = host.now();
     this.batch = new Batch(breaker, partition.machine);
+    this.own = new OwnOutcomes(partition.calls, host.pace);
     this.probes = new ProbeShare(host);
   }
 
@@ -71,16 +99,26 @@ export class Link implements FleetLink {
 
   succeeded(): void {
     this.batch.addSuccess();
-    if (this.batch.watching && !this.queued) this.host.queue(this, 'later');
+    if (!this.awaitsSuccess) return;
+    const { batch, deferral } = this;
+    this.awaitsSuccess = batch.watching || deferral !== undefined;
+    this.own.succeeded();
+    if (deferral) deferral.succeeded();
+    else if (batch.watching && !this.queued) this.host.queue(this, 'later');
   }
 
   failed(cause: unknown): void {
-    if (!reportsTripsOnly(this.breaker.settings)) this.report(cause, 'soon');
+    this.noteFailure();
+    if (this.deferral) this.deferral.failed(this.own.failures);
+    else if (!reportsTripsOnly(this.breaker.settings)) this.report(cause, 'soon');
   }
 
   opening(cause: unknown): void {
     const { phase } = this.machine;
     this.hasJustFailed = true;
+    if (phase.state !== 'closed' || this.own.failures === 0) this.noteFailure();
+    if (this.isSickAlone) return;
+    if (this.deferral) this.restart('open');
     if (this.fleet === 'open') this.proposesOpening = true;
     else {
       this.movedAlone = true;
@@ -94,10 +132,17 @@ export class Link implements FleetLink {
 
   halfOpened(): void {
     // Otherwise the one instance that cannot reach the dependency would win slot after slot.
-    const givesWay = this.hasJustFailed && this.breaker.settings.picksIntervals;
+    const { picksIntervals, alwaysFollows } = this.breaker.settings;
+    const givesWay =
+      this.hasJustFailed && (picksIntervals || (!alwaysFollows && this.machine.failedProbes > 0));
     this.hasJustFailed = false;
     this.probes = new ProbeShare(this.host, !givesWay);
-    if (this.fleet === 'open') this.host.queue(this, 'now');
+    if (this.fleet !== 'open') return;
+    this.host.queue(this, 'now');
+    // After a long interval, a quiet instance should not have to refuse a call to ask.
+    if (givesWay && !picksIntervals) {
+      this.host.after(ASK_EVERY_MS + 1, this.probeChanged.bind(this, 'wanted'));
+    }
   }
 
   probeLimit(): number {
@@ -114,7 +159,8 @@ export class Link implements FleetLink {
   }
 
   recovering(): void {
-    this.proposesOpening = false;
+    this.proposesOpening = this.isSickAlone = false;
+    this.own.succeeded();
     this.batch.clear();
     if (this.fleet === 'open') this.fleet = 'recovered';
     else {
@@ -128,12 +174,36 @@ export class Link implements FleetLink {
     this.host.act(this.partition, control);
   }
 
-  /** Forgets what the machine had to tell, as it starts on a new state. */
-  restart(fleet: 'closed' | 'open' = 'closed'): void {
-    this.fleet = fleet;
-    this.proposesOpening = this.movedAlone = this.batch.watching = false;
-    this.lastFailure = undefined;
-    this.batch.clear();
+  disagreed(): void {
+    const how = `stays closed, as its own calls succeed; the fleet opened: ${this.opened.reason}`;
+    this.host.differs(this.partition.key, how);
+  }
+
+  disproved(): void {
+    this.offerAgain('recovered');
+  }
+
+  follow(): void {
+    const { machine } = this;
+    const { until, reason, failedProbes } = this.opened;
+    this.restart('open');
+    this.breaker.environment.events.withoutInterruption(() => {
+      machine.open(Math.max(0, Math.round(until - this.host.now())), reason, failedProbes);
+      // With no time left, the fleet is half-open already.
+      machine.current();
+    });
+  }
+
+  /** An operator has acted, which ends whatever went before. */
+  startOver(): void {
+    this.own.clear();
+    this.restart();
+  }
+
+  /** The fleet moves the machine no more. */
+  stop(): void {
+    this.deferral?.end();
+    this.deferral = undefined;
   }
 
   /** The store may have gone back, so the record is read again. */
@@ -146,6 +216,7 @@ export class Link implements FleetLink {
   /** This instance is leaving: it hands over its unused probe slots, and the successes that waited. */
   sayGoodbye(): void {
     const hasNews = this.fleet === 'open' ? this.probes.giveUp() : this.batch.release();
+    this.awaitsSuccess = true;
     if (hasNews) this.host.queue(this, 'now');
   }
 
@@ -180,8 +251,26 @@ export class Link implements FleetLink {
     this.probes.limitTo(this.breaker.settings.halfOpenCalls - record.othersProbes);
     if (record.watch === this.watch) return;
     this.watch = record.watch;
-    if (record.watch !== 0) this.batch.watch();
+    if (record.watch !== 0) {
+      this.batch.watch();
+      this.awaitsSuccess = true;
+      if (this.lastFailure === undefined) this.own.othersBeganFailing(this.host.now());
+    }
     if (!this.batch.isEmpty) this.host.queue(this, 'soon');
+  }
+
+  /** Forgets what the machine had to tell, as it starts on a new state. */
+  private restart(fleet: 'closed' | 'open' = 'closed'): void {
+    this.stop();
+    this.fleet = fleet;
+    this.proposesOpening = this.isSickAlone = this.movedAlone = this.batch.watching = false;
+    this.lastFailure = this.proposal = undefined;
+    this.batch.clear();
+  }
+
+  private noteFailure(): void {
+    this.own.failures++;
+    this.awaitsSuccess = true;
   }
 
   private report(cause: unknown, urgency: Urgency): void {
@@ -191,10 +280,11 @@ export class Link implements FleetLink {
   }
 
   private nextNews(): News | undefined {
-    const { breaker, machine, proposesOpening } = this;
+    const { breaker, machine, proposesOpening, proposal } = this;
     const { phase, failedProbes, reason } = machine;
     const limit = breaker.settings.halfOpenCalls;
     this.proposesOpening = false;
+    this.proposal = undefined;
     if (proposesOpening && phase.state === 'open' && !phase.forced) {
       return {
         type: 'open',
@@ -203,8 +293,18 @@ export class Link implements FleetLink {
         reason,
       };
     }
+    if (proposal) return proposal;
     if (this.fleet === 'recovered') {
-      return { type: 'probe', running: 0, leaseFor: 0, succeeded: limit, wants: false, limit };
+      const why = this.deferral && { reason: SUCCEEDING_ELSEWHERE };
+      return {
+        type: 'probe',
+        running: 0,
+        leaseFor: 0,
+        succeeded: limit,
+        wants: false,
+        limit,
+        ...why,
+      };
     }
     if (this.fleet === 'open') {
       const hasNews = phase.state === 'half-open' && this.probes.hasNews;
@@ -230,7 +330,9 @@ export class Link implements FleetLink {
     this.host.queue(this, 'now');
     if (verdict === undefined || machine.phase.state === 'open' || machine.phase.forced) return;
     const last = lastFailure === undefined ? '' : `, last: ${describeError(lastFailure)}`;
-    machine.open(machine.intervalAfter(0, lastFailure), verdict + last);
+    const [interval, reason] = [machine.intervalAfter(0, lastFailure), verdict + last];
+    if (!this.mayBeHealthy()) machine.open(interval, reason);
+    else this.proposal = { type: 'open', interval: Math.ceil(interval), failedProbes: 0, reason };
   }
 
   /**
@@ -261,16 +363,19 @@ export class Link implements FleetLink {
     if (machine.phase.forced) breaker.applyControl(this.partition, 'reset');
 
     if (record.isOpen) {
-      if (wentBack && machine.phase.state === 'closed') this.offerAgain('recovered');
-      else this.open(record);
+      if (wentBack && machine.phase.state === 'closed' && !this.deferral) {
+        this.offerAgain('recovered');
+      } else this.open(record);
+    } else if (this.deferral) {
+      this.own.fleetClosed();
+      this.restart();
     } else if (this.fleet === 'open' && !isRecovery) {
       this.offerAgain('closed');
     } else if (this.fleet === 'recovered') {
       // The machine closed first, and what it has counted since must stay.
       this.fleet = 'closed';
     } else if (isRecovery && isRecent) {
-      this.restart();
-      machine.recover(record.reason, record.age);
+      this.close(record);
     }
   }
 
@@ -281,13 +386,40 @@ export class Link implements FleetLink {
     this.host.queue(this, 'soon');
   }
 
-  private open(record: FleetRecord): void {
-    const { machine } = this;
-    this.restart('open');
-    this.breaker.environment.events.withoutInterruption(() => {
-      machine.open(Math.max(0, record.remaining), record.reason, record.failedProbes);
-      // With no time left, the fleet is half-open already.
-      machine.current();
-    });
+  /** Whether this instance's own calls are to be heard before the fleet's word opens it. */
+  private mayBeHealthy(): boolean {
+    if (this.breaker.settings.alwaysFollows || this.machine.phase.state !== 'closed') return false;
+    return this.deferral !== undefined || this.own.doubtsOpening(this.host.now());
+  }
+
+  private open({ reason, failedProbes, remaining }: FleetRecord): void {
+    const { own, host } = this;
+    const now = host.now();
+    this.opened = { reason, failedProbes, until: now + remaining };
+    if (!this.mayBeHealthy()) this.follow();
+    else if (this.deferral === undefined) {
+      this.restart('open');
+      const deferral = (this.deferral = new Deferral(host, this, own.patience(now)));
+      this.awaitsSuccess = true;
+      if (own.hasSucceededMeanwhile(now)) deferral.succeeded();
+      // The log may have called back in.
+      if (this.deferral === deferral) deferral.failed(own.failures);
+    } else if (this.fleet === 'recovered') host.queue(this, 'soon');
+  }
+
+  private close({ reason, age }: FleetRecord): void {
+    const { breaker, own, machine } = this;
+    const isClosed = machine.phase.state === 'closed';
+    // One that would not have followed the opening has nothing to ramp up from.
+    const isHealthy = this.mayBeHealthy();
+    this.restart();
+    if (!breaker.settings.alwaysFollows && !isClosed && own.doubtsClosing(reason)) {
+      this.isSickAlone = true;
+      const how = `waits for a probe of its own, as its calls fail; the fleet closed: ${reason}`;
+      this.host.differs(this.partition.key, how);
+      return;
+    }
+    own.fleetClosed();
+    if (!isHealthy) machine.recover(reason, age);
   }
 }

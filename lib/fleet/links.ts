@@ -53,6 +53,7 @@ export class Links {
   drop(partition: Partition): void {
     const link = this.all.get(partition);
     if (link) this.waiting.delete(link);
+    link?.stop();
     this.all.delete(partition);
     partition.machine.observer = undefined;
   }
@@ -75,7 +76,10 @@ export class Links {
 
   /** The partitions tell their links nothing more. What those hold can still be taken. */
   detach(): void {
-    for (const partition of this.all.keys()) partition.machine.observer = undefined;
+    for (const [partition, link] of this.all) {
+      link.stop();
+      partition.machine.observer = undefined;
+    }
   }
 
   queue(link: Link): void {

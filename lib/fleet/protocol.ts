@@ -55,7 +55,12 @@ export interface ProbeOperation {
   readonly succeeded: number;
   readonly wants: boolean;
   readonly limit: number;
+  /** For the closing that this brings, if that is not the work of probes. */
+  readonly reason?: string;
 }
+
+/** The reason of a closing by an instance that never opened. It says nothing of those that failed. */
+export const SUCCEEDING_ELSEWHERE = 'calls keep succeeding on another instance';
 
 export interface ReportOperation extends Outcomes {
   readonly type: 'report';

@@ -6,6 +6,7 @@ import { Ledger, type LedgerHost } from './ledger.js';
 import type { Link, LinkHost } from './link.js';
 import { Links, type Sent } from './links.js';
 import { obey } from './obey.js';
+import { Pace } from './pace.js';
 import type { Urgency } from './pacer.js';
 import type {
   Action,
@@ -14,6 +15,7 @@ import type {
   FleetReply,
   FleetRequest,
 } from './protocol.js';
+import type { Cancel } from './runtime.js';
 import { StoreClock } from './store-clock.js';
 
 /** Keeps one request from holding the store for long. */
@@ -22,9 +24,11 @@ const MAX_OPERATIONS = 100;
 export interface ReplicaHost {
   readonly isConnected: boolean;
   now(): number;
+  after(milliseconds: number, work: () => void): Cancel;
   hasNews(urgency: Urgency): void;
   hasAction(): void;
   lost(key: string | undefined, control: Control): void;
+  differs(key: string | undefined, how: string): void;
 }
 
 /** What a request is to carry. */
@@ -50,6 +54,7 @@ export class Replica implements LinkHost, LedgerHost {
   readonly links: Links;
   readonly history = new History();
   readonly ledger: Ledger;
+  readonly pace: Pace;
   private readonly clock = new StoreClock();
   private readonly createdAt: number;
 
@@ -59,6 +64,7 @@ export class Replica implements LinkHost, LedgerHost {
   ) {
     this.createdAt = host.now();
     this.ledger = new Ledger(this, this.clock);
+    this.pace = new Pace(breaker.root.calls);
     this.links = new Links(breaker, this);
   }
 
@@ -89,6 +95,14 @@ export class Replica implements LinkHost, LedgerHost {
     return this.host.now();
   }
 
+  after(milliseconds: number, work: () => void): Cancel {
+    return this.host.after(milliseconds, work);
+  }
+
+  differs(key: string | undefined, how: string): void {
+    this.host.differs(key, how);
+  }
+
   queue(link: Link, urgency: Urgency): void {
     if (!this.links.holds(link)) return;
     this.links.queue(link);
@@ -96,7 +110,7 @@ export class Replica implements LinkHost, LedgerHost {
   }
 
   act(partition: Partition, control: Control): void {
-    this.links.of(partition).restart();
+    this.links.of(partition).startOver();
     if (partition.key === undefined) this.links.dropKeys();
     this.ledger.make(partition.key, control);
     this.host.hasAction();
@@ -106,7 +120,7 @@ export class Replica implements LinkHost, LedgerHost {
     const isOld = at < this.clock.timeAt(this.createdAt);
     const later = key === undefined ? this.ledger.onKeys() : undefined;
     obey(this.breaker, { key, control, isOld, later }, (partition) => {
-      if (partition.key === key) this.links.of(partition).restart();
+      if (partition.key === key) this.links.of(partition).startOver();
       else this.links.drop(partition);
     });
   }

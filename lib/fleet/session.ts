@@ -2,9 +2,10 @@ import type { Breaker } from '../circuit/breaker.js';
 import type { Environment } from '../circuit/environment.js';
 import type { StoreSession } from '../circuit/store.js';
 import { FleetLog } from './fleet-log.js';
+import { SAMPLE_EVERY_MS } from './pace.js';
 import { Poller } from './poller.js';
 import type { Announcement, Transport, TransportListener } from './protocol.js';
-import { atMost, type Runtime } from './runtime.js';
+import { atMost, type Cancel, type Runtime } from './runtime.js';
 import { type FleetTiming, SharedCircuit, type SharedCircuitHost } from './shared-circuit.js';
 
 /** For those who set a shorter `timeout`: connecting takes several round trips. */
@@ -19,6 +20,7 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
   private readonly poller: Poller;
   /** The circuits whose first answer start-up still waits for. */
   private starting: { circuits: Set<SharedCircuit>; resolve: () => void } | undefined;
+  private cancelSampling: Cancel | undefined;
   private closed = false;
 
   constructor(
@@ -31,6 +33,7 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     this.log = new FleetLog(storeName, environment);
     this.transport = connect(this);
     this.poller = new Poller(this.circuits, this.transport, runtime, timing);
+    this.samplePaces();
   }
 
   add(breaker: Breaker): void {
@@ -63,6 +66,7 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     const circuits = [...this.circuits.values()];
     this.circuits.clear();
     this.poller.stop();
+    this.cancelSampling?.();
     const isReconnecting = this.transport.finish();
     const finishing = Promise.all(circuits.map((circuit) => circuit.finish(isReconnecting)));
     await atMost(this.runtime, this.timing.timeout, finishing);
@@ -97,6 +101,12 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     const { starting } = this;
     if (starting?.circuits.delete(circuit) && starting.circuits.size === 0) starting.resolve();
     this.log.statusChanged(circuit.address.name, circuit.status === 'unreachable', cause);
+  }
+
+  private samplePaces(): void {
+    const now = this.runtime.now();
+    for (const { replica } of this.circuits.values()) replica.pace.sample(now);
+    this.cancelSampling = this.runtime.after(SAMPLE_EVERY_MS, this.samplePaces.bind(this));
   }
 
   private follow(breaker: Breaker): void {

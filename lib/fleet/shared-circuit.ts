@@ -67,6 +67,10 @@ export class SharedCircuit implements Sharing, ReplicaHost {
     return this.host.runtime.now();
   }
 
+  after(milliseconds: number, work: () => void): Cancel {
+    return this.host.runtime.after(milliseconds, work);
+  }
+
   link(partition: Partition): FleetLink {
     return this.replica.links.of(partition);
   }
@@ -91,6 +95,10 @@ export class SharedCircuit implements Sharing, ReplicaHost {
 
   lost(key: string | undefined, control: Control): void {
     this.host.log.lost(this.address, key, control);
+  }
+
+  differs(key: string | undefined, how: string): void {
+    this.host.log.differs(this.address, key, how);
   }
 
   /** Asks for what has changed, which repairs lost announcements. */

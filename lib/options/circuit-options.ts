@@ -63,7 +63,10 @@ export interface CircuitOptionsInput {
   maxKeys?: Setting<number>;
   /** `false` keeps the circuit out of the store. */
   shared?: Setting<boolean> | 0 | 1;
-  /** The instances that must see failures before the whole fleet opens. Default: 1. */
+  /**
+   * The instances that must see failures before the whole fleet opens. While it is unset, one is
+   * enough, but an instance whose own calls are succeeding stays closed.
+   */
   quorum?: Setting<number>;
 }
 /* eslint-enable @typescript-eslint/no-explicit-any */

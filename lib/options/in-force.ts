@@ -29,13 +29,14 @@ export interface CircuitOptionsInForce {
   readonly observeOnly: boolean;
   readonly maxKeys: number;
   readonly shared: boolean;
+  /** 1 also while it is unset. */
   readonly quorum: number;
 }
 
 const known = new WeakMap<Settings, CircuitOptionsInForce>();
 
 function describe(settings: Settings): CircuitOptionsInForce {
-  const { picksIntervals, picksLease, deadline, tracksCalls, ...options } = settings;
+  const { alwaysFollows, picksIntervals, picksLease, deadline, tracksCalls, ...options } = settings;
   const { policy, maxQueued } = options;
   const isIdle: Partial<Record<string, boolean>> = {
     maxFails: policy !== Policy.MaxFails && policy !== Policy.MaxConsecutiveFails,

@@ -27,6 +27,8 @@ export interface Settings {
   readonly maxKeys: number;
   readonly shared: boolean;
   readonly quorum: number;
+  /** The user has set `quorum`, so the fleet's word holds whatever this instance's own calls say. */
+  readonly alwaysFollows: boolean;
   /** The adaptive policy chooses these, as the user has not. */
   readonly picksIntervals: boolean;
   readonly picksLease: boolean;
@@ -123,6 +125,7 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     maxKeys: given.maxKeys ?? 10_000,
     shared: own.shared ?? defaults.shared ?? true,
     quorum: given.quorum ?? 1,
+    alwaysFollows: given.quorum !== undefined,
     picksIntervals: isAdaptive && (given.openInterval ?? given.backoff) === undefined,
     picksLease: isAdaptive && given.probeLease === undefined,
     deadline: deadline === Infinity ? undefined : deadline,

@@ -138,6 +138,27 @@ describe.runIf(hasRedis && testsRelease)('with instances of 0.1.0', () => {
     }
   });
 
+  it.each(['old', 'new'])('a healthy instance is soon left alone by a sick %s one', async (age) => {
+    const options = { maxFails: 2, openInterval: 400 };
+    const { server } = await fleetOf(0);
+    const both = [await joinOld(server, options), await join(server, options)];
+    const [sick, healthy] = age === 'old' ? both : both.toReversed();
+    const refusedIn = async (rounds) => {
+      const before = healthy.circuit.snapshot().calls.refused;
+      for (let round = 0; round < rounds; round++) {
+        await Promise.all([healthy.succeed(), sick.fail()]);
+        await elapse(50);
+      }
+      return healthy.circuit.snapshot().calls.refused - before;
+    };
+    // An old one follows, until its probes have closed the fleet twice.
+    expect((await refusedIn(60)) > 0).toBe(age === 'new');
+    expect(await refusedIn(60)).toBe(0);
+    expect(sick.circuit.state).not.toBe('closed');
+    await eventually(() => sick.succeed()).toBe('ok');
+    expect(both.flatMap(({ lines }) => lines).join()).not.toMatch(/unreadable|went back/);
+  });
+
   it("an old one's successes keep a sick new one from opening the fleet", async () => {
     const options = {
       policy: 'failure-rate',

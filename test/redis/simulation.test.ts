@@ -42,7 +42,12 @@ describe.runIf(hasRedis)('a simulated fleet', () => {
         await timeline.run(timeline.between(20, 500));
       }
       network.isFaulty = world.isDown = false;
+      world.cutOff = undefined;
       await timeline.run(12_000);
+      // An opening that no instance followed has nobody to probe it, and ends by their successes.
+      if (options.quorum === undefined && (await network.store.hasOpening())) {
+        await timeline.run(32_000);
+      }
 
       // All agree, the last action holds, and nothing else is open against a healthy dependency.
       const witness = world.start(false);
@@ -57,10 +62,24 @@ describe.runIf(hasRedis)('a simulated fleet', () => {
       witness.die();
     }
 
-    // The fleet opens as one, and probes within its limit.
     const newcomer = world.start(false);
     await timeline.run(100);
-    world.act(newcomer, undefined, 'reset');
+
+    // One instance that is cut off opens, and by default stops no other that has calls.
+    if (options.quorum === undefined) {
+      world.act(newcomer, undefined, 'reset');
+      await timeline.run(3000);
+      const [sick, ...healthy] = world.instances;
+      const refused = () => healthy.map(({ pay }) => pay.snapshot().calls.refused);
+      const refusedBefore = refused();
+      world.cutOff = sick;
+      await timeline.run(8000);
+      expect(sick.pay.state).not.toBe('closed');
+      expect(refused()).toEqual(refusedBefore);
+    }
+
+    // The fleet opens as one, and probes within its limit.
+    if (options.quorum !== undefined) world.act(newcomer, undefined, 'reset');
     world.isDown = true;
     await timeline.run(6000);
     expect(newcomer.pay.state).not.toBe('closed');

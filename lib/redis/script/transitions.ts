@@ -29,7 +29,7 @@ function handlers.probe(record, operation)
     if prober.running + prober.reserved + prober.succeeded == 0 then record.probers[instance] = nil end
   end
   if succeeded >= operation.limit then
-    transition(record, 'closed', "the fleet's probes succeeded", {})
+    transition(record, 'closed', operation.reason or "the fleet's probes succeeded", {})
     return { applied = true }
   end
 

@@ -64,6 +64,15 @@ export class Store {
     return Object.values<any>(pools).reduce<number>((sum, { failures }) => sum + failures, 0);
   }
 
+  /** Some record of the busy circuit is open, and not by force. */
+  async hasOpening() {
+    const fields = Object.entries(await this.redis.hgetall('sim:v1:{pay}:records'));
+    const records = fields
+      .filter(([name]) => name.startsWith('state:'))
+      .map(([, json]) => JSON.parse(json));
+    return records.some(({ state, forced }) => state === 'open' && !forced);
+  }
+
   async snapshot() {
     const dumps: [string, Buffer][] = [];
     for (const key of await this.keys()) dumps.push([key, await this.redis.dumpBuffer(key)]);

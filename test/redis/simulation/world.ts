@@ -32,6 +32,8 @@ export class World {
   readonly options;
   readonly story: string[] = [];
   isDown = false;
+  /** It alone cannot reach the dependency. */
+  cutOff: Instance | undefined;
   /** Calls of the whole circuit that reached the dependency. */
   reached = 0;
   countedFailures = 0;
@@ -52,7 +54,7 @@ export class World {
       openInterval: OPEN_INTERVAL,
       probeLease: 1500,
       halfOpenCalls: between(1, 2),
-      quorum: between(1, 2),
+      quorum: seed % 2 === 0 ? undefined : between(1, 2),
     };
     for (let count = between(3, 5); count > 0; count--) this.start();
   }
@@ -118,6 +120,9 @@ export class World {
         this.leaving.add(instance);
         void instance.close();
       },
+      ...(this.options.quorum === undefined && {
+        cutOff: () => (this.cutOff = this.cutOff ? undefined : instance),
+      }),
     };
     const name = pick([
       ...Object.keys(events),
@@ -178,7 +183,7 @@ export class World {
   }
 
   private callDependency(instance: Instance, key: string | undefined) {
-    const { isDown } = this;
+    const isDown = this.isDown || instance === this.cutOff;
     if (key === undefined) this.reached++;
     return new Promise((resolve, reject) => {
       this.timeline.after(this.timeline.between(1, 30), () => {
