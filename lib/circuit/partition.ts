@@ -237,7 +237,7 @@ export class Partition implements MachineListener, AdmissionListener {
   private start(permit: Permit): Permit {
     const { limit } = this.admission;
     if (limit === undefined) return permit;
-    permit.sample = limit.start(permit.role === 'probe');
+    permit.sample = limit.start();
     this.services.stallClock.callStarted();
     return permit;
   }

@@ -137,7 +137,7 @@ export class StateMachine {
       return;
     }
     this.observer ??= this.listener.findObserver();
-    const trips = this.#policy.record(true, permit.sample);
+    const trips = this.#policy.record(true, permit.sample, cause);
     this.observer?.failed(cause);
     if (trips) this.trip(phase, `${this.describeTally()}, last: ${describeError(cause)}`, cause);
   }

@@ -18,10 +18,12 @@ it('takes only its own circuits for circuits', () => {
 
 describe('the keys in trouble', () => {
   it('are the open ones and then the limited ones, up to a number', async () => {
-    const { circuit } = circuitWith({ policy: 'adaptive' });
+    const { circuit, clock } = circuitWith({ policy: 'adaptive' });
     const breaker = breakerOf(circuit);
     for (const key of ['well', 'limited', 'also limited']) await drive(circuit.for(key)).succeed();
     for (const key of ['open', 'also open']) circuit.for(key).forceOpen();
+    for (const key of ['limited', 'also limited']) breaker.partition(key).machine.open(1000, '');
+    clock.advance(1000);
     for (const key of ['limited', 'also limited']) {
       breaker.partition(key).machine.recover('');
       for (let call = 0; call < 3; call++) drive(circuit.for(key)).start();

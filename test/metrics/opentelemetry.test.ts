@@ -83,7 +83,7 @@ describe('OpenTelemetry', () => {
       ];
     };
     await overload(registry.get('pay'), clock);
-    expect(await read()).toEqual([['latency'], expect.closeTo(29, -1), 0]);
+    expect(await read()).toEqual([['latency'], expect.closeTo(7, -0.5), 0]);
     registry.get('pay').reset();
     expect(await read()).toEqual([[], 0, 0]);
   });

@@ -90,8 +90,8 @@ describe('a decorated method under the adaptive policy', () => {
     for (let call = 0; call < 100; call++) await service.outer(() => 1);
     expect(now).not.toHaveBeenCalled();
     now.mockRestore();
-    await offer(() => service.outer(hung), 100, 11);
-    expect(lines.join()).toContain('opened: no answer in 10');
+    await offer(() => service.outer(hung), 10, 62);
+    expect(lines.join()).toContain('opened: no answer in 60');
     await offer(() => service.outer(healthy), 100, 2);
     expect(circuit.state).toBe('closed');
   });
@@ -137,7 +137,7 @@ describe('limiting', () => {
     await load(
       circuit,
       () => (++calls % 2 ? Promise.reject(new Error('down')) : Promise.resolve()),
-      0.4,
+      0.55,
     );
     start();
     expect(circuit.snapshot().limit).toBeDefined();

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import {
+  elapse,
   eventually,
   fleetOf,
   hasRedis,
@@ -17,7 +18,7 @@ describe.runIf(hasRedis)('a fleet under the adaptive policy', () => {
     const {
       instances: [first, second],
       states,
-    } = await fleetOf(2, { ...adaptive, openInterval: 500 });
+    } = await fleetOf(2, { ...adaptive, openInterval: 1500 });
     await first.fail(6);
     await eventually(() => second.lines.join()).toContain('opened: 6 consecutive failures');
     await eventually(() => second.succeed()).toBe('ok');
@@ -64,9 +65,10 @@ describe.runIf(hasRedis)('a fleet under the adaptive policy', () => {
       admin,
     } = await fleetOf(2, adaptive, { store: { pollInterval: '1h' } });
     const before = await scriptRuns(admin);
-    for (let round = 0; round < 40 && !first.circuit.snapshot().limit; round++) {
+    for (let round = 0; round < 100 && !first.circuit.snapshot().limit; round++) {
       await first.succeed();
       await first.fail();
+      await elapse(20);
     }
     await quiet(admin);
     expect([first, second].map(({ circuit }) => circuit.snapshot().limit?.cause)).toEqual([

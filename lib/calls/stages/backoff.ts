@@ -33,7 +33,9 @@ function announce(call: Call, { number }: Attempt, error: unknown, verdict: Verd
 function areRetriesWelcome({ plan, key }: Call): boolean {
   // The key may have been evicted, and have another partition by now.
   const { machine, admission } = plan.breaker.partition(key);
-  return machine.current().state === 'closed' && admission.letsAllPass;
+  return (
+    machine.current().state === 'closed' && admission.letsAllPass && !admission.limit?.isFailing
+  );
 }
 
 /** The time between a failed attempt and the next. The call holds nothing meanwhile. */

@@ -1,49 +1,42 @@
 import type { Config } from '../config.js';
 import type { Phase } from '../phase.js';
-import { CALM_MS, type Limit, type Sample, type Stop } from '../policies/limit.js';
+import type { Limit, Sample, Stop } from '../policies/limit.js';
 import type { Tally } from '../policies/tally.js';
 import type { TripPolicy } from '../policies/trip-policy.js';
 import type { CircuitLimit } from '../state.js';
 import { formatDuration, type StallClock } from '../time/clock.js';
-import { ConcurrencyLimit } from './concurrency-limit.js';
-import { ErrorWatch } from './error-watch.js';
-import { InFlight } from './in-flight.js';
+import { ENOUGH, MEMORY } from './evidence.js';
 import { ownInterval, ownLease } from './intervals.js';
 import { isTimeout } from './is-timeout.js';
-import { Latency } from './latency.js';
-import { Limits } from './limits.js';
-import { isOutage } from './outage.js';
-import { RateLimit } from './rate-limit.js';
+import { LATE_SHARE, Limits } from './limits.js';
+import { Outage } from './outage.js';
 import { CallSample, type SampleListener } from './sample.js';
+import { Streak } from './streak.js';
+import { Traffic } from './traffic.js';
 
 /** Keeps samples' times small integers, which take no allocation. */
 const ORIGIN = Date.now();
 
 /**
- * Late calls bring a concurrency limit, rising errors a rate limit, and no success at all opens the
- * circuit. docs/adaptive.md has the design. Healthy keys are many, so what only trouble needs is made late.
+ * Times each call and passes on what it shows: to `Limits`, which sheds load while that helps, and to
+ * `Streak`, which finds an outage. docs/architecture.md has the principles.
  */
 export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
   listener: Limit['listener'] = undefined;
-  private readonly latency: Latency;
-  /** Made anew for each phase. */
-  private inFlight: InFlight;
+  private readonly traffic: Traffic;
   private isClosed = true;
-  private errors: ErrorWatch | undefined = undefined;
+  // Healthy keys are many, so what only trouble needs is made late.
   private limits: Limits | undefined = undefined;
-  /** Calls offered a second, refused or not. */
-  private demand = 0;
-  /** The clock as of the latest arrival or end, which spares reading it again. */
-  private now: number;
-  private relapses = 0;
+  private streak: Streak | undefined = undefined;
+  private outage: Outage | undefined = undefined;
 
   constructor(
     config: Config,
     private readonly clock: StallClock,
   ) {
-    this.now = clock.now();
-    this.latency = new Latency(config);
-    this.inFlight = new InFlight(this.latency, this.awake);
+    this.traffic = new Traffic(config);
+    clock.now();
+    this.readClock();
   }
 
   get limit(): Limit {
@@ -51,7 +44,11 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
   }
 
   get isActive(): boolean {
-    return this.limits !== undefined;
+    return this.limits?.isActive === true;
+  }
+
+  get isFailing(): boolean {
+    return (this.streak?.length ?? 0) > ENOUGH;
   }
 
   get figures(): CircuitLimit | undefined {
@@ -63,66 +60,49 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
   }
 
   get patience(): number {
-    return this.latency.patience;
-  }
-
-  /** The time by a clock that stands still while our own event loop does. */
-  private get awake(): number {
-    return this.clock.latest - ORIGIN - this.clock.stalled;
+    return this.traffic.deadline;
   }
 
   // Arrivals
 
   review(): string | undefined {
-    const { inFlight, latency } = this;
     this.readClock();
     if (!this.isClosed) return undefined;
-    inFlight.review(this.awake);
-    if (inFlight.areUnanswered && inFlight.silentFor(this.awake) >= latency.silence) {
-      return `no answer in ${formatDuration(inFlight.silentFor(this.awake))}`;
-    }
-    if (this.limits) this.reviewLimits(this.limits);
-    if (inFlight.areQueueing && !this.limits?.concurrency) {
-      this.freshLimits().concurrency = new ConcurrencyLimit(inFlight, latency);
-    }
+    const { hang } = this.traffic;
+    if (hang !== undefined) return `no answer in ${formatDuration(hang)}`;
+    this.limits?.review((this.streak?.length ?? 0) > 1);
     return undefined;
   }
 
   arrived(): void {
-    this.demand++;
+    this.traffic.offer();
   }
 
   admits(): boolean {
-    const { inFlight, awake } = this;
-    const isCanary = inFlight.areUnanswered && !inFlight.hasAnySince(awake - this.probeLease(0));
-    return this.limits?.admits(inFlight.count, this.now, isCanary) ?? true;
+    return this.limits?.admits(this.clock.latest) ?? true;
   }
 
-  start(isProbe: boolean): CallSample {
-    const { limits } = this;
-    const period = this.isClosed ? this.inFlight : undefined;
-    const sample = new CallSample(this, period, isProbe, this.awake, this.clock.stalled);
-    period?.add(sample);
-    limits?.concurrency?.mark(sample);
-    if (limits?.rate) sample.rate = Math.min(limits.rate.limit, Math.max(1, this.demand));
+  start(): CallSample {
+    const sample = this.newSample();
+    const cap = this.limits?.cap;
+    this.traffic.add(sample);
+    if (cap) sample.place = Math.min(sample.place, cap.limit);
     return sample;
   }
 
   // Outcomes
 
   stopped(sample: CallSample, how: Stop): void {
-    const hasAsked = how === 'ended' || how === 'flowed';
+    const { traffic } = this;
     this.readClock();
-    const took = (sample.took = this.awake - sample.startedAt);
-    // A call that is meant to be slow says nothing of a queue or a hang. Its outcome still counts.
+    const took = (sample.took = traffic.now - sample.startedAt);
+    traffic.remove(sample, this.limits?.cap !== undefined && this.isStuck(sample, took));
+    this.streak?.noteEnd(sample);
+    // A call that is meant to be slow says nothing of a queue. Its outcome still counts.
     if (how === 'exempt') sample.isTimed = true;
-    if (sample.isProbe && hasAsked) this.latency.last = took;
-    if (sample.period !== this.inFlight) return;
-    if (this.latency.mayBeLate(took)) this.inFlight.review(this.awake);
-    this.inFlight.remove(sample, hasAsked);
-    if (how !== 'flowed') return;
-    this.errors?.streak.noteValue(sample.startedAt);
-    this.time(sample);
+    else if (how === 'flowed' && this.isClosed) this.time(sample);
+    // Its outcome may come too late to count, but it shows that calls this slow do end.
+    else if (took > traffic.deadline && !traffic.hasTimeout) traffic.lastLatency = took;
   }
 
   /** A call that ran out of time while our own event loop stood still tells nothing. */
@@ -132,152 +112,113 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
     this.clock.now();
     const stalled = this.clock.stalled - sample.stalledBefore;
     const elapsed = (sample.took ?? 0) + stalled;
-    return stalled > elapsed / 4 && (elapsed >= this.latency.patience || isTimeout(cause));
+    return stalled > elapsed / 4 && (elapsed >= this.patience || isTimeout(cause));
   }
 
-  record(failed: boolean, given: Sample | undefined): boolean {
+  record(failed: boolean, given: Sample | undefined, cause?: unknown): boolean {
+    const { traffic } = this;
     // A call from before `configure()` chose this policy has only its outcome to tell.
-    const sample = given instanceof CallSample && given.listener === this ? given : undefined;
-    if (sample?.took === undefined || sample.isTimed) this.readClock();
-    if (failed) return this.recordFailure(sample);
-    if (sample) this.time(sample);
-    if (this.errors) {
-      this.errors.streak.noteSuccess(sample?.startedAt ?? this.awake);
-      this.adjustRate(false, sample, this.errors);
-    }
+    const own = given instanceof CallSample && given.listener === this ? given : undefined;
+    if (own?.took === undefined || own.isTimed) this.readClock();
+    const sample = own ?? this.newSample();
+    if (own === undefined) this.streak?.noteEnd(sample);
+    traffic.counted++;
+    if (failed) return this.recordFailure(sample, cause);
+    this.time(sample);
+    traffic.succeed(sample);
+    this.streak?.noteSuccess(sample);
+    this.limits?.record(false, sample, 0, false);
     return false;
   }
 
   tally(): Tally {
-    return { calls: 0, failures: this.errors?.streak.length ?? 0 };
+    return { calls: 0, failures: this.streak?.length ?? 0 };
   }
 
   // Phases
 
   entered({ state, forced }: Phase, isRecovery: boolean): void {
-    const { limits, inFlight } = this;
+    const { traffic, streak } = this;
     this.readClock();
-    this.isClosed = state === 'closed';
-    this.limits = undefined;
-    this.inFlight = new InFlight(this.latency, this.awake);
-    if (isRecovery) {
-      const errors = (this.errors ??= new ErrorWatch());
-      errors.restart();
-      errors.streak.clear();
-      this.freshLimits().rate = RateLimit.afterOutage(errors, this.demand, this.now, this.relapses);
-    } else if (state === 'closed' || forced) {
-      this.errors = undefined;
-      this.relapses = 0;
-    } else if (limits?.rate?.followsOutage) {
-      // On an idle instance, no call has come to lift the limit.
-      const isRecent =
-        this.now - limits.usedAt < 2 * CALM_MS || limits.rate.isOnProbation(this.now);
-      // The fleet may open for another instance's trouble.
-      const isOwn = Boolean(this.errors?.streak.length) || inFlight.areUnanswered;
-      this.relapses = isRecent ? this.relapses + Number(isOwn) : 0;
+    if (forced || (state === 'closed' && !isRecovery)) {
+      this.limits = this.streak = this.outage = undefined;
+    } else if (this.isClosed || this.outage === undefined) {
+      const { hang, now } = traffic;
+      const since = hang === undefined ? streak?.since : now - hang;
+      this.outage = new Outage(traffic, this.trouble(), since, this.outage);
     }
+    this.isClosed = state === 'closed';
+    this.limits?.clear();
+    traffic.restart();
+    if (state === 'half-open') this.outage?.noteProbe();
+    if (isRecovery) this.outage?.end(streak);
   }
 
   openInterval(failedProbes: number): number {
-    return ownInterval(failedProbes, this.demand);
+    return ownInterval(failedProbes, this.traffic.demand);
   }
 
   probeLease(expiredProbes: number): number {
-    return ownLease(expiredProbes, this.demand, this.latency.usual);
+    return ownLease(expiredProbes, this.traffic.demand, this.traffic.latency);
   }
 
   private readClock(): void {
-    const { clock, limits, errors } = this;
-    // With no timeout, calls are late after seconds, so a healthy circuit can do without the clock.
-    const isRough = this.latency.isPatient && clock.isTicking && !limits && !errors?.calls;
-    const now = isRough ? clock.latest : clock.now();
-    if (now === this.now) return;
-    if (now > this.now) this.demand *= Math.exp((this.now - now) / 1000);
-    this.now = now;
+    const { clock, traffic } = this;
+    // With no timeout, a tenth of a second matters only in trouble, so a healthy circuit does without the clock.
+    const isRough = !traffic.hasTimeout && clock.isTicking && this.limits?.isIdle !== false;
+    traffic.advance((isRough ? clock.latest : clock.now()) - ORIGIN - clock.stalled);
   }
 
-  /** Learns from how long a success took. */
+  private newSample(): CallSample {
+    const { traffic } = this;
+    return new CallSample(this, ++traffic.sent, traffic.offered, traffic.now, this.clock.stalled);
+  }
+
+  private trouble(): Limits {
+    return (this.limits ??= new Limits(this.traffic, this.clock, (reason) => {
+      this.listener?.lifted(this, reason);
+    }));
+  }
+
   private time(sample: CallSample): void {
-    const { latency, limits, now } = this;
+    const { traffic } = this;
     const { took } = sample;
-    this.inFlight.noteAnswer(sample, this.awake);
     if (took === undefined || sample.isTimed) return;
     sample.isTimed = true;
-    latency.last = took;
-    const isRefusing = limits?.concurrency && now - limits.refusedAt < CALM_MS;
-    if (!isRefusing || !latency.isKnown) latency.learn(took, now);
-    if (!limits?.concurrency) return;
-    const anyway = limits.concurrency.recordSuccess(sample, took);
-    if (anyway === undefined) return;
-    latency.accept(anyway, now);
-    this.inFlight.forgiveAll();
-    limits.concurrency = undefined;
-    this.dropIfEmpty(limits, 'the calls are slow whatever the load');
+    // A queue that is to reach the timeout passes this with time to spare.
+    if (2 * MEMORY * took >= traffic.patience) this.trouble();
+    traffic.answer(sample.startedAt, took);
+    this.limits?.time(sample, took, false);
   }
 
-  private recordFailure(sample: CallSample | undefined): boolean {
-    const { latency } = this;
-    const errors = (this.errors ??= new ErrorWatch());
-    const cap = this.limits?.concurrency;
+  /** It ran out of time, and not while much younger calls were answered, as a queue would not allow. */
+  private isStuck({ startedAt }: CallSample, took: number): boolean {
+    const { patience, answeredStart = -Infinity } = this.traffic;
+    return took >= patience && answeredStart - startedAt <= patience / 2;
+  }
+
+  private recordFailure(sample: CallSample, cause: unknown): boolean {
+    const { traffic } = this;
+    const limits = this.trouble();
+    const streak = (this.streak ??= new Streak(traffic));
     // A stream that fails after its first value was not late.
-    const took = sample?.isTimed ? 0 : (sample?.took ?? 0);
-    errors.wasLate = took >= latency.late;
-    if (sample && errors.wasLate) {
-      cap?.recordTimeout(sample);
-      // It was in the queue before the cap, which is the answer to it.
-      if (cap && sample.cap === undefined) return false;
-    } else {
-      errors.delay += (took - errors.delay) / 4;
-      this.adjustRate(true, sample, errors);
-    }
-    const startedAt = sample?.startedAt ?? this.awake;
-    if (this.inFlight.isOvertaken(startedAt)) return false;
-    errors.streak.extend(startedAt);
-    const rateLimitAge = this.limits?.rate?.ageAt(this.now) ?? 0;
-    return isOutage(errors.streak, this.inFlight, latency, rateLimitAge, this.awake);
-  }
-
-  private adjustRate(failed: boolean, sample: CallSample | undefined, errors: ErrorWatch): void {
-    const { limits, now } = this;
-    const demand = Math.max(1, this.demand);
-    errors.expireTolerance(now);
-    if (limits?.rate === undefined) {
-      if (errors.isRising(failed, demand, this.inFlight.count)) {
-        this.freshLimits().rate = RateLimit.afterErrors(errors, demand, now);
-      }
-      return;
-    }
-    const share = sample?.rate ? limits.rate.record(failed, sample.rate, demand, now) : undefined;
-    if (share === undefined) return;
-    errors.tolerate(share, demand, now);
-    if (limits.rate.followsOutage) return;
-    limits.rate = undefined;
-    this.dropIfEmpty(limits, 'the errors come whatever the load');
-  }
-
-  private reviewLimits(limits: Limits): void {
-    const { now, demand, latency } = this;
-    const calm = now - limits.usedAt;
-    limits.rate?.advance(now, latency.usual);
-    if (calm < CALM_MS) return;
-    if (limits.rate && limits.rate.limit > 1.5 * demand && !limits.rate.isOnProbation(now)) {
-      limits.rate = undefined;
-      this.relapses = 0;
-      this.errors?.restart();
-    }
-    if (calm > 2 * latency.patience && this.inFlight.areTimely) limits.concurrency = undefined;
-    this.dropIfEmpty(limits, 'every call passes');
-  }
-
-  private freshLimits(): Limits {
-    this.limits ??= new Limits(this.now);
-    this.limits.usedAt = this.now;
-    return this.limits;
-  }
-
-  private dropIfEmpty({ concurrency, rate }: Limits, reason: string): void {
-    if (concurrency ?? rate) return;
-    this.limits = undefined;
-    this.listener?.lifted(this, reason);
+    const took = sample.isTimed ? 0 : (sample.took ?? 0);
+    const isSlow = took > traffic.latency && took < LATE_SHARE * traffic.deadline;
+    if (isSlow && isTimeout(cause)) traffic.clientTimeout = took;
+    const isLate = took >= LATE_SHARE * traffic.patience;
+    if (isLate && !this.isStuck(sample, traffic.patience)) return false;
+    if (isLate) limits.time(sample, took, true);
+    // It was in the queue before the cap, which is the answer to it.
+    if (isLate && sample.number <= (limits.cap?.since ?? 0)) return false;
+    limits.record(true, sample, took, isLate);
+    if (sample.number < traffic.succeeded) return false;
+    streak.extend(sample);
+    // Timeouts that follow slow answers are a queue, and those that follow quick ones a hang.
+    const isQueue = isLate && !limits.cap && ENOUGH * traffic.lastLatency >= traffic.patience;
+    if (!isQueue) return streak.isOutage;
+    if (streak.surprise < ENOUGH || !limits.areTimingOut) return streak.isOutage;
+    limits.capLate({ place: sample.place, latency: took });
+    streak.clear();
+    return false;
   }
 }

@@ -1,82 +1,167 @@
-import { Streak } from './streak.js';
+import type { StallClock } from '../time/clock.js';
+import { average, ENOUGH, LAG_MS, MEMORY, RUN } from './evidence.js';
+import type { CallSample } from './sample.js';
+import type { Mark, Traffic } from './traffic.js';
 
-/** Errors that any dependency may have, and the most that are taken as its own with no test. */
-const ORDINARY_SHARE = 0.05;
-const MOST_UNTESTED = 0.1;
-/** Beyond what is taken as its own: less would not repay a cut. */
-const MARGIN = 0.1;
-/** Failures beyond that which are no longer chance, and more for each call a second. */
-const LEAST_EXCESS = 3.5;
-const EXCESS_PER_RATE = 0.02;
-/** The calls that the usual share is an average of. */
-const LEAST_MEMORY = 30;
-const MOST_MEMORY = 100;
-/** Between tests, so that they cost about a hundredth of the calls. Doubled with each verdict. */
-const TEST_GAP_MS = 8000;
-const TEST_GAP_CALLS = 200;
-const MOST_DOUBLINGS = 4;
+/** Of the calls that could succeed: a smaller share of failures would not repay a cut. */
+export const MARGIN = 0.12;
+/** Errors that end sooner are over before a cut could help. */
+const LEAST_SPAN_MS = 250;
+/** A trial costs a few calls whatever the rate, so a circuit with one a second waits for this many more failures. */
+const QUIET_FAILURES = 50;
+/** For each good call that a fruitless trial refused, this many pass before the next one. */
+const PAYBACK = 100;
 
-/** Notices when errors rise above the share that comes whatever the load. */
+/** A share of failures, and the calls a second at which it came. */
+export interface Errors {
+  readonly share: number;
+  readonly rate: number;
+  /** They have gone on rising since a fruitless trial, as errors do that lag behind the load. */
+  readonly areWorse: boolean;
+}
+
+/** The next multiple of a power of two, which is where other instances' waits end too. */
+function roundTime(time: number, period: number): number {
+  const step = 2 ** Math.ceil(Math.log2(period));
+  return Math.ceil(time / step) * step;
+}
+
+/** Notices when errors rise above the share that comes whatever the load, and measures them. */
 export class ErrorWatch {
-  /** The share that shedding is not expected to cure. */
+  /** The share that a cut was seen not to cure. */
+  tolerated = 0;
+  /** The small share that fails even when all is well. */
   background = 0;
-  readonly streak = new Streak();
-  /** How long failures take to come, and so how soon a change of rate shows. */
+  /** How long failures take to come, timeouts apart, and the share of them that are timeouts. */
   delay = 0;
-  /** The latest failure came late. */
-  wasLate = true;
-  /** The outcomes since errors began to rise. */
-  calls = 0;
-  successes = 0;
+  timeouts = 0;
+  /** Trials that came to nothing. Each doubles what the next must wait for. */
+  private fruitless = 0;
+  private toleratedUntil = 0;
+  /** The share that failed before that cut. */
+  private before = 0;
+  /** Failures beyond the margin, as of `last`. */
   private excess = 0;
-  private backgroundBefore = 0;
-  private memory = MOST_MEMORY;
-  private verdicts = 0;
-  private nextTestAt: number | undefined = undefined;
+  private last: CallSample | undefined = undefined;
+  /** The measure starts afresh once errors have risen, since the failures that showed that overstate it. */
+  private onset: { sample: CallSample; mark: Mark } | undefined = undefined;
+  private failures = 0;
+  private dueAt = Infinity;
+  /** The failures since the call of this number. */
+  private recent = 0;
+  private since = 0;
 
-  /** For each outcome while calls have no rate limit. `true` when they should have. */
-  isRising(failed: boolean, demand: number, inFlight: number): boolean {
-    const tolerated = Math.max(ORDINARY_SHARE, this.background) + MARGIN;
-    this.excess += Number(failed) - tolerated;
-    this.memory = Math.min(MOST_MEMORY, this.memory + 1);
-    this.background += (Number(failed) - this.background) / this.memory;
-    // A slow rise must not pass for the usual untested.
-    if (this.nextTestAt === undefined) this.background = Math.min(MOST_UNTESTED, this.background);
-    if (this.excess <= 0) {
-      this.restart();
-      return false;
-    }
-    this.calls++;
-    this.successes += Number(!failed);
-    // Failures may come ahead of the successes of the calls that are still in flight.
-    if (this.excess <= LEAST_EXCESS + EXCESS_PER_RATE * demand + MARGIN * inFlight) return false;
-    this.background = Math.min(this.background, this.backgroundBefore);
-    return true;
+  constructor(
+    private readonly traffic: Traffic,
+    private readonly clock: StallClock,
+  ) {}
+
+  /** No failure has come for a while. */
+  get isQuiet(): boolean {
+    return this.excessAt(this.traffic.sent) <= 0;
   }
 
-  restart(): void {
-    this.excess = this.calls = this.successes = 0;
-    this.backgroundBefore = this.background;
+  /** The share that fails whatever the load, as far as is known. */
+  get usual(): number {
+    return Math.max(this.background, this.clock.latest < this.toleratedUntil ? this.tolerated : 0);
   }
 
-  /**
-   * A cut has not cured this share. One instance's cut shows nothing unless the others cut too, so
-   * the next test falls on a round time of the clock, where theirs will.
-   */
-  tolerate(share: number, demand: number, now: number): void {
-    const forFewCalls = Math.ceil(Math.log2((TEST_GAP_CALLS * 1000) / demand / TEST_GAP_MS));
-    const doublings = Math.min(MOST_DOUBLINGS, this.verdicts++) + Math.max(0, forFewCalls);
-    const gap = TEST_GAP_MS * 2 ** doublings;
-    this.nextTestAt = (Math.floor(now / gap) + 2) * gap;
-    this.background = share;
-    this.memory = LEAST_MEMORY;
+  /** For every failure. */
+  time(took: number, isTimeout: boolean): void {
+    this.timeouts = average(this.timeouts, Number(isTimeout), RUN);
+    if (!isTimeout) this.delay = average(this.delay, took, RUN);
+  }
+
+  /** For a failure that no limit answers. */
+  record(sample: CallSample): void {
+    if (sample.number <= this.since) return;
+    const excess = this.excessAt(sample.number);
+    if (excess <= 0) this.subside(sample.number);
+    this.recent++;
+    this.excess = Math.min(RUN, Math.max(0, excess) + 1);
+    if (sample.number > (this.last?.number ?? 0)) this.last = sample;
+    const { onset } = this;
+    if (onset === undefined) {
+      if (this.excess > ENOUGH) this.onset = { sample, mark: this.traffic.mark };
+    } else if (sample.number > onset.sample.number) this.count(sample, onset.sample);
+  }
+
+  /** Gives the errors once it is time for a trial. */
+  measure(): Errors | undefined {
+    const { onset, last, failures, traffic } = this;
+    if (this.clock.latest < this.dueAt || !onset || !last) return undefined;
+    const sent = last.number - onset.sample.number;
+    const calls = sent * traffic.countedSince(onset.mark);
+    const share = failures / calls;
+    const delay = this.delay + this.timeouts * traffic.patience;
+    const judged = traffic.sent - (2 * delay * traffic.demand) / 1000;
+    const isOver = ((judged - last.number) * failures) / sent > ENOUGH;
+    // With next to no success it may be an outage, which no cut mends.
+    if (isOver || calls - failures < ENOUGH) return undefined;
+    const least = share - Math.sqrt((share * (1 - share)) / calls);
+    if (least < this.threshold) return undefined;
     this.restart();
+    return {
+      share,
+      rate: (1000 * calls) / (1 + last.startedAt - onset.sample.startedAt),
+      areWorse: this.usual > this.background && least > this.before + MARGIN,
+    };
   }
 
-  expireTolerance(now: number): void {
-    if (this.nextTestAt === undefined || now < this.nextTestAt) return;
-    this.nextTestAt = undefined;
-    if (this.background <= MOST_UNTESTED) this.verdicts = 0;
-    else this.background = this.backgroundBefore = 0;
+  /** Only calls from now on count. */
+  restart(): void {
+    this.since = this.traffic.sent;
+    this.forget();
+  }
+
+  /** `share` went on failing under a cut, which has `refused` some calls. */
+  tolerate({ share: before, rate }: Errors, share: number, refused: number): void {
+    const payback = (1000 * PAYBACK * Math.max(2, refused * (1 - share))) / rate;
+    const pause = Math.max(2 * LAG_MS, payback) * 2 ** this.fruitless;
+    this.before = before;
+    this.tolerated = Math.min(1 - MARGIN, share);
+    this.toleratedUntil = roundTime(this.clock.latest + pause, pause);
+    this.noteTrial(false);
+  }
+
+  noteTrial(hasHelped: boolean): void {
+    this.fruitless = Math.max(0, Math.min(RUN, this.fruitless + (hasHelped ? -1 : 1)));
+  }
+
+  /** A higher share of failures is trouble. */
+  get threshold(): number {
+    return this.usual + MARGIN * (1 - this.usual);
+  }
+
+  private excessAt(number: number): number {
+    return this.excess - Math.max(0, number - (this.last?.number ?? 0)) * this.threshold;
+  }
+
+  private count({ number, startedAt }: CallSample, onset: CallSample): void {
+    const span = startedAt - onset.startedAt;
+    const calls = number - onset.number;
+    const seconds = Math.min(2, span / 1000 / calls);
+    // A small share does little harm meanwhile, and takes more calls to tell from a smaller one.
+    const telling = Math.max(RUN, ENOUGH * (calls / ++this.failures) ** 2);
+    const needed = telling * 2 ** this.fruitless + QUIET_FAILURES * seconds;
+    const isLasting = span >= LEAST_SPAN_MS * 2 ** Math.min(ENOUGH, this.fruitless);
+    if (this.failures < needed || !isLasting) return;
+    // One instance's cut shows nothing unless the others cut too.
+    this.dueAt = Math.min(this.dueAt, roundTime(this.clock.latest, span));
+  }
+
+  /** The failures up to this call came and went with no cut. */
+  private subside(number: number): void {
+    const calls = number - this.since;
+    const share = Math.min(MARGIN, this.recent / calls);
+    this.background = average(this.background, share, Math.max(1, (RUN * MEMORY) / calls));
+    this.since = number - 1;
+    this.forget();
+  }
+
+  private forget(): void {
+    this.onset = undefined;
+    this.excess = this.failures = this.recent = 0;
+    this.dueAt = Infinity;
   }
 }

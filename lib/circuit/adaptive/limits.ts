@@ -1,44 +1,163 @@
+import { CALM_MS } from '../policies/limit.js';
 import type { CircuitLimit } from '../state.js';
-import type { ConcurrencyLimit } from './concurrency-limit.js';
-import type { RateLimit } from './rate-limit.js';
+import type { StallClock } from '../time/clock.js';
+import { ConcurrencyLimit, type Load, QUEUE_SHARE } from './concurrency-limit.js';
+import { type Errors, ErrorWatch, MARGIN } from './error-watch.js';
+import { BLIP_MS, ENOUGH } from './evidence.js';
+import { QueueWatch } from './queue-watch.js';
+import { RateLimit } from './rate-limit.js';
+import type { CallSample } from './sample.js';
+import type { Traffic } from './traffic.js';
+
+/** Of the patience: a call that takes this long is as good as lost. */
+export const LATE_SHARE = 0.9;
 
 const rounded = (figure: number): number =>
   figure < 10 ? Number(figure.toPrecision(2)) : Math.round(figure);
 
-/** The two limits of one policy, while it has either. */
+/** Sets and lifts a closed circuit's one limit: a cap against a queue, or a pace against errors. */
 export class Limits {
-  concurrency: ConcurrencyLimit | undefined = undefined;
-  rate: RateLimit | undefined = undefined;
+  cap: ConcurrencyLimit | undefined = undefined;
   refusedAt = -Infinity;
-  private cause: CircuitLimit['cause'] | undefined = undefined;
+  /** The latest failure was a timeout. */
+  wasLate = false;
+  private pace: RateLimit | undefined = undefined;
+  /** When a limit was last set, or last refused a call. */
+  private usedAt = 0;
+  private readonly queue: QueueWatch;
+  private readonly errors: ErrorWatch;
 
-  /** `usedAt` is when a limit was last set, or last refused a call. */
-  constructor(public usedAt: number) {}
+  constructor(
+    private readonly traffic: Traffic,
+    clock: StallClock,
+    private readonly lifted: (reason: string) => void,
+  ) {
+    this.queue = new QueueWatch(traffic);
+    this.errors = new ErrorWatch(traffic, clock);
+  }
 
-  /** Once a call has been refused. */
+  get isActive(): boolean {
+    return this.cap !== undefined || this.pace !== undefined;
+  }
+
+  /** Nothing is limited, and no failure has come for a while. */
+  get isIdle(): boolean {
+    return !this.isActive && this.errors.isQuiet;
+  }
+
+  /** Several of the latest failures were timeouts. */
+  get areTimingOut(): boolean {
+    return this.errors.timeouts > 1 / ENOUGH;
+  }
+
+  get followsOutage(): boolean {
+    return this.pace?.followsOutage === true;
+  }
+
   get figures(): CircuitLimit | undefined {
-    const { cause, concurrency, rate } = this;
-    if (cause === undefined) return undefined;
-    const limit: CircuitLimit = { cause };
-    if (concurrency) limit.concurrency = rounded(concurrency.limit);
-    if (rate) limit.rate = rounded(rate.limit);
-    return limit;
+    const { cap, pace } = this;
+    if (cap) return { cause: 'latency', concurrency: rounded(cap.limit) };
+    return pace && { cause: pace.isRecovering ? 'recovery' : 'errors', rate: rounded(pace.limit) };
   }
 
-  /** A canary passes a limit that is full of hung calls, to find out whether the hang is over. */
-  admits(inFlight: number, now: number, isCanary: boolean): boolean {
-    const { concurrency, rate } = this;
-    if (rate && !rate.hasToken) return this.refuse(rate.isRecovering ? 'recovery' : 'errors', now);
-    if (!isCanary && concurrency?.admits(inFlight, now) === false) {
-      return this.refuse('latency', now);
+  /** Comes before each decision. */
+  review(isFailing: boolean): void {
+    const { cap, pace } = this;
+    const calm = this.traffic.now - this.usedAt;
+    pace?.advance(isFailing);
+    if (pace?.endsIfNeedless(calm >= CALM_MS) ?? (calm >= CALM_MS && cap?.isNeedless(calm))) {
+      this.lift('every call passes');
+    } else if (!pace && (!cap || calm > BLIP_MS)) {
+      const errors = this.errors.measure();
+      if (errors) this.limitErrors(errors);
     }
-    rate?.spend();
-    return true;
   }
 
-  private refuse(cause: CircuitLimit['cause'], now: number): false {
-    this.usedAt = this.refusedAt = now;
-    this.cause = cause;
+  /** `time` is by the circuit's own clock. */
+  admits(time: number): boolean {
+    if ((this.cap ?? this.pace)?.admits() !== false) return true;
+    this.usedAt = this.traffic.now;
+    this.refusedAt = time;
     return false;
+  }
+
+  /** Takes the time of an answer or of a timeout. */
+  time(sample: CallSample, took: number, isLate: boolean): void {
+    const { cap, queue } = this;
+    if (cap) {
+      if (!cap.record(sample, took, isLate)) this.lift('the calls are slow whatever the load');
+      return;
+    }
+    const { patience } = this.traffic;
+    const isDoomed = queue.record(sample, took, isLate) >= LATE_SHARE * patience;
+    // A queue that turns calls away stops growing before they are late.
+    const isFull = this.pace?.isProven && queue.isGrowing && queue.wait >= QUEUE_SHARE * patience;
+    if (queue.latest && (isDoomed || isFull)) this.setCap(queue.latest);
+  }
+
+  record(failed: boolean, sample: CallSample, took: number, isLate: boolean): void {
+    if (failed) {
+      this.wasLate = isLate;
+      this.errors.time(took, isLate);
+      if (!this.pace && !(isLate && this.cap)) this.errors.record(sample);
+    }
+    if (isLate || this.pace?.record(failed, sample) !== false) return;
+    this.lift('the errors come whatever the load');
+  }
+
+  /** A queue has reached the timeout unseen, so what passed for the base latency was its doing. */
+  capLate(load: Load): void {
+    const { traffic } = this;
+    traffic.base = Math.min(
+      traffic.base,
+      Math.max(this.queue.slow, (QUEUE_SHARE * traffic.patience) / 2),
+    );
+    this.setCap(load);
+  }
+
+  /** After an outage that was a queue, which has now drained. */
+  resumeCap(limit: number): void {
+    this.capLate({ place: 2 * limit, latency: this.traffic.patience });
+  }
+
+  recover(caution: number): void {
+    this.errors.tolerated = 0;
+    this.set(undefined, RateLimit.afterOutage(this.traffic, this.errors, caution, this.wasLate));
+  }
+
+  /** Ends any limit, and keeps what trials have shown. */
+  clear(): void {
+    this.queue.restart();
+    this.set(undefined, undefined);
+  }
+
+  /** A pace can cure failures that come quickly, and a cap timeouts, if every call is slow. */
+  private limitErrors(errors: Errors): void {
+    const { queue, traffic } = this;
+    const { timeouts } = this.errors;
+    if (timeouts > MARGIN && queue.latest && queue.wait >= traffic.patience / 2) {
+      this.capLate(queue.latest);
+    } else if (timeouts < 1 / 2) {
+      this.set(undefined, RateLimit.afterErrors(traffic, this.errors, errors));
+    }
+  }
+
+  private setCap(load: Load): void {
+    this.set(
+      new ConcurrencyLimit(this.traffic, this.queue, load, this.pace?.isProven === true),
+      undefined,
+    );
+    this.queue.restart();
+  }
+
+  private set(cap: ConcurrencyLimit | undefined, pace: RateLimit | undefined): void {
+    [this.cap, this.pace] = [cap, pace];
+    this.usedAt = this.traffic.now;
+    this.errors.restart();
+  }
+
+  private lift(reason: string): void {
+    this.set(undefined, undefined);
+    this.lifted(reason);
   }
 }

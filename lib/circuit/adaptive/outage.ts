@@ -1,26 +1,45 @@
-import type { Latency } from './latency.js';
-import type { InFlight } from './in-flight.js';
+import { BLIP_MS, ENOUGH } from './evidence.js';
+import type { Limits } from './limits.js';
 import type { Streak } from './streak.js';
+import type { Traffic } from './traffic.js';
 
-/** An overloaded dependency fails many calls in a row too, but not for this long. */
-const SPAN_MS = 150;
-/** Under a rate limit that has settled, it may be the end of a second's quota. */
-const LIMITED_SPAN_MS = 1200;
+/** Each relapse makes the next recovery three times as careful, twice at most. */
+const MOST_CAUTION = ENOUGH ** 2;
 
-/** Whether a streak of failures means that the dependency serves nothing. */
-export function isOutage(
-  { isBeyondChance, isInterrupted, since }: Streak,
-  inFlight: InFlight,
-  latency: Latency,
-  rateLimitAge: number,
-  now: number,
-): boolean {
-  if (!isBeyondChance) return false;
-  const span = rateLimitAge > LIMITED_SPAN_MS ? LIMITED_SPAN_MS : SPAN_MS;
-  if (!isInterrupted && !inFlight.hasAnySince(since)) {
-    return now - since >= span || !latency.isKnown;
+/** One outage, and the return from it. */
+export class Outage {
+  private readonly since: number;
+  private readonly caution: number;
+  private readonly cap: number | undefined;
+  private probes = 0;
+  private probedAt: number | undefined = undefined;
+
+  /** `since` is unset where the fleet has opened the circuit for another instance's trouble. */
+  constructor(
+    private readonly traffic: Traffic,
+    private readonly limits: Limits,
+    since: number | undefined,
+    previous: Outage | undefined,
+  ) {
+    const isRelapse = previous && limits.followsOutage;
+    const caution = isRelapse ? previous.caution * (since === undefined ? 1 : ENOUGH) : 1;
+    this.caution = Math.min(MOST_CAUTION, caution);
+    this.since = since ?? traffic.now;
+    this.cap = limits.wasLate ? limits.figures?.concurrency : undefined;
   }
-  // Failures may come sooner than the successes of the calls that are still in flight.
-  const successesDue = latency.isKnown ? 2 * latency.usual : latency.patience;
-  return Math.min(now - since, inFlight.silentFor(now)) >= Math.max(span, successesDue);
+
+  noteProbe(): void {
+    this.probes++;
+    this.probedAt = this.traffic.now;
+  }
+
+  /** A blip leaves nothing cold. After anything longer, calls return under a limit. */
+  end(streak: Streak | undefined): void {
+    const { traffic, limits, cap, caution } = this;
+    const lasted = (this.probedAt ?? traffic.now) - this.since;
+    if (this.probes <= 1 || lasted < BLIP_MS) streak?.dismiss(lasted);
+    else streak?.clear();
+    if (cap !== undefined) limits.resumeCap(cap);
+    else if (lasted >= BLIP_MS || caution > 1) limits.recover(caution);
+  }
 }

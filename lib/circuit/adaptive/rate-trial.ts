@@ -1,66 +1,52 @@
-/** Successes that it takes to know the dependency's output well enough. */
-const LEAST_SUCCESSES = 12;
-/** How far under that output a rate must be to leave the dependency room, and plenty of room. */
-const ROOM = 0.95;
-const AMPLE_ROOM = 0.7;
-/** What a success takes off the doubt: failures above an eighth add up, or any at ample room. */
-const RELIEF = 0.15;
-const RELIEF_AT_AMPLE_ROOM = 0.005;
-/** Failures that settle it, and more for each call of the rate limit's window. */
-const LEAST_DOUBT = 2.5;
-const DOUBT_PER_CALL = 0.1;
-const LEAST_SIGNS_OF_LIFE = 3;
-const MEMORY_IN_WINDOWS = 40;
+import type { Errors } from './error-watch.js';
+import { ENOUGH, LAG_MS } from './evidence.js';
+import type { CallSample } from './sample.js';
+import type { Mark, Traffic } from './traffic.js';
 
-/**
- * Whether cutting the rate helps. An overloaded dependency stops failing once it gets fewer calls
- * than it has been serving. Failures that go on below that rate are not the load's.
- */
+/** Time for the other instances' cuts to begin, and as long again to see what they do. */
+const SETTLE_MS = 75;
+/** Of the share that failed before: less than this is relief. */
+const RELIEF = 0.6;
+
+/** A wrong pace costs good calls for long, so it takes more to keep one than to drop it. */
+const PROOF = 1.5 * ENOUGH;
+
+/** Whether a cut helps. An overloaded dependency stops failing once it gets fewer calls than it has been serving. */
 export class RateTrial {
-  private doubt = 0;
-  private doubtedCalls = 0;
-  private doubtedFailures = 0;
+  refused = 0;
+  private failures = 0;
+  private successes = 0;
+  private calls = 0;
+  private first = Infinity;
+  private readonly from: number;
+  private readonly mark: Mark;
 
   constructor(
-    private calls = 0,
-    private successes = 0,
-    /** The sum of the rates at which those succeeded. */
-    private served = 0,
-  ) {}
-
-  /** Successes a second. */
-  get output(): number {
-    return this.served / this.calls;
+    private readonly traffic: Traffic,
+    readonly errors: Errors,
+  ) {
+    this.from = traffic.now + (errors.areWorse ? LAG_MS : SETTLE_MS);
+    this.mark = traffic.mark;
   }
 
-  /** Whether the dependency has been serving far more than this. */
-  hasAmpleRoom(rate: number): boolean {
-    return this.successes >= LEAST_SUCCESSES && rate < AMPLE_ROOM * this.output;
+  /** The share that fails with the cut as without it. */
+  get share(): number {
+    return Math.min(this.errors.share, this.failures / this.calls);
   }
 
-  /** Takes a call that was sent at `rate`. Once cutting is seen not to help, gives the share that fails anyway. */
-  record(failed: boolean, rate: number, window: number): number | undefined {
-    const load = this.successes < LEAST_SUCCESSES ? Infinity : rate / this.output;
-    // Calls that had room tell nothing of the output, which would follow a falling rate for ever.
-    if (load >= ROOM) this.add(failed, rate, window);
-    const relief = this.hasAmpleRoom(rate) ? RELIEF_AT_AMPLE_ROOM : RELIEF;
-    this.doubt += failed ? 1 : -relief;
-    if (load >= ROOM || this.doubt <= 0) {
-      this.doubt = this.doubtedCalls = this.doubtedFailures = 0;
-      return undefined;
-    }
-    this.doubtedCalls++;
-    this.doubtedFailures += Number(failed);
-    if (this.doubt < LEAST_DOUBT + DOUBT_PER_CALL * window) return undefined;
-    // With next to no successes it may be an outage, which is for opening to answer.
-    if (this.doubtedCalls - this.doubtedFailures < LEAST_SIGNS_OF_LIFE) return undefined;
-    return Math.min(1 - this.successes / this.calls, this.doubtedFailures / this.doubtedCalls);
-  }
-
-  private add(failed: boolean, rate: number, window: number): void {
-    const kept = this.calls > MEMORY_IN_WINDOWS * window ? 0.5 : 1;
-    this.calls = this.calls * kept + 1;
-    this.successes = this.successes * kept + Number(!failed);
-    this.served = this.served * kept + (failed ? 0 : rate);
+  /** Gives the verdict once there is one. */
+  record(failed: boolean, { number, startedAt }: CallSample): boolean | undefined {
+    if (startedAt < this.from) return undefined;
+    this.first = Math.min(this.first, number);
+    if (failed) this.failures++;
+    else this.successes++;
+    // Failures may come sooner than successes, so against those, the calls in flight count as good.
+    const sent = failed ? (1 + number - this.first) * this.traffic.countedSince(this.mark) : 0;
+    this.calls = Math.max(sent, this.successes + this.failures);
+    const even = RELIEF * this.errors.share;
+    const excess = (this.failures - even * this.calls) / (1 - even);
+    const isSettled =
+      startedAt >= this.from + SETTLE_MS && (failed ? excess >= ENOUGH : -excess >= PROOF);
+    return isSettled ? !failed : undefined;
   }
 }

@@ -1,34 +1,27 @@
-import type { Linked, LinkedList } from '../linked-list.js';
 import type { Sample, Stop } from '../policies/limit.js';
 
 export interface SampleListener {
   stopped(sample: CallSample, how: Stop): void;
 }
 
-/** One call under the adaptive policy. It keeps the limits as they were, to be judged by. */
-export class CallSample implements Sample, Linked<CallSample> {
-  previous: CallSample | undefined = undefined;
-  next: CallSample | undefined = undefined;
-  list: LinkedList<CallSample> | undefined = undefined;
-  /** The calls admitted just before this one that ended on time. */
-  timelyBefore = 0;
-  /** The calls in flight once it was admitted, itself included. */
+/** One call under the adaptive policy. Its outcome tells of the time when it was sent. */
+export class CallSample implements Sample {
+  /** The calls in flight once it was sent, itself included. */
   place = 1;
-  cap: number | undefined = undefined;
-  /** Admitted while the cap was halved. */
-  isOnTrial = false;
-  /** Calls a second, if their rate was limited. */
-  rate: number | undefined = undefined;
+  /** The calls that had ended when it was sent, and from its own end, those that ended meanwhile. */
+  ended = 0;
+  /** As `Traffic` counts it. */
+  generation = -1;
   /** How long it waited for the dependency, our own stalls apart. */
   took: number | undefined = undefined;
+  /** Its time has been used, or is of no use. */
   isTimed = false;
 
   constructor(
     readonly listener: SampleListener,
-    /** Tells its closed period from later ones. None for a call of the half-open state. */
-    readonly period: object | undefined,
-    readonly isProbe: boolean,
-    /** By the clock that stands still in our own stalls. */
+    /** Among the calls that were sent, and among all that were offered. */
+    readonly number: number,
+    readonly arrival: number,
     readonly startedAt: number,
     readonly stalledBefore: number,
   ) {}

@@ -22,7 +22,8 @@ export interface Sample {
 export interface Limit {
   /** It holds calls to some figure, though it may not have refused any. */
   readonly isActive: boolean;
-  /** Those figures, once it has refused a call. */
+  /** The latest calls have all failed, so a retry would only add to the load. */
+  readonly isFailing: boolean;
   readonly figures: CircuitLimit | undefined;
   readonly refusedAt: number;
   /** After this many milliseconds, it gives up on a call. */
@@ -34,7 +35,7 @@ export interface Limit {
   arrived(): void;
   /** Asked once for each call, so it may spend what the call needs. */
   admits(): boolean;
-  start(isProbe: boolean): Sample;
+  start(): Sample;
   /** Whether this failure, of a call that has stopped, was our own doing. */
   excuses(sample: Sample, cause: unknown): boolean;
 }

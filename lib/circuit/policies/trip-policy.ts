@@ -5,7 +5,7 @@ import type { Tally } from './tally.js';
 /** Judges the outcomes of one circuit or key. It never changes the state. */
 export interface TripPolicy {
   /** An outcome of the closed phase. `true` opens the circuit. */
-  record(failed: boolean, sample: Sample | undefined): boolean;
+  record(failed: boolean, sample: Sample | undefined, cause?: unknown): boolean;
   tally(): Tally;
   /** `isRecovery`: probes have closed the circuit. */
   entered(phase: Phase, isRecovery: boolean): void;

@@ -19,7 +19,7 @@ export function sendWithTimeout(call, timeout, done) {
     if (!isOver) done(succeeded);
     isOver = true;
   };
-  setTimeout(() => end(false), timeout);
+  if (timeout) setTimeout(() => end(false), timeout);
   call.send(
     () => end(true),
     () => end(false),

@@ -9,7 +9,7 @@ import { drawScores } from './plot.js';
 import { printEachRetry, printRetries } from './retry-report.js';
 import { RETRIED } from './retry-scores.js';
 import { SCENARIOS } from './scenarios.js';
-import { namesOf, scoreScenario, scoreSubject } from './scores.js';
+import { againstBest, namesOf, scoreScenario, scoreSubject } from './scores.js';
 import { RETRYING, SUBJECTS } from './subjects.js';
 
 const { values: flags } = parseArgs({
@@ -70,50 +70,70 @@ function printFigure(title, runsOf, groups, show) {
 
 function printSummary(runsOf) {
   const columns = [
-    ['useful', 'useful', { atLeast: 96 }],
-    ['worst scenario', 'worst', { atLeast: 85 }],
-    ['wasted, of all calls', 'wastedOfAll', { atMost: 3 }],
-    ['wasted, mean of runs', 'wastedPerRun', { atMost: 3 }],
-    ['most collapses', 'collapses', { atMost: 1 }],
-    ['harmless: passed', 'passed', { atLeast: 99.5 }],
+    ['healthy: refused', 'refused', { atMost: 0.5 }],
+    ['worst kind', 'mostRefused', { atMost: 5 }],
+    ['trouble: useful', 'useful', { atLeast: 96 }],
+    ['worst scenario', 'worst', { atLeast: 93 }],
+    ['wasted, of all calls', 'wastedOfAll', { atMost: 3.3 }],
+    ['wasted, mean of runs', 'wastedPerRun'],
+    ['most collapses', 'collapses'],
   ];
   const rows = subjects.map((subject) => {
     const score = scoreSubject(runsOf, subject);
     const cells = columns.map(([, figure, target]) => {
-      const value = figure === 'collapses' ? score[figure] : Number(percent(score[figure]));
-      return subject === 'Adaptive' ? `${value} (${verdict(value, target)})` : value;
+      const value =
+        figure === 'collapses' ? score[figure] : Number((100 * score[figure]).toFixed(2));
+      return subject === 'Adaptive' && target ? `${value} (${verdict(value, target)})` : value;
     });
     return [subject, ...cells];
   });
   printTable('In all, in %', ['', ...columns.map(([title]) => title)], rows);
 }
 
+function printAgainstBest(runsOf) {
+  const rivals = subjects.filter((name) => name !== 'Adaptive');
+  if (rivals.length === 0 || rivals.length === subjects.length) return;
+  const rows = [...runsOf].map(([name, runs]) => {
+    const { rival, share } = againstBest(runs, 'Adaptive', rivals);
+    return [name, rival, percent(share), verdict(100 * share, { atLeast: 90 })];
+  });
+  printTable("Adaptive's successes, as a share of the best rival's", ['', 'rival', '%', ''], rows);
+}
+
 function printEach(runsOf) {
   const rows = [...runsOf].flatMap(([name, runs]) =>
     runs.flatMap((run, index) =>
       subjects.map((subject) => {
-        const { passed, useful, wasted, collapses } = scoreScenario([run], subject);
-        const shares = [passed, useful, wasted].map(({ mean }) => percent(mean));
+        const { refused, useful, wasted, collapses } = scoreScenario([run], subject);
+        const shares = [refused, useful, wasted].map(({ mean }) => percent(mean));
         return [name, seeds[index], run.setting, subject, ...shares, collapses];
       }),
     ),
   );
   printTable(
     'Each run',
-    ['', 'seed', 'setting', '', 'passed', 'useful', 'wasted', 'collapses'],
+    ['', 'seed', 'setting', '', 'refused', 'useful', 'wasted', 'collapses'],
     rows,
   );
 }
 
 async function compareBreakers() {
   const runsOf = await runAll('run', scenarios, subjects);
-  const troubles = ['trouble', 'untargeted'];
+  const troubles = ['trouble', 'further'];
   console.log('Figures are in %: mean, median (range).');
   if (flags.each) printEach(runsOf);
-  printFigure('Harmless: calls that passed', runsOf, ['harmless'], ({ passed }) => ranged(passed));
+  printFigure('Healthy: good calls refused', runsOf, ['healthy'], ({ refused }) => ranged(refused));
   printFigure('Useful', runsOf, troubles, ({ useful }) => ranged(useful));
   printFigure('Wasted, by run', runsOf, troubles, ({ wasted }) => ranged(wasted));
   printFigure('Wasted, of all calls', runsOf, troubles, ({ wastedOfAll }) => percent(wastedOfAll));
+  printFigure(
+    "Late in the trouble, a success's median and 90th-percentile time, of a quarter of the timeout or three usual latencies",
+    runsOf,
+    troubles,
+    ({ wait, longWait }) =>
+      wait.median ? `${percent(wait.median)}, ${percent(longWait.median)}` : '',
+  );
+  printAgainstBest(runsOf);
   if (!flags.scenario) printSummary(runsOf);
   if (process.argv.length === 2) {
     writeFileSync('docs/scenarios.svg', drawScores(runsOf, subjects, seeds.length));

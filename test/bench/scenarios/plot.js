@@ -1,7 +1,16 @@
 import { namesOf, scoreScenario } from './scores.js';
 
 const [WIDTH, LEFT, TOP, PANEL, GAP, LINE, SPACE] = [880, 150, 92, 335, 40, 7, 14];
-const COLOURS = ['#8b93a1', '#d9822b', '#b455c2', '#3d8bd9', '#c9b100', '#12805c'];
+const COLOURS = [
+  '#8b93a1',
+  '#d9822b',
+  '#b455c2',
+  '#3d8bd9',
+  '#d14b6a',
+  '#2aa7b0',
+  '#c9b100',
+  '#12805c',
+];
 
 const text = (left, top, words, attributes = '') =>
   `<text x="${left}" y="${top}" ${attributes}>${words}</text>`;

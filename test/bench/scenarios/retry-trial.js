@@ -13,10 +13,10 @@ export class RetryTrial extends Trial {
   #counts = { offered: 0, answered: 0, errors: 0, reached: 0 };
 
   constructor(scenario, seed) {
-    super(scenario, seed, MOST_CALLS);
+    super(scenario, seed, { mostCalls: MOST_CALLS });
     const { world } = this;
     // What follows the trouble adds nothing to the load during it.
-    if (SCENARIOS[scenario].group !== 'harmless') world.end = world.start + world.duration;
+    if (SCENARIOS[scenario].group !== 'healthy') world.end = world.start + world.duration;
   }
 
   get over() {

@@ -1,5 +1,14 @@
 import { chance } from './chance.js';
-import { queueing, restarting, switched, throttling } from './dependencies.js';
+import {
+  autoscaled,
+  lagging,
+  pool,
+  queueing,
+  restarting,
+  switched,
+  throttling,
+} from './dependencies.js';
+import { drawHealthy, KINDS } from './healthy.js';
 
 /** What all scenarios of a seed have in common. Times are milliseconds, and `rate` is calls a second. */
 function drawSetting(draw, overrides, mostCalls) {
@@ -26,9 +35,12 @@ function drawSetting(draw, overrides, mostCalls) {
   };
 }
 
-const healthy = () => switched(() => false);
+const unlimited = () => switched(() => false);
 const cut = ({ load, during }, draw) =>
   during(load * draw.between(1 / 3, 0.85), load * draw.between(2, 4));
+
+const workersFor = ({ load, latency, spread }, draw) =>
+  Math.ceil(load * latency * Math.exp(spread ** 2 / 2) * draw.between(1.3, 2));
 
 const outage = (options) => ({
   build: ({ during }, draw, time) => {
@@ -47,14 +59,14 @@ const queue = {
  */
 export const SCENARIOS = {
   'rare errors': {
-    group: 'harmless',
+    group: 'healthy',
     build(setting, draw) {
       const share = draw.across(0.001, 0.01);
-      return { dependency: healthy(), errors: () => share };
+      return { errors: () => share };
     },
   },
   bursts: {
-    group: 'harmless',
+    group: 'healthy',
     build(setting, draw, time) {
       const { instances, load, timeout } = setting;
       const burst = { size: Math.round(draw.across(20, 300)), every: draw.across(3000, 15_000) };
@@ -64,17 +76,23 @@ export const SCENARIOS = {
     },
   },
   'five times slower': {
-    group: 'harmless',
-    build: ({ during }) => ({ dependency: healthy(), slowdown: during(5, 1) }),
+    group: 'healthy',
+    build: ({ during }) => ({ slowdown: during(5, 1) }),
   },
   '5 % of errors': {
-    group: 'harmless',
-    build: () => ({ dependency: healthy(), errors: () => 0.05 }),
+    group: 'healthy',
+    build: () => ({ errors: () => 0.05 }),
   },
+  ...Object.fromEntries(
+    Object.entries(KINDS).map(([name, build]) => [
+      name,
+      { group: 'healthy', overrides: drawHealthy, build },
+    ]),
+  ),
 
   'a quarter fail': {
     group: 'trouble',
-    build: ({ during }) => ({ dependency: healthy(), errors: during(0.25, 0) }),
+    build: ({ during }) => ({ errors: during(0.25, 0) }),
   },
   blip: {
     group: 'trouble',
@@ -122,8 +140,57 @@ export const SCENARIOS = {
     }),
   },
 
+  'an autoscaled service': {
+    group: 'further',
+    overrides(draw) {
+      const instances = Math.floor(draw.across(1, 9));
+      const times = { start: 30_000, duration: 180_000, timeout: 1500 };
+      return { instances, rate: 150 / instances, latency: 40, spread: 0.7, ...times };
+    },
+    build: ({ during }, draw, time) => ({
+      dependency: autoscaled(time, draw, 2),
+      surge: during(3.2, 1),
+      slowdown: during(2.5, 1),
+    }),
+  },
+  'errors that lag the load': {
+    group: 'further',
+    build({ load, during }, draw, time) {
+      const capacity = load * draw.between(1.5, 2.5);
+      return {
+        dependency: lagging(time, () => capacity, draw, draw.between(1000, 5000)),
+        surge: during(draw.between(3, 4), 1),
+      };
+    },
+  },
+  'a surge on a pool that has just started': {
+    group: 'further',
+    overrides: () => ({ start: 3000 }),
+    build: (setting, draw, time) => ({
+      dependency: pool(time, workersFor(setting, draw), setting),
+      surge: setting.during(3, 1),
+    }),
+  },
+  'a pool that slows down': {
+    group: 'further',
+    build(setting, draw, time) {
+      const { during, latency, spread, timeout } = setting;
+      const most = timeout / 2 / (latency * Math.exp(spread ** 2));
+      return {
+        dependency: pool(time, 2 + workersFor(setting, draw), setting),
+        slowdown: during(draw.between(2.5, Math.min(6, most)), 1),
+      };
+    },
+  },
+  'a surge on a pool that rejects': {
+    group: 'further',
+    build: (setting, draw, time) => ({
+      dependency: pool(time, 4 + workersFor(setting, draw), { places: 0 }),
+      surge: setting.during(draw.between(3, 6), 1),
+    }),
+  },
   'a call every few seconds': {
-    group: 'untargeted',
+    group: 'further',
     overrides: (draw) => ({
       rate: 1 / draw.between(2, 6),
       start: 120_000,
@@ -132,7 +199,7 @@ export const SCENARIOS = {
     ...outage(),
   },
   'a rival that never backs off': {
-    group: 'untargeted',
+    group: 'further',
     build(setting, draw, time) {
       const { load, during } = setting;
       const rival = load * draw.between(0.3, 1);
@@ -145,7 +212,7 @@ export const SCENARIOS = {
     },
   },
   'one endpoint fails': {
-    group: 'untargeted',
+    group: 'further',
     build({ during }, draw, time) {
       const [share, isOut] = [1 / Math.floor(draw.between(2, 7)), during(true, false)];
       const hangs = draw.next() < 0.5;
@@ -160,11 +227,16 @@ export const SCENARIOS = {
  * One run's world. The same name and seed give the same calls, whoever guards them. The rate is
  * lowered if it would bring more than `mostCalls` by the trouble's end, bursts and surges aside.
  */
-export function drawWorld(name, seed, time, mostCalls = Infinity) {
-  const { overrides, build } = SCENARIOS[name];
+export function drawWorld(
+  name,
+  seed,
+  time,
+  { mostCalls = Infinity, scenario = SCENARIOS[name] } = {},
+) {
+  const { overrides, build } = scenario;
   const draw = chance(name, seed);
   const setting = drawSetting(chance('setting', seed), overrides?.(draw), mostCalls);
   const end = setting.start + setting.duration + Math.max(30_000, 2 * setting.timeout);
-  const calm = { errors: () => 0, slowdown: () => 1, surge: () => 1 };
-  return { ...setting, end, ...calm, ...build(setting, draw, time) };
+  const calm = { errors: () => 0, slowdown: () => 1, surge: () => 1, callers: [] };
+  return { end, ...setting, dependency: unlimited(), ...calm, ...build(setting, draw, time) };
 }

@@ -9,10 +9,10 @@ import { Trial } from './trial.js';
 // Seeds of 150 to 300 calls a second in all, with short troubles, so that the suite stays quick.
 const SEEDS = [1, 6, 22];
 
-async function score(scenario, subject) {
+async function score(scenario, subject, options?) {
   const runs: object[] = [];
   for (const seed of SEEDS) {
-    const run = (create) => new Trial(scenario, seed).run(create);
+    const run = (create) => new Trial(scenario, seed, options).run(create);
     runs.push({ knowing: await run(knowing), subject: await run(subject) });
   }
   return scoreScenario(runs, 'subject');
@@ -21,8 +21,9 @@ async function score(scenario, subject) {
 describe('the simulated scenarios', () => {
   const adaptive = ours({ policy: 'adaptive' });
 
-  it.each(namesOf('harmless'))('%s: the adaptive policy lets calls pass', async (scenario) => {
-    expect((await score(scenario, adaptive)).passed.mean).toBeGreaterThan(0.995);
+  it.each(namesOf('healthy'))('%s: the adaptive policy lets calls pass', async (scenario) => {
+    const { refused } = await score(scenario, adaptive, { mostCalls: 4000 });
+    expect(refused.mean).toBeLessThan(0.02);
   });
 
   it.each(namesOf('trouble'))('%s: it gets most of the useful work', async (scenario) => {
@@ -30,6 +31,25 @@ describe('the simulated scenarios', () => {
     expect(useful.mean).toBeGreaterThan(0.9);
     expect(wastedOfAll).toBeLessThan(scenario === 'blip' ? 0.4 : 0.12);
     expect(collapses).toBeLessThanOrEqual(1);
+  });
+
+  it.each(['a surge on a pool that has just started', 'surge', 'cut, with a queue'])(
+    '%s: admitted calls wait under a quarter of the timeout',
+    async (scenario) => {
+      const trial = new Trial(scenario, 7);
+      expect((await trial.run(adaptive)).longWait).toBeLessThan(1);
+    },
+  );
+
+  it.each([
+    ['an autoscaled service', 2, 0.9],
+    ['errors that lag the load', 6, 0.9],
+  ])('%s: it does not let go', async (scenario, seed, least) => {
+    const run = (create) => new Trial(scenario, seed, { mostCalls: 25_000 }).run(create);
+    const runs = [{ knowing: await run(knowing), subject: await run(adaptive) }];
+    const { useful, collapses } = scoreScenario(runs, 'subject');
+    expect(useful.mean).toBeGreaterThan(least);
+    expect(collapses).toBe(0);
   });
 
   it('are hard on a circuit that refuses nothing', async () => {

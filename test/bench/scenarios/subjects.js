@@ -1,5 +1,6 @@
 import { loadCockatiel, loadOpossum } from '../peers/index.js';
 import { FAILURE, ours, promising, request, sendWithTimeout } from './clients.js';
+import { aimd, gradient } from './limiters.js';
 import { ADAPTIVE, ATTEMPTS, FAILURE_RATE, SETTINGS } from './settings.js';
 
 const [cockatiel, Opossum] = await Promise.all([loadCockatiel(), loadOpossum()]);
@@ -55,7 +56,7 @@ export const SUBJECTS = {
       sendWithTimeout(call, timeout, done),
   opossum({ timeout }) {
     const breaker = new Opossum(request, {
-      timeout,
+      timeout: timeout ?? false,
       errorThresholdPercentage: failurePercent,
       rollingCountTimeout: window,
       volumeThreshold: minimumCalls,
@@ -68,6 +69,8 @@ export const SUBJECTS = {
   },
   cockatiel: (world) => cockatielClient(world, (breaker) => breaker),
   'SRE throttle': throttle,
+  AIMD: aimd,
+  gradient,
   FailureRate: ours(FAILURE_RATE),
   Adaptive: ours(ADAPTIVE),
 };

@@ -1,3 +1,4 @@
+import { quantile } from '../report.js';
 import { chance } from './chance.js';
 import { drawWorld } from './scenarios.js';
 import { VirtualTime } from './virtual-time.js';
@@ -12,9 +13,10 @@ export class Call {
     const { world, time } = trial;
     this.trial = trial;
     this.at = time.now;
-    this.latency = world.latency * Math.exp(world.spread * draw.normal()) * world.slowdown(this.at);
-    this.hasError = draw.next() < world.errors(this.at);
+    const [latency, luck] = [world.latency * Math.exp(world.spread * draw.normal()), draw.next()];
     this.endpoint = draw.next();
+    this.latency = latency * world.slowdown(this.at, this.endpoint);
+    this.hasError = luck < world.errors(this.at, this.endpoint);
   }
 
   /** It would fail even if it were the only call. */
@@ -27,8 +29,8 @@ export class Call {
     this.trial.world.dependency.receive(this);
   }
 
-  serve() {
-    this.trial.time.after(this.latency, this.hasError ? this.onFailure : this.onSuccess);
+  serve(latency = this.latency, fails = this.hasError) {
+    this.trial.time.after(latency, fails ? this.onFailure : this.onSuccess);
   }
 
   reject() {
@@ -43,17 +45,19 @@ export class Trial {
   after = { succeeded: 0 };
   /** While the trouble lasts. */
   during = { offered: 0, wasted: 0 };
-  /** From the very start, so that what a subject refuses before any trouble shows too. */
-  overall = { offered: 0, sent: 0 };
+  /** The calls that would succeed alone, from the very start. */
+  good = { offered: 0, refused: 0 };
+  /** How long the successes took, in the trouble's second half. */
+  #latencies = [];
 
-  constructor(scenario, seed, mostCalls) {
+  constructor(scenario, seed, options) {
     this.names = [scenario, seed];
-    this.world = drawWorld(scenario, seed, this.time, mostCalls);
+    this.world = drawWorld(scenario, seed, this.time, options);
   }
 
   /** When the last call has had its answer. */
   get over() {
-    return this.world.end + this.world.timeout + 10;
+    return this.world.end + (this.world.timeout ?? 0) + 10;
   }
 
   /** `create(world)` gives one instance's `(call, done) => void`; `done` takes whether it succeeded. */
@@ -62,22 +66,32 @@ export class Trial {
       this.start(create);
       await this.time.runUntil(this.over);
     });
-    const { after, during, overall, world } = this;
-    return { after, during, overall, collapses: world.dependency.collapses ?? 0 };
+    const { after, during, good, world } = this;
+    const usual = world.latency * Math.exp(world.spread ** 2 / 2);
+    const bound = Math.max(world.timeout / 4, 3 * usual * world.slowdown(world.start));
+    const [wait, longWait] = [0.5, 0.9].map((share) => quantile(this.#latencies, share) / bound);
+    return { after, during, good, wait, longWait, collapses: world.dependency.collapses ?? 0 };
   }
 
   start(create) {
-    const { instances, rate, surge, burst, rival } = this.world;
+    const { time, world } = this;
+    const { instances, rate, surge, burst, rival, callers, end } = world;
     for (let instance = 0; instance < instances; instance++) {
-      const guard = create(this.world);
+      const guard = create(world);
       const draw = chance(instance, ...this.names);
-      const offer = () => {
-        const call = new Call(this, draw);
-        guard(call, (succeeded) => this.#record(call, succeeded));
+      const offer = (traits, then) => {
+        const call = Object.assign(new Call(this, draw), traits);
+        this.good.offered += !call.isDoomed;
+        guard(call, (succeeded) => {
+          this.#record(call, succeeded);
+          then?.();
+        });
       };
+      for (const caller of callers)
+        caller({ offer, repeat: this.#repeat.bind(this), time, draw, end });
       this.#repeat(offer, (now) => (1000 * draw.exponential()) / (rate * surge(now)));
       if (!burst) continue;
-      const offerMany = () => Array.from({ length: burst.size }, offer);
+      const offerMany = () => Array.from({ length: burst.size }, () => offer());
       this.#repeat(offerMany, () => burst.every * draw.between(1, 2));
     }
     if (!rival) return;
@@ -100,11 +114,11 @@ export class Trial {
 
   #record({ at, wasSent, isDoomed }, succeeded) {
     const { start, duration } = this.world;
-    this.overall.offered++;
-    this.overall.sent += wasSent;
+    this.good.refused += !wasSent && !isDoomed;
     if (at < start) return;
     this.after.succeeded += succeeded;
     if (at >= start + duration) return;
+    if (succeeded && at >= start + duration / 2) this.#latencies.push(this.time.now - at);
     this.during.offered++;
     this.during.wasted += wasSent && !succeeded && !isDoomed;
   }

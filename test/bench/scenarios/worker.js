@@ -9,7 +9,7 @@ import { Trial } from './trial.js';
 Error.stackTraceLimit = 0;
 
 function describe({ instances, rate, latency, timeout, duration }) {
-  const times = `${latency.toFixed(0)} of ${timeout} ms, for ${(duration / 1000).toFixed(0)} s`;
+  const times = `${latency.toFixed(0)} of ${timeout ?? '∞'} ms, for ${(duration / 1000).toFixed(0)} s`;
   return `${instances} × ${rate.toFixed(1)}/s, ${times}`;
 }
 

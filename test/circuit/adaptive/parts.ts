@@ -1,40 +1,13 @@
 import type { CreateCircuitOptionsInput } from 'nestjs-circuit-breaker';
 import { CircuitHandle } from '../../../lib/calls/circuit-handle.js';
-import { Latency } from '../../../lib/circuit/adaptive/latency.js';
-import { InFlight } from '../../../lib/circuit/adaptive/in-flight.js';
 import { circuitWith } from '../../support/circuit.js';
 
 export function times<T>(count: number, work: (index: number) => T) {
   return Array.from({ length: count }, (_, index) => work(index));
 }
 
-/** Of a dependency that has answered once, in `usual` ms, or never. */
-export function latencyOf(deadline: number | undefined, usual?: number) {
-  const latency = new Latency({ settings: { deadline } } as any);
-  if (usual !== undefined) latency.learn(usual, 0);
-  return latency;
-}
-
-/** By default, calls are late after 250 ms and given up on after a second. */
-export function callsInFlight(latency = latencyOf(1000, 20)) {
-  const running = new InFlight(latency, 0);
-  const start = (startedAt: number) => {
-    const sample: any = { startedAt };
-    running.add(sample);
-    return sample;
-  };
-  return {
-    running,
-    start,
-    startMany: (count: number, startedAt: number) => times(count, () => start(startedAt)),
-    end: (sample) => running.remove(sample, true),
-    answer(sample, now: number) {
-      sample.took = now - sample.startedAt;
-      running.remove(sample, true);
-      running.noteAnswer(sample, now);
-    },
-  };
-}
+export const policyOf = (circuit): any =>
+  CircuitHandle.insideOf(circuit, 'a test').breaker.root.machine.policy;
 
 /** A real circuit, whose calls the test admits and settles without waiting for any promise. */
 export function adaptiveCircuit(options: CreateCircuitOptionsInput = { timeout: 1000 }) {

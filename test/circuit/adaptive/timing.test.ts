@@ -6,29 +6,29 @@ describe('how long a call took', () => {
   it('is learnt from a success, and not from a failure', () => {
     const { policy, call } = adaptiveCircuit();
     call(20);
-    call(40);
+    call(36);
     call(90, boom);
-    expect(policy.latency).toMatchObject({ usual: 30, last: 40 });
+    expect(policy.traffic).toMatchObject({ latency: 21, lastLatency: 36 });
   });
 
   it("is a stream's time to its first value, learnt once", () => {
     const { policy, start, end, call, clock } = adaptiveCircuit();
-    call(40);
+    call(36);
     const stream = start();
     clock.advance(20);
     stream.stop('flowed');
-    expect([policy.latency.usual, policy.inFlight.count]).toEqual([30, 0]);
+    expect([policy.traffic.latency, policy.traffic.inFlight]).toEqual([35, 0]);
     clock.advance(500);
     end(stream);
-    expect([policy.latency.usual, policy.inFlight.silentFor(policy.awake)]).toEqual([30, 0]);
+    expect(policy.traffic.latency).toBe(35);
   });
 
-  it('is not learnt from a call that asked nothing, which is no timely call either', () => {
-    const { policy, start, call } = adaptiveCircuit();
-    start().stop('suspended');
-    expect([policy.latency.isKnown, start().timelyBefore]).toEqual([false, 0]);
-    call(20);
-    expect(start().timelyBefore).toBe(1);
+  it('is not learnt from a call that asked nothing', () => {
+    const { policy, start, clock } = adaptiveCircuit();
+    const idle = start();
+    clock.advance(20);
+    idle.stop('suspended');
+    expect([policy.traffic.latency, policy.traffic.inFlight]).toEqual([0, 0]);
   });
 
   it('is not learnt from a method that is allowed longer than the timeout', () => {
@@ -36,56 +36,101 @@ describe('how long a call took', () => {
     const [usual, long] = [start(), start()];
     partition.exemptIfSlow(usual.permit, 1000);
     partition.exemptIfSlow(long.permit, 1001);
-    expect(policy.inFlight.count).toBe(1);
+    expect(policy.traffic.inFlight).toBe(1);
     clock.advance(50);
     end(usual);
     end(long);
-    expect(policy.latency.usual).toBe(50);
+    expect(policy.traffic.latency).toBe(50);
   });
 
-  it('is not learnt from a call of an earlier state or policy, whose outcome still counts', () => {
-    const { circuit, policy, start, clock } = adaptiveCircuit();
-    const early = start();
-    circuit.reset();
-    clock.advance(20);
-    early.stop('flowed');
-    expect(policy.latency).toMatchObject({ isKnown: false, last: 0 });
-
-    const foreign = adaptiveCircuit().start();
+  it('is not learnt from a call of an earlier policy, whose outcome still counts', () => {
+    const { policy, clock } = adaptiveCircuit();
+    const other = adaptiveCircuit();
+    const foreign = other.start();
+    other.clock.advance(20);
     foreign.stop('ended');
     for (const sample of [foreign, undefined]) {
       policy.record(true, sample);
       expect(policy.tally()).toEqual({ calls: 0, failures: 1 });
       clock.advance(5);
       policy.record(false, sample);
-      expect([policy.tally().failures, policy.latency.isKnown]).toEqual([0, false]);
+      expect([policy.tally().failures, policy.traffic.latency]).toEqual([0, 0]);
     }
     expect(policy.excuses({}, boom)).toBe(false);
   });
 
-  it("is a probe's latest word, unless the probe asked nothing", () => {
-    const { machine, policy, start, call, clock } = adaptiveCircuit();
-    call(20);
-    machine.halfOpen();
-    const idle = start();
-    expect(policy.inFlight.count).toBe(0);
-    clock.advance(70);
-    idle.stop('suspended');
-    machine.release(idle.permit);
-    expect(policy.latency.last).toBe(20);
-    const probe = start();
-    clock.advance(300);
-    probe.stop('flowed');
-    expect(policy.latency).toMatchObject({ usual: 20, last: 300 });
+  it('is awaited from then on, where no timeout says otherwise', () => {
+    const { circuit, start, end, call, clock } = adaptiveCircuit({});
+    const slow = times(6, start);
+    clock.advance(60_000);
+    expect(start()).toBe('open');
+    clock.advance(30_000);
+    for (const sample of slow) end(sample);
+    call(90_000);
+    times(6, start);
+    clock.advance(100_000);
+    start();
+    expect(circuit.state).toBe('closed');
   });
 
-  it('makes a call late when it ends, though no other call came meanwhile', () => {
-    const { policy, start, end, call, clock } = adaptiveCircuit();
+  it("is the client's timeout if that ended it, until a call takes longer", () => {
+    const { policy, call } = adaptiveCircuit({ timeout: 5000 });
     call(20);
-    const slow = times(4, start);
-    clock.advance(300);
-    for (const sample of slow) end(sample);
-    expect(policy.inFlight.areQueueing).toBe(true);
+    call(900, boom);
+    call(10, new Error('timed out'));
+    expect(policy.traffic.patience).toBe(5000);
+    call(800, new Error('timed out'));
+    expect(policy.traffic.patience).toBe(800);
+    call(1000);
+    expect(policy.traffic.patience).toBe(5000);
+  });
+});
+
+describe('the calls in flight', () => {
+  it('do not include one that has outlived two timeouts, nor go below none when it ends', () => {
+    const { policy, start, end, clock } = adaptiveCircuit();
+    const hung = start();
+    clock.advance(1000);
+    const next = start();
+    expect(policy.traffic.inFlight).toBe(2);
+    clock.advance(1000);
+    end(next);
+    expect(policy.traffic.inFlight).toBe(0);
+    end(hung);
+    expect(policy.traffic.inFlight).toBe(0);
+  });
+});
+
+describe('a streak of failures', () => {
+  it('opens the circuit when six in a row span 150 ms', () => {
+    const { circuit, call } = adaptiveCircuit();
+    times(100, () => call(25));
+    times(5, () => call(30, boom));
+    expect(circuit.state).toBe('closed');
+    call(30, boom);
+    expect(circuit.state).toBe('open');
+  });
+
+  it('does not begin with a call that a later one has overtaken, and is forgotten on a reset', () => {
+    const { circuit, start, end, call, clock } = adaptiveCircuit();
+    const old = start();
+    clock.advance(10);
+    call(10);
+    end(old, boom);
+    expect(circuit.snapshot().fails).toBe(0);
+    call(10, boom);
+    expect(circuit.snapshot().fails).toBe(1);
+    circuit.reset();
+    expect(circuit.snapshot().fails).toBe(0);
+  });
+
+  it('goes on after the success of an older call', () => {
+    const { circuit, start, end, call, clock } = adaptiveCircuit();
+    const old = start();
+    clock.advance(10);
+    call(10, boom);
+    end(old);
+    expect(circuit.snapshot().fails).toBe(1);
   });
 });
 
@@ -155,9 +200,9 @@ describe('the clock', () => {
     times(100, () => call(0));
     clock.advance(1000);
     policy.review();
-    expect(policy.demand).toBeCloseTo(100 / Math.E);
+    expect(policy.traffic.demand).toBeCloseTo(100 / Math.E);
     clock.skip(-500);
     policy.review();
-    expect(policy.demand).toBeCloseTo(100 / Math.E);
+    expect(policy.traffic.demand).toBeCloseTo(100 / Math.E);
   });
 });

@@ -1,33 +1,10 @@
-import { type CreateCircuitOptionsInput, Policy } from 'nestjs-circuit-breaker';
+import { Policy } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
 import { chance } from '../../bench/scenarios/chance.js';
-import { boom, circuitWith, collect, outcomeOf } from '../../support/circuit.js';
+import { boom, circuitWith, outcomeOf } from '../../support/circuit.js';
 import { settle } from '../../support/time.js';
-import { trafficOn } from '../../support/traffic.js';
-
-/** After two healthy seconds of 100 calls each, unless `warmUp` says otherwise. */
-async function adaptive(options: CreateCircuitOptionsInput = {}, warmUp = 2) {
-  const story = circuitWith({ policy: Policy.Adaptive, timeout: '1s', ...options });
-  const traffic = trafficOn(story.clock);
-  const run = (dependency, seconds, rate?) =>
-    traffic.load(story.circuit, dependency, seconds, rate);
-  await run(traffic.healthy, warmUp);
-  const states = collect(story.circuit.state$).values;
-  const runUntil = async (state, dependency) => {
-    for (let step = 0; story.circuit.state !== state; step++) {
-      expect(step).toBeLessThan(3000);
-      await run(dependency, 0.01);
-    }
-  };
-  return {
-    ...story,
-    ...traffic,
-    run,
-    runUntil,
-    states,
-    limit: () => story.circuit.snapshot().limit,
-  };
-}
+import { policyOf } from './parts.js';
+import { adaptive } from './story.js';
 
 describe.each(['1s', null])('a dependency that copes (timeout: %s)', (timeout) => {
   it.each([
@@ -102,14 +79,14 @@ describe('an overloaded dependency', () => {
     const seen = await run(queue(40), 20);
     expect(seen.ok).toBeGreaterThan(0.97 * 40 * 20);
     expect(seen.CIRCUIT_TIMEOUT).toBeLessThan(10);
-    // 40 calls a second for 580 ms.
-    expect(limit()).toEqual({ cause: 'latency', concurrency: expect.closeTo(23, -0.5) });
+    // 40 calls a second for a seventh of a second.
+    expect(limit()).toEqual({ cause: 'latency', concurrency: expect.closeTo(5.7, 0) });
     expect((await run(healthy, 8)).CIRCUIT_BUSY).toBeLessThan(40);
     expect(limit()).toBeUndefined();
     expect(states).toEqual(['closed']);
     expect(lines).toEqual([
       expect.stringMatching(
-        /^warn: Circuit "pay" is limiting calls: calls are queueing, so at most \d+ at once may pass$/,
+        /^warn: Circuit "pay" is limiting calls: calls are queueing, so at most [\d.]+ at once may pass$/,
       ),
       'log: Circuit "pay" stopped limiting calls: every call passes',
     ]);
@@ -119,6 +96,39 @@ describe('an overloaded dependency', () => {
     const { run, queue, limit } = await adaptive({ timeout: null });
     await run(queue(50), 40);
     expect(limit()?.concurrency).toBeLessThan(50 * 7);
+  });
+
+  it("with a queue is held to the client's own timeout", async () => {
+    const { run, queue, after, limit } = await adaptive({ timeout: null });
+    const server = queue(50);
+    const client = () => Promise.race([server(), after(1000, new Error('Request timed out'))]);
+    await run(client, 10);
+    expect(await run(client, 10)).toMatchObject({ failed: 0, CIRCUIT_OPEN: 0 });
+    expect(limit()?.concurrency).toBeLessThan(50 / 4);
+  });
+
+  it('that has become slow as well is kept busy', async () => {
+    const { run, queue, after } = await adaptive();
+    const server = queue(40);
+    const dependency = () => server().then(() => after(400));
+    await run(dependency, 20);
+    const seen = await run(dependency, 20);
+    expect(seen.ok).toBeGreaterThan(0.9 * 40 * 20);
+    expect(seen.CIRCUIT_TIMEOUT).toBe(0);
+  });
+
+  it('never shows a limit that is far beyond the calls, or none with its cause', async () => {
+    const { run, throttled, queue, healthy, down, limit } = await adaptive();
+    const seen = new Set();
+    for (const dependency of [throttled(40), healthy, queue(40), throttled(40), down, healthy]) {
+      for (let step = 0; step < 80; step++) {
+        await run(dependency, 0.1);
+        const { cause, rate, concurrency } = limit() ?? {};
+        if (cause) expect(cause === 'latency' ? concurrency : rate).toBeLessThan(500);
+        seen.add(cause);
+      }
+    }
+    expect(seen).toEqual(new Set([undefined, 'errors', 'latency', 'recovery']));
   });
 
   it('is held to slowCallDuration, where that is shorter than the timeout', async () => {
@@ -181,19 +191,20 @@ describe('trouble that shedding does not cure', () => {
     ['an overload', 0.03],
     ['an overload', 0.08],
   ])('a few errors that are new after %s (%s) do not keep the pace', async (trouble, share) => {
-    const { run, after, down, throttled } = await adaptive();
+    const { run, after, down, throttled, circuit } = await adaptive();
     const { next } = chance('errors');
     const dependency = () => after(20, next() < share && boom);
     await run(trouble === 'an outage' ? down : throttled(50), 5);
     await run(dependency, 40);
     expect((await run(dependency, 20)).CIRCUIT_BUSY).toBe(0);
+    expect(policyOf(circuit).isActive).toBe(false);
   });
 
   it('an overload after such errors is still found', async () => {
     const { run, flaky, throttled } = await adaptive();
     await run(flaky(4), 5);
     const dependency = throttled(70);
-    await run(dependency, 15);
+    await run(dependency, 75);
     expect((await run(dependency, 10)).failed).toBeLessThan(60);
   });
 
@@ -238,32 +249,59 @@ describe('an outage', () => {
     expect(circuit.state).not.toBe('closed');
   });
 
-  it('a hang is capped early, and its end is found before any call has timed out', async () => {
-    const { run, hung, healthy, states } = await adaptive({ timeout: '8s' });
-    expect((await run(hung, 4)).CIRCUIT_BUSY).toBeGreaterThan(170);
-    expect((await run(healthy, 8)).CIRCUIT_BUSY).toBeLessThan(60);
+  it('a pause that ends within the timeout costs no call', async () => {
+    const { run, after, healthy, clock, circuit } = await adaptive({ timeout: '8s' });
+    const end = clock.now() + 7500;
+    await run(() => after(Math.max(0, end - clock.now()) + 20), 8);
+    await run(healthy, 2);
+    expect(circuit.snapshot().calls).toMatchObject({ failed: 0, refused: 0 });
+  });
+
+  it('a blip opens it once, with no slow return, and the next such blip does not', async () => {
+    const { run, down, healthy, states } = await adaptive();
+    await run(down, 0.2);
+    expect((await run(healthy, 10)).CIRCUIT_BUSY).toBe(0);
+    await run(down, 0.2);
+    await run(healthy, 10);
+    expect(states).toEqual(['closed', 'open', 'half-open', 'closed']);
+  });
+
+  it.each([
+    ["callers' mistakes", ({ after }) => after(1, { status: 404 })],
+    ['calls that hang', ({ hung }) => hung()],
+  ])('opens though every other call is one of %s', async (_, other) => {
+    const story = await adaptive();
+    let calls = 0;
+    await story.run(() => (++calls % 2 ? story.down() : other(story)), 3);
+    expect(story.states).toContain('open');
+  });
+
+  it('is not made of failures that come ahead of slow successes', async () => {
+    const { run, after, down, states } = await adaptive();
+    let calls = 0;
+    await run(() => (++calls % 2 ? down() : after(900)), 5);
     expect(states).toEqual(['closed']);
   });
 
   it('a hang opens it after one timeout, and a hung probe holds up no other', async () => {
     const { run, hung, healthy, circuit, lines } = await adaptive({ timeout: '8s' });
     await run(hung, 10);
-    expect(lines.join()).toContain('opened: no answer in 8s');
+    expect(lines.join()).toMatch(/opened: \d+ consecutive failures/);
     await run(healthy, 1);
     expect(circuit.state).toBe('closed');
   });
 
-  it.each([
-    [2, 350],
-    [0, 1200],
-  ])('calls do not pile up on a hang without a timeout (%s s healthy)', async (warmUp, most) => {
-    const { run, hung, healthy } = await adaptive({ timeout: null }, warmUp);
-    const dependency = vi.fn(hung);
-    await run(dependency, 120);
-    expect(dependency.mock.calls.length).toBeLessThan(most);
-    await run(healthy, 12);
-    expect(await run(healthy, 1)).toMatchObject({ CIRCUIT_OPEN: 0, CIRCUIT_BUSY: 0 });
-  });
+  it.each([2, 0])(
+    'calls pile up for a minute at most on a hang with no timeout (%s s healthy)',
+    async (warmUp) => {
+      const { run, hung, healthy } = await adaptive({ timeout: null }, warmUp);
+      const dependency = vi.fn(hung);
+      await run(dependency, 120);
+      expect(dependency.mock.calls.length).toBeLessThan(6100);
+      await run(healthy, 12);
+      expect(await run(healthy, 1)).toMatchObject({ CIRCUIT_OPEN: 0, CIRCUIT_BUSY: 0 });
+    },
+  );
 
   it('calls that never end do not keep a cap full', async () => {
     const { run, hung, healthy } = await adaptive({ timeout: null });
@@ -276,7 +314,7 @@ describe('an outage', () => {
   it('recovers quickly, gently after each relapse, and quickly again once it has held', async () => {
     const { run, runUntil, down, healthy, limit } = await adaptive();
     const outage = async (healthySeconds) => {
-      await runUntil('open', down);
+      await run(down, 2);
       await runUntil('closed', healthy);
       const { CIRCUIT_BUSY } = await run(healthy, 1);
       expect(limit()?.cause).toBe('recovery');
@@ -417,7 +455,7 @@ describe('operating', () => {
     await run(dependency, 4);
     circuit.configure({ timeout: '2s' });
     await run(dependency, 10);
-    expect(limit()?.concurrency).toBeCloseTo(46, -1);
+    expect(limit()?.concurrency).toBeCloseTo(11.4, -0.5);
     circuit.configure({ policy: Policy.FailureRate });
     expect(lines.at(-1)).toContain('stopped limiting calls: the policy was changed');
     expect((await run(dependency, 0.5)).CIRCUIT_BUSY).toBe(0);

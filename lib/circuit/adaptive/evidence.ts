@@ -1,0 +1,21 @@
+/** Signs that are no longer chance. */
+export const ENOUGH = 3;
+
+/** Calls in a row with no success that may mean an outage. */
+export const RUN = 2 * ENOUGH;
+
+/** A change by this factor is no noise. */
+export const CHANGE = 1.2;
+
+/** The calls that a running average remembers. */
+export const MEMORY = 16;
+
+/** Trouble that ends sooner than this is a blip. */
+export const BLIP_MS = 1000;
+
+/** How long a dependency may take to show that its load has been cut. */
+export const LAG_MS = 2000;
+
+export function average(mean: number, value: number, memory = MEMORY): number {
+  return mean + (value - mean) / memory;
+}

@@ -1,0 +1,92 @@
+import { describe, expect, it } from 'vitest';
+import { ours } from '../../bench/scenarios/clients.js';
+import { switched } from '../../bench/scenarios/dependencies.js';
+import { batches, loop } from '../../bench/scenarios/healthy.js';
+import { Trial } from '../../bench/scenarios/trial.js';
+
+const from = (time, factor) => (now) => (now < time ? 1 : factor);
+const bad = (latency) => ({ hasError: true, latency });
+
+/** The share of good calls that are refused, of Poisson arrivals to a dependency with no limit. */
+async function refused(setting, traffic, seed = 1) {
+  const usual = { instances: 1, rate: 100, latency: 20, spread: 0.2, timeout: 1000, end: 60_000 };
+  const scenario = { overrides: () => ({ ...usual, ...setting }), build: () => traffic };
+  const { good } = await new Trial('healthy', seed, { scenario }).run(ours({ policy: 'adaptive' }));
+  expect(good.offered).toBeGreaterThan(100);
+  return good.refused / good.offered;
+}
+
+describe('a dependency that is only slow gets every call', () => {
+  it.each<[string, object, object]>([
+    [
+      'with no timeout, from 50 ms to 15 s',
+      { timeout: undefined, latency: 50, rate: 50 },
+      { slowdown: from(10_000, 300) },
+    ],
+    [
+      'with no timeout, 30 s from the start',
+      { timeout: undefined, latency: 30_000, rate: 20, end: 150_000 },
+      {},
+    ],
+    ['from 20 to 700 ms', {}, { slowdown: from(10_000, 35) }],
+    [
+      'in bursts that took 20 ms and now take 700',
+      { rate: 0.01, end: 170_000 },
+      {
+        slowdown: from(50_000, 35),
+        callers: [batches({ size: 500, length: 1000, every: 20_000 })],
+      },
+    ],
+    [
+      'a model, from 3 s to 30 s',
+      { rate: 5, latency: 3000, spread: 0.4, timeout: 60_000, end: 400_000 },
+      { slowdown: from(100_000, 10) },
+    ],
+    [
+      'in a mix of 5 and 800 ms that swings',
+      { latency: 5, timeout: 2000 },
+      { slowdown: (now, endpoint) => (endpoint < (now % 20_000 < 10_000 ? 0.1 : 0.9) ? 160 : 1) },
+    ],
+  ])('%s', async (_, setting, traffic) => {
+    expect(await refused(setting, traffic)).toBe(0);
+  });
+});
+
+describe('calls that fail whatever the load cost under a hundredth of the good ones', () => {
+  const isBlip = (now) => now % 10_000 > 9800;
+  const isTenant = (now, endpoint) => endpoint < 0.2;
+
+  it.each<[string, object, object]>([
+    [
+      'a loop that sends a bad message again after 1 ms',
+      { latency: 30 },
+      { callers: [loop({ from: 5000, pause: 1, traits: bad(10) })] },
+    ],
+    [
+      'a batch of 100 every 5 s',
+      { rate: 80 },
+      { callers: [batches({ size: 100, length: 1, every: 5000, traits: bad(20) })] },
+    ],
+    [
+      'such a batch over a second',
+      { rate: 80, end: 120_000 },
+      { callers: [batches({ size: 100, length: 1000, every: 5000, traits: bad(20) })] },
+    ],
+    [
+      '200 ms of errors every 10 s',
+      {},
+      { dependency: switched(({ at }) => isBlip(at)), errors: (now) => Number(isBlip(now)) },
+    ],
+    ['one tenant of five', {}, { errors: (now, endpoint) => Number(isTenant(now, endpoint)) }],
+    [
+      'one tenant of five that hangs',
+      {},
+      {
+        dependency: switched(({ at, endpoint }) => isTenant(at, endpoint), { hangs: true }),
+        errors: (now, endpoint) => Number(isTenant(now, endpoint)),
+      },
+    ],
+  ])('%s', async (_, setting, traffic) => {
+    expect(await refused(setting, traffic)).toBeLessThan(0.01);
+  });
+});
