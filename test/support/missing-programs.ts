@@ -2,7 +2,12 @@ import { describeMissing, findProgram, type Program } from './programs.js';
 import { REDIS_PROGRAM } from './redis-server.js';
 
 /** The main suite can do without these. */
-const OPTIONAL = { Redis: REDIS_PROGRAM, browser: 'chromium', promtool: 'promtool' };
+const OPTIONAL = {
+  Redis: REDIS_PROGRAM,
+  browser: 'chromium',
+  nginx: 'nginx',
+  promtool: 'promtool',
+};
 
 /** Says which tests are skipped, and how to get them. With NO_SKIPS set, fails instead. */
 export default function setup() {

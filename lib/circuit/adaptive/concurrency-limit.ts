@@ -1,42 +1,49 @@
-import { CHANGE, LAG_MS, RUN } from './evidence.js';
+import { CHANGE, ENOUGH, LAG_MS, MARGIN, RUN } from './evidence.js';
 import type { QueueWatch } from './queue-watch.js';
 import { Round } from './round.js';
 import type { CallSample } from './sample.js';
+import { Throughput } from './throughput.js';
 import type { Traffic } from './traffic.js';
 
-/** Of the patience: a queue this long keeps the dependency busy, and leaves room for the tail. */
+/** Of the patience: a queue this long keeps the dependency busy, and its tail within a quarter. */
 export const QUEUE_SHARE = 1 / 7;
 /** The most that one answer counts for, and the least share of calls that pass. */
 const STEP = 0.1;
-/** A dependency whose calls time out may stay slow for this long after its load has gone. */
-const LONGEST_LAG_MS = RUN * LAG_MS;
 
-/** A load, and the latency that came with it. */
+/** The calls in flight, and the latency that came with them. */
 export interface Load {
   readonly place: number;
   readonly latency: number;
 }
 
-/** Keeps a queue short, by a cap on the calls at once. It starts by halving them, as a trial. */
+/** Keeps a queue short, by a cap on the calls at once. It comes down by halves, each of them a trial. */
 export class ConcurrencyLimit {
   limit: number;
   /** The number of the last call that was sent before it. */
   readonly since: number;
-  private wasLevel = false;
+  private readonly throughput: Throughput | undefined;
+  private hasHelped: boolean;
   private isTimely = false;
+  /** The last halving brought no quicker answers. */
+  private wasLevel = false;
+  private timedOutAt = -Infinity;
   private credit = 0;
   private round = new Round();
   private before: Load;
   private beforeAt: number;
 
+  /** `isProven`: a pace has already shown that the trouble comes with the load. */
   constructor(
     private readonly traffic: Traffic,
     private readonly queue: QueueWatch,
     private readonly first: Load,
-    private hasHelped: boolean,
+    isProven: boolean,
   ) {
-    this.limit = Math.max(1, first.place / 2);
+    const { place, latency } = first;
+    this.limit = Math.max(1, place / 2);
     this.since = traffic.sent;
+    this.throughput = isProven ? undefined : new Throughput(place / latency, latency, traffic.now);
+    this.hasHelped = isProven;
     this.before = first;
     this.beforeAt = traffic.now;
   }
@@ -51,24 +58,28 @@ export class ConcurrencyLimit {
     const room = this.limit - this.traffic.inFlight;
     if (room >= 1) return true;
     this.credit += Math.max(0, room);
-    if (this.credit < 1) return false;
-    this.credit--;
-    return true;
+    const isAdmitted = this.credit >= 1;
+    if (isAdmitted) this.credit--;
+    else this.throughput?.refuse();
+    return isAdmitted;
   }
 
   /** `false` once it is seen not to help. */
   record(sample: CallSample, took: number, isTimeout: boolean): boolean {
-    const { target, round } = this;
-    // By Little's law the place that meets the target is in proportion, within reason.
-    const change = (sample.place * Math.min(RUN, target / took)) / this.limit;
+    const { target, round, traffic } = this;
     const isUnderIt = sample.number > this.since;
-    if (took > target ? isUnderIt : change > 1) {
-      // Each halving is judged before the next, or it would pass what the dependency can serve.
-      const least = Math.max(STEP, Math.min(this.limit, this.before.place / 2));
-      this.limit = Math.max(least, this.limit * change ** Math.min(STEP, 1 / this.limit));
+    if (isUnderIt || took <= target) this.fit(sample.place, took, target);
+    if (isTimeout) {
+      if (isUnderIt) this.timedOutAt = traffic.now;
+      this.throughput?.restart(traffic.now);
+    } else if (this.throughput?.isShort(traffic.now) && traffic.latency > 2 * target) {
+      this.queue.slow = Math.max(this.queue.slow, this.first.latency);
+      traffic.base = traffic.latency;
+      return false;
     }
-    if (!isUnderIt || !round.add(sample, took, isTimeout, this.traffic.now)) return true;
+    if (!isUnderIt || !round.add(sample, took, isTimeout, traffic.now)) return true;
     this.round = new Round();
+    this.learn(round);
     return this.judge(round);
   }
 
@@ -79,31 +90,47 @@ export class ConcurrencyLimit {
     return Math.max(QUEUE_SHARE * patience, fitting);
   }
 
+  /** By Little's law the place that meets the target is in proportion, within reason. */
+  private fit(place: number, took: number, target: number): void {
+    const { limit } = this;
+    const change = (place * Math.min(RUN, target / took)) / limit;
+    if (took <= target && change < 1) return;
+    // Each halving is judged before the next, or the cap would pass what the dependency can serve.
+    const least = Math.max(STEP, Math.min(limit, this.before.place / 2));
+    this.limit = Math.max(least, limit * change ** Math.min(STEP, 1 / limit));
+  }
+
+  private learn({ latency, place, timeouts, answers }: Round): void {
+    const { traffic, queue } = this;
+    this.isTimely = latency < this.target;
+    // A base that brings timeouts may have been a queue's doing.
+    if (timeouts > MARGIN * answers) traffic.base /= CHANGE;
+    const isFull = place * CHANGE ** 2 > this.limit;
+    if (!isFull || latency * CHANGE ** 2 >= this.first.latency) return;
+    this.hasHelped = true;
+    traffic.base = Math.min(traffic.base, latency);
+    queue.slow = Math.min(queue.slow, latency);
+  }
+
   /** Half the calls take half as long in a queue. If they take as long as before, there is none. */
   private judge(round: Round): boolean {
-    const { before, traffic, queue } = this;
+    const { before, first, traffic } = this;
     const { latency, place } = round;
-    this.isTimely = latency < this.target;
-    if (place * CHANGE ** 2 > this.limit && latency * CHANGE ** 2 < this.first.latency) {
-      this.hasHelped = true;
-      traffic.base = Math.min(traffic.base, latency);
-      queue.slow = Math.min(queue.slow, latency);
-    }
-    let isLevel = false;
-    if (!this.isTimely && place < before.place * CHANGE) {
-      if (place > CHANGE * Math.max(STEP, before.place / 2)) return true;
-      isLevel = latency * CHANGE > before.latency;
-      const mayLag = round.timeouts > 0 && traffic.now - this.beforeAt < LONGEST_LAG_MS;
-      if (isLevel && mayLag) return true;
-    }
+    const { now } = traffic;
+    const isCutting = !this.isTimely && place < before.place * CHANGE;
+    if (isCutting && place > CHANGE * Math.max(STEP, before.place / 2)) return true;
+    const isLevel = isCutting && latency * CHANGE > before.latency;
+    // A dependency whose calls have been timing out may stay slow for a while after its load has gone.
+    const mayLag = now - this.timedOutAt < ENOUGH * LAG_MS && now - this.beforeAt < RUN * LAG_MS;
+    if (isLevel && mayLag) return true;
     // A cap that has helped takes two halvings to doubt, and then aims higher.
     if (isLevel && (this.wasLevel || !this.hasHelped)) {
-      queue.slow = traffic.base = latency;
+      this.queue.slow = traffic.base = latency;
       if (!this.hasHelped) return false;
-      this.limit = Math.max(2 * before.place, (this.first.place * latency) / this.first.latency);
+      this.limit = Math.max(2 * before.place, (first.place * latency) / first.latency);
     }
     this.wasLevel = isLevel;
-    [this.before, this.beforeAt] = [round, traffic.now];
+    [this.before, this.beforeAt] = [round, now];
     return true;
   }
 }

@@ -1,10 +1,8 @@
 import type { StallClock } from '../time/clock.js';
-import { average, ENOUGH, LAG_MS, MEMORY, RUN } from './evidence.js';
+import { average, ENOUGH, LAG_MS, MARGIN, MEMORY, RUN } from './evidence.js';
 import type { CallSample } from './sample.js';
 import type { Mark, Traffic } from './traffic.js';
 
-/** Of the calls that could succeed: a smaller share of failures would not repay a cut. */
-export const MARGIN = 0.12;
 /** Errors that end sooner are over before a cut could help. */
 const LEAST_SPAN_MS = 250;
 /** A trial costs a few calls whatever the rate, so a circuit with one a second waits for this many more failures. */
@@ -101,9 +99,10 @@ export class ErrorWatch {
     const least = share - Math.sqrt((share * (1 - share)) / calls);
     if (least < this.threshold) return undefined;
     this.restart();
+    const rate = (1000 * calls) / (1 + last.startedAt - onset.sample.startedAt);
     return {
       share,
-      rate: (1000 * calls) / (1 + last.startedAt - onset.sample.startedAt),
+      rate,
       areWorse: this.usual > this.background && least > this.before + MARGIN,
     };
   }
@@ -119,7 +118,11 @@ export class ErrorWatch {
     const payback = (1000 * PAYBACK * Math.max(2, refused * (1 - share))) / rate;
     const pause = Math.max(2 * LAG_MS, payback) * 2 ** this.fruitless;
     this.before = before;
-    this.tolerated = Math.min(1 - MARGIN, share);
+    // One trial may have been out of step with the other instances', so its own share is all that it shows.
+    this.tolerated = Math.min(
+      1 - MARGIN,
+      this.fruitless > 0 ? Math.max(before, this.usual) : share,
+    );
     this.toleratedUntil = roundTime(this.clock.latest + pause, pause);
     this.noteTrial(false);
   }

@@ -7,6 +7,9 @@ export const RUN = 2 * ENOUGH;
 /** A change by this factor is no noise. */
 export const CHANGE = 1.2;
 
+/** A smaller share of failures would not repay a cut. */
+export const MARGIN = 0.12;
+
 /** The calls that a running average remembers. */
 export const MEMORY = 16;
 

@@ -2,8 +2,8 @@ import { CALM_MS } from '../policies/limit.js';
 import type { CircuitLimit } from '../state.js';
 import type { StallClock } from '../time/clock.js';
 import { ConcurrencyLimit, type Load, QUEUE_SHARE } from './concurrency-limit.js';
-import { type Errors, ErrorWatch, MARGIN } from './error-watch.js';
-import { BLIP_MS, ENOUGH } from './evidence.js';
+import { ErrorWatch } from './error-watch.js';
+import { BLIP_MS, ENOUGH, MARGIN } from './evidence.js';
 import { QueueWatch } from './queue-watch.js';
 import { RateLimit } from './rate-limit.js';
 import type { CallSample } from './sample.js';
@@ -69,7 +69,10 @@ export class Limits {
       this.lift('every call passes');
     } else if (!pace && (!cap || calm > BLIP_MS)) {
       const errors = this.errors.measure();
-      if (errors) this.limitErrors(errors);
+      // A pace is for failures that come quickly.
+      if (errors && this.errors.timeouts < 1 / 2) {
+        this.set(undefined, RateLimit.afterErrors(this.traffic, this.errors, errors));
+      }
     }
   }
 
@@ -90,9 +93,14 @@ export class Limits {
     }
     const { patience } = this.traffic;
     const isDoomed = queue.record(sample, took, isLate) >= LATE_SHARE * patience;
-    // A queue that turns calls away stops growing before they are late.
-    const isFull = this.pace?.isProven && queue.isGrowing && queue.wait >= QUEUE_SHARE * patience;
-    if (queue.latest && (isDoomed || isFull)) this.setCap(queue.latest);
+    const { latest, wait } = queue;
+    if (latest === undefined) return;
+    // A queue that turns calls away, or drops the late ones, stops growing and shows in its failures.
+    const isLong = wait >= patience / 2;
+    const isFull = isLong || (queue.isGrowing && wait >= QUEUE_SHARE * patience);
+    const isTimingOut = latest.timeouts > MARGIN * latest.answers && !this.errors.isQuiet;
+    if (isDoomed || (isFull && this.pace?.isProven)) this.setCap(latest);
+    else if (isLong && isTimingOut && latest.place > ENOUGH) this.capLate(latest);
   }
 
   record(failed: boolean, sample: CallSample, took: number, isLate: boolean): void {
@@ -120,7 +128,9 @@ export class Limits {
     this.capLate({ place: 2 * limit, latency: this.traffic.patience });
   }
 
-  recover(caution: number): void {
+  /** `share` of the calls were failing before the outage. */
+  recover(caution: number, share: number): void {
+    if (caution === 1) this.errors.background = Math.min(1 - 2 * MARGIN, share);
     this.errors.tolerated = 0;
     this.set(undefined, RateLimit.afterOutage(this.traffic, this.errors, caution, this.wasLate));
   }
@@ -129,17 +139,6 @@ export class Limits {
   clear(): void {
     this.queue.restart();
     this.set(undefined, undefined);
-  }
-
-  /** A pace can cure failures that come quickly, and a cap timeouts, if every call is slow. */
-  private limitErrors(errors: Errors): void {
-    const { queue, traffic } = this;
-    const { timeouts } = this.errors;
-    if (timeouts > MARGIN && queue.latest && queue.wait >= traffic.patience / 2) {
-      this.capLate(queue.latest);
-    } else if (timeouts < 1 / 2) {
-      this.set(undefined, RateLimit.afterErrors(traffic, this.errors, errors));
-    }
   }
 
   private setCap(load: Load): void {

@@ -11,7 +11,6 @@ export class Outage {
   private readonly since: number;
   private readonly caution: number;
   private readonly cap: number | undefined;
-  private probes = 0;
   private probedAt: number | undefined = undefined;
 
   /** `since` is unset where the fleet has opened the circuit for another instance's trouble. */
@@ -29,7 +28,6 @@ export class Outage {
   }
 
   noteProbe(): void {
-    this.probes++;
     this.probedAt = this.traffic.now;
   }
 
@@ -37,9 +35,10 @@ export class Outage {
   end(streak: Streak | undefined): void {
     const { traffic, limits, cap, caution } = this;
     const lasted = (this.probedAt ?? traffic.now) - this.since;
-    if (this.probes <= 1 || lasted < BLIP_MS) streak?.dismiss(lasted);
+    const share = streak?.share ?? 0;
+    if (lasted < BLIP_MS) streak?.dismiss(lasted);
     else streak?.clear();
     if (cap !== undefined) limits.resumeCap(cap);
-    else if (lasted >= BLIP_MS || caution > 1) limits.recover(caution);
+    else if (lasted >= BLIP_MS || caution > 1) limits.recover(caution, share);
   }
 }

@@ -1,65 +1,50 @@
-import { type Errors, type ErrorWatch, MARGIN } from './error-watch.js';
-import { average, CHANGE, ENOUGH, MEMORY, RUN } from './evidence.js';
+import type { Errors, ErrorWatch } from './error-watch.js';
+import { average, CHANGE, ENOUGH, MARGIN, MEMORY, RUN } from './evidence.js';
+import { LEAST_RATE, Pace } from './pace.js';
 import { RateTrial } from './rate-trial.js';
 import type { CallSample } from './sample.js';
 import type { Traffic } from './traffic.js';
 
-/** Each failure takes one call out of a window this long, which is also the most that calls save up. */
-const WINDOW_SECONDS = 0.25;
-const LEAST_WINDOW_CALLS = 10;
-/** The failures that are spent on finding out whether there is more room. */
-const PROBING_SHARE = 0.03;
-/** Growth a second: this, times the square of the seconds with no failure. */
-const GROWTH = 0.1;
-/** Any faster, and the pace would pass a fragile dependency's capacity before its errors tell. */
-const MOST_GROWTH = 2.5;
-/** Some calls must pass, or nothing would tell that the trouble is over. */
-const LEAST_RATE = 0.15;
 /** A pace of this many times the demand holds nothing back, and one this far under its peak is in doubt. */
 const FAR = 4;
 /** A recovery has held once a few calls have been sent, or after this long if there are none. */
 const PROOF_MS = 60_000;
 
-/** Paces calls to what the dependency serves without errors. */
+/** Paces calls for as long as that cures their errors. */
 export class RateLimit {
-  private readonly since: number;
-  private readonly startedAt: number;
+  private readonly pace: Pace;
+  private readonly start: { readonly at: number; readonly sent: number; readonly offered: number };
   private trial: RateTrial | undefined = undefined;
-  /** What brought it about, until it has met failures of its own. */
-  private origin: Errors | 'outage' | undefined;
-  /** It holds nothing back, until a call fails. */
-  private isAmple = false;
-  private tokens = 1;
-  private calm = 0;
-  /** Failures beyond those that are expected. */
-  private unrest = 0;
+  /** Failures have stopped its growth. */
+  private hasFailed = false;
+  private refused = 0;
+  private successes = 0;
   /** Of the latest calls, those that failed. */
   private share = 0;
-  private at: number;
   /** The rate of the last few windows, and since its peak, the calls and their failures. */
   private used: number;
+  private peak = { rate: 0, calls: 0, failures: 0 };
   /** Under this, it is in doubt whatever its peak. */
   private least = LEAST_RATE;
-  private peak = { rate: 0, calls: 0, failures: 0 };
 
   private constructor(
     private readonly traffic: Traffic,
-    private readonly errors: ErrorWatch,
-    /** Calls a second. */
-    public limit: number,
-    /** Above 0 where it follows an outage, and above 1 after a relapse. */
-    private readonly caution: number,
+    private readonly watch: ErrorWatch,
+    rate: number,
+    /** What it was set for, unless it follows an outage. */
+    private readonly errors: Errors | undefined,
+    /** Above 1 after a relapse. */
+    private readonly caution = 1,
   ) {
-    this.since = traffic.sent;
-    this.at = this.startedAt = traffic.now;
-    this.used = limit;
+    this.pace = new Pace(traffic, watch, rate);
+    this.start = { at: traffic.now, sent: traffic.sent, offered: traffic.offered };
+    this.used = rate;
+    if (errors) this.startTrial(errors);
+    else this.pace.calm = Infinity;
   }
 
   static afterErrors(traffic: Traffic, watch: ErrorWatch, errors: Errors): RateLimit {
-    const pace = new RateLimit(traffic, watch, errors.rate, 0);
-    pace.origin = errors;
-    pace.startTrial(errors);
-    return pace;
+    return new RateLimit(traffic, watch, errors.rate, errors);
   }
 
   /** A queue drains by itself, so `wasQueue` spares a quiet instance its slow return. */
@@ -71,143 +56,128 @@ export class RateLimit {
   ): RateLimit {
     const least = caution === 1 || wasQueue ? 1 : LEAST_RATE;
     const rate = Math.max(least, traffic.demand / ENOUGH / caution);
-    const pace = new RateLimit(traffic, watch, rate, caution);
-    pace.origin = 'outage';
-    pace.calm = Infinity;
-    return pace;
+    return new RateLimit(traffic, watch, rate, undefined, caution);
+  }
+
+  get limit(): number {
+    return this.pace.rate;
   }
 
   get followsOutage(): boolean {
-    return this.caution > 0;
+    return this.errors === undefined;
   }
 
   get isRecovering(): boolean {
-    return this.origin === 'outage';
+    return this.followsOutage && !this.hasFailed;
   }
 
   /** Failures have come and gone with the load. */
   get isProven(): boolean {
-    return this.origin === undefined && this.trial === undefined;
+    return this.hasFailed && this.trial === undefined;
   }
 
-  /** `isCalm`: it has refused no call for a while. Errors that ended by themselves were a fruitless trial. */
+  /** `isCalm`: it has refused no call for a while. Errors that never came back were a fruitless trial. */
   endsIfNeedless(isCalm: boolean): boolean {
-    const { origin, traffic } = this;
-    if (
-      this.followsOutage &&
-      traffic.sent - this.since < MEMORY &&
-      traffic.now - this.startedAt < PROOF_MS
-    )
-      return false;
-    const isOver =
-      isCalm &&
-      this.share < this.errors.threshold &&
-      this.limit >= CHANGE * Math.max(1, traffic.demand);
-    if (typeof origin !== 'object' || !(isOver || this.isAmple)) return isOver;
-    this.errors.noteTrial(false);
+    const { traffic, start, pace, hasFailed } = this;
+    const hasRoom = pace.rate >= CHANGE * Math.max(1, traffic.demand);
+    const isOver = isCalm && hasRoom && this.share < this.watch.threshold;
+    if (this.followsOutage) {
+      return isOver && (traffic.sent - start.sent >= MEMORY || traffic.now - start.at >= PROOF_MS);
+    }
+    if (!isOver && (hasFailed || !pace.isAmple)) return false;
+    this.watch.noteTrial(hasFailed);
     return true;
   }
 
-  /** Growth comes with time, not with answers: a slow dependency would take many round trips. */
   advance(isFailing: boolean): void {
-    const { caution, limit } = this;
-    const { now, latency, demand } = this.traffic;
-    const seconds = Math.max(0, now - this.at) / 1000;
-    // It takes a round trip, and a call, to know that nothing has failed.
-    const trip = Math.max(1, (2 * Math.max(latency, this.errors.delay)) / 1000, 1 / limit);
-    if (!this.trial) this.calm += seconds / trip;
+    const { pace, caution } = this;
     // A quiet instance hears of trouble only by its calls, so once warned, it grows by those.
-    const calls = this.isRecovering && caution === 1 ? 1 : Math.min(1, limit / ENOUGH);
-    const most = (calls * MOST_GROWTH) / Math.max(1, caution);
-    if (!isFailing) this.limit *= Math.exp(seconds * Math.min(most, GROWTH * this.calm ** 2));
-    const ample = FAR * Math.max(1, demand, typeof this.origin === 'object' ? this.origin.rate : 0);
-    this.isAmple ||= this.limit >= ample;
-    if (this.isAmple) this.limit = ample;
-    // A batch gets all that the pause before it has earned.
-    const earned = this.limit * seconds;
-    const burst = Math.max(2, this.limit * WINDOW_SECONDS, earned, this.tokens);
-    this.tokens = Math.min(burst, this.tokens + earned);
-    this.at = now;
+    const share = this.isRecovering && caution === 1 ? 1 : Math.min(1, pace.rate / ENOUGH);
+    const failedAt = this.hasFailed ? 0 : (this.errors?.rate ?? 0);
+    const ample = FAR * Math.max(1, this.traffic.demand, failedAt);
+    pace.advance(isFailing || this.trial ? 0 : share / caution, ample);
   }
 
   admits(): boolean {
-    if (this.isAmple) return true;
-    if (this.tokens < 1) {
-      if (this.trial) this.trial.refused++;
-      return false;
-    }
-    this.tokens--;
-    return true;
+    if (this.pace.admits()) return true;
+    this.refused++;
+    return false;
   }
 
   /** `false` once it is seen not to help. */
   record(failed: boolean, sample: CallSample): boolean {
-    const { trial } = this;
-    if (sample.number <= this.since) return true;
+    const { trial, errors } = this;
+    if (sample.number <= this.start.sent) return true;
     this.share = average(this.share, Number(failed));
-    if (trial === undefined) {
-      this.adjust(failed);
-      return true;
+    this.successes += Number(!failed);
+    if (trial) return this.conclude(trial, trial.record(failed, sample));
+    if (errors && this.isMistaken(errors)) {
+      this.giveUp(errors, errors.share);
+      return false;
     }
-    const hasHelped = trial.record(failed, sample);
-    if (hasHelped === false) this.errors.tolerate(trial.errors, trial.share, trial.refused);
-    if (!hasHelped) return hasHelped === undefined;
-    this.errors.background = Math.min(this.errors.background, trial.share);
-    this.trial = undefined;
-    // The cut was a guess, so the pace grows quickly until something fails.
-    this.calm = ENOUGH;
+    if (this.pace.record(failed)) this.hasFailed = true;
+    this.watchFall(failed);
     return true;
   }
 
   /** Sends a little less than the dependency has been serving. */
   private startTrial(errors: Errors): void {
-    const served = errors.rate * Math.max(1 / LEAST_WINDOW_CALLS, 1 - errors.share);
-    this.limit = Math.max(LEAST_RATE, served / CHANGE);
+    const { pace } = this;
+    pace.cut((errors.rate * Math.max(MARGIN, 1 - errors.share)) / CHANGE);
     this.trial = new RateTrial(this.traffic, errors);
-    this.used = this.limit;
-    this.calm = this.peak.rate = 0;
-    this.least = Math.max(LEAST_RATE, this.limit / 2);
+    this.used = pace.rate;
+    this.peak.rate = 0;
+    this.least = Math.max(LEAST_RATE, pace.rate / 2);
   }
 
-  private adjust(failed: boolean): void {
-    const { usual, delay } = this.errors;
-    const demand = Math.max(1, this.traffic.demand);
-    if (failed) {
-      // Cutting a pace that is far from being used would relieve nothing.
-      this.limit = Math.min(this.limit, 2 * demand);
-      this.tokens = Math.min(this.tokens, 2);
-      this.isAmple = false;
+  private conclude(trial: RateTrial, hasHelped: boolean | undefined): boolean {
+    const { watch } = this;
+    if (hasHelped === false) {
+      this.giveUp(this.errors ?? trial.errors, trial.share);
+    } else if (hasHelped) {
+      watch.background = Math.min(watch.background, trial.share);
+      this.trial = undefined;
+      // The cut was a guess, so the pace grows quickly until something fails.
+      this.pace.calm = ENOUGH;
     }
-    const seconds = Math.max(WINDOW_SECONDS, (2 * delay) / 1000);
-    const window = Math.max(LEAST_WINDOW_CALLS, this.limit * seconds);
-    // Successes make up for the failures that come anyway, and a little more.
-    const change = failed ? -1 : (PROBING_SHARE + usual) / (1 - usual);
-    this.limit = Math.max(LEAST_RATE, this.limit * Math.exp(change / window));
-    this.unrest = Math.max(0, this.unrest - change);
-    if (this.unrest >= Math.max(1, PROBING_SHARE * window)) this.endCalm();
-    this.used = average(this.used, Math.min(this.limit, demand), FAR * window);
-    this.watchFall(failed);
+    return hasHelped !== false;
   }
 
-  private endCalm(): void {
-    if (typeof this.origin === 'object') this.errors.noteTrial(true);
-    this.origin = undefined;
-    this.unrest = this.calm = 0;
+  private giveUp(errors: Errors, share: number): void {
+    // A pace that has long been useful must not put the next trial off for as long.
+    this.watch.tolerate(errors, share, Math.min(this.refused, ENOUGH * errors.rate));
+  }
+
+  /**
+   * In an overload, a refusal only takes a failure's place, so callers ask and get as much as before.
+   * If they ask less, the failing calls have ceased. If they get far less, or ask more and get less,
+   * it refuses good calls.
+   */
+  private isMistaken({ rate, share }: Errors): boolean {
+    const { traffic, start } = this;
+    const offered = traffic.offered - start.offered;
+    const expected = (rate * (traffic.now - start.at)) / 1000;
+    if (offered < RUN * MEMORY) return false;
+    // The latest calls' successes are still to come.
+    const served = (this.successes + traffic.inFlight) / (expected * (1 - share));
+    if (served * CHANGE ** (offered > CHANGE * expected ? 1 : ENOUGH) < 1) return true;
+    return offered < expected * (1 - share / 2) && offered < RUN * RUN * MEMORY;
   }
 
   /** Failures that go on however far the pace falls are not the load's. */
   private watchFall(failed: boolean): void {
+    const { rate, window } = this.pace;
+    this.used = average(this.used, Math.min(rate, Math.max(1, this.traffic.demand)), FAR * window);
     if (this.used > this.peak.rate) this.peak = { rate: this.used, calls: 0, failures: 0 };
-    const { peak, limit } = this;
+    const { peak } = this;
     peak.calls++;
-    peak.failures += Number(failed);
     if (!failed) return;
-    const share = peak.failures / peak.calls;
-    if (limit <= Math.max(this.least, peak.rate / FAR)) {
-      this.startTrial({ share, rate: limit, areWorse: false });
-    } else if (share < MARGIN && this.used * CHANGE ** 2 < peak.rate && peak.failures > RUN) {
+    const share = ++peak.failures / peak.calls;
+    if (rate <= Math.max(this.least, peak.rate / FAR)) {
+      this.startTrial({ share, rate, areWorse: false });
+    } else if (share < MARGIN / 2 && this.used * CHANGE ** 2 < peak.rate && peak.failures > RUN) {
       // Too few to be worth a trial, and too many for the pace to grow.
-      this.errors.background = share;
+      this.watch.background = share;
     }
   }
 }

@@ -6,14 +6,13 @@ import type { Mark, Traffic } from './traffic.js';
 /** Time for the other instances' cuts to begin, and as long again to see what they do. */
 const SETTLE_MS = 75;
 /** Of the share that failed before: less than this is relief. */
-const RELIEF = 0.6;
+const RELIEF = 0.5;
 
 /** A wrong pace costs good calls for long, so it takes more to keep one than to drop it. */
 const PROOF = 1.5 * ENOUGH;
 
 /** Whether a cut helps. An overloaded dependency stops failing once it gets fewer calls than it has been serving. */
 export class RateTrial {
-  refused = 0;
   private failures = 0;
   private successes = 0;
   private calls = 0;

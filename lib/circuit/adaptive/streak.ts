@@ -19,9 +19,9 @@ interface Run {
 /** Failures in a row, in the order in which the calls were sent. */
 export class Streak {
   length = 0;
-  private run: Run | undefined = undefined;
   /** Of the calls before this streak, those that failed. */
-  private share = 0;
+  share = 0;
+  private run: Run | undefined = undefined;
   private counted = 0;
   /** Longer than failures have been seen to last and then end by themselves. */
   private leastSpan = LEAST_SPAN_MS;
@@ -42,13 +42,12 @@ export class Streak {
     const { first, last, ended, mark } = run;
     const offered = (1 + last.arrival - first.arrival) * traffic.countedSince(mark);
     const due = (1 + this.span) / (traffic.successGap ?? 0);
-    const good = Math.min(
-      MOST_GOOD,
-      1 - Math.sqrt(this.share),
-      Math.max(LEAST_GOOD, due / offered),
+    const good = Math.max(
+      LEAST_GOOD,
+      Math.min(MOST_GOOD, 1 - Math.sqrt(this.share), due / offered),
     );
     // Those successes may still be on their way.
-    const pending = last.number - first.number - ended;
+    const pending = Math.min(traffic.inFlight, last.number - first.number - ended);
     if (pending > (length * good) / 4) return 0;
     return length * (Math.log(1 - good) / Math.log(1 - MOST_GOOD));
   }
@@ -67,6 +66,8 @@ export class Streak {
 
   extend(sample: CallSample): void {
     const { traffic } = this;
+    // Calls that end some other way, as in a 404, are signs of life once they far outnumber the failures.
+    if (this.run && this.length * RUN < this.run.ended) this.clear();
     if (this.length++ === 0) this.remember(0, traffic.counted - 1 - this.counted);
     const run = (this.run ??= { first: sample, last: sample, ended: 0, mark: traffic.mark });
     if (sample.number > run.last.number) run.last = sample;

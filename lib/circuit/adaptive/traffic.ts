@@ -113,8 +113,9 @@ export class Traffic {
     this.latency = answeredStart === undefined ? took : average(this.latency, took);
     this.lastLatency = took;
     if (answeredStart === undefined || startedAt > answeredStart) this.answeredStart = startedAt;
-    if (clientTimeout !== undefined && took > CHANGE * clientTimeout)
+    if (clientTimeout !== undefined && took > CHANGE * clientTimeout) {
       this.clientTimeout = undefined;
+    }
   }
 
   succeed({ number, arrival }: CallSample): void {

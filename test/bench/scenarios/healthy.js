@@ -87,6 +87,21 @@ export const KINDS = {
       callers: Array.from({ length: workers }, worker),
     };
   },
+  'callers that retry bad calls'({ rate }, draw) {
+    const [share, tries, pause] = [draw.across(0.02, 0.2), draw.across(2, 9), draw.across(1, 200)];
+    const caller = ({ offer, repeat, time, draw }) => {
+      const send = (left) =>
+        offer(
+          { hasError: true },
+          (wasSent) => wasSent && left >= 2 && time.after(pause, () => send(left - 1)),
+        );
+      repeat(
+        () => send(tries),
+        () => (1000 * draw.exponential()) / (rate * share),
+      );
+    };
+    return { callers: [caller] };
+  },
   'a tenant that fails'({ start, timeout }, draw) {
     const [share, from] = [draw.between(0.08, 0.5), draw.next() < 0.5 ? 0 : start];
     const hangs = Boolean(timeout) && draw.next() < 0.4;

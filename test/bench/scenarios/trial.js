@@ -84,11 +84,12 @@ export class Trial {
         this.good.offered += !call.isDoomed;
         guard(call, (succeeded) => {
           this.#record(call, succeeded);
-          then?.();
+          then?.(call.wasSent);
         });
       };
-      for (const caller of callers)
+      for (const caller of callers) {
         caller({ offer, repeat: this.#repeat.bind(this), time, draw, end });
+      }
       this.#repeat(offer, (now) => (1000 * draw.exponential()) / (rate * surge(now)));
       if (!burst) continue;
       const offerMany = () => Array.from({ length: burst.size }, () => offer());

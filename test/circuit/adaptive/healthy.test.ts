@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { median } from '../../bench/report.js';
 import { ours } from '../../bench/scenarios/clients.js';
 import { switched } from '../../bench/scenarios/dependencies.js';
 import { batches, loop } from '../../bench/scenarios/healthy.js';
@@ -89,4 +90,32 @@ describe('calls that fail whatever the load cost under a hundredth of the good o
   ])('%s', async (_, setting, traffic) => {
     expect(await refused(setting, traffic)).toBeLessThan(0.01);
   });
+});
+
+describe('callers that try a bad call eight times', () => {
+  const caller = ({ offer, repeat, time, draw }) => {
+    const send = (left) =>
+      offer(
+        { hasError: true },
+        (wasSent) => wasSent && left > 1 && time.after(5, () => send(left - 1)),
+      );
+    repeat(
+      () => send(8),
+      () => 100 * draw.exponential(),
+    );
+  };
+
+  it('cost few good calls, though a refusal ends their retries', async () => {
+    const shares: number[] = [];
+    for (let seed = 1; seed <= 7; seed++)
+      shares.push(await refused({}, { callers: [caller] }, seed));
+    expect(median(shares)).toBeLessThan(0.03);
+    expect(Math.max(...shares)).toBeLessThan(0.3);
+  });
+});
+
+it('latency that climbs to the timeout as a queue would, and then falls back, costs a moment', async () => {
+  const slowdown = (now) =>
+    now < 10_000 ? 1 : now < 13_000 ? 1 + (46 * (now - 10_000)) / 3000 : 15;
+  expect(await refused({ spread: 0 }, { slowdown })).toBeLessThan(0.05);
 });

@@ -117,6 +117,27 @@ describe('an overloaded dependency', () => {
     expect(seen.CIRCUIT_TIMEOUT).toBe(0);
   });
 
+  it('that comes back slower gets every call', async () => {
+    const { run, queue, after } = await adaptive();
+    await run(queue(40), 10);
+    await run(() => after(200), 15);
+    expect((await run(() => after(200), 5)).CIRCUIT_BUSY).toBe(0);
+  });
+
+  it('whose errors lag behind the load is paced', async () => {
+    const { run, after, clock } = await adaptive();
+    const { next } = chance('errors');
+    let [rate, at] = [0, clock.now()];
+    const dependency = () => {
+      rate = rate * Math.exp((at - clock.now()) / 3000) + 1 / 3;
+      at = clock.now();
+      return after(20, next() < Math.min(0.85, rate / 50 - 1) && boom);
+    };
+    await run(dependency, 20);
+    // With no limit, 15 calls a second would succeed.
+    expect((await run(dependency, 30)).ok).toBeGreaterThan(30 * 30);
+  });
+
   it('never shows a limit that is far beyond the calls, or none with its cause', async () => {
     const { run, throttled, queue, healthy, down, limit } = await adaptive();
     const seen = new Set();
@@ -272,8 +293,37 @@ describe('an outage', () => {
   ])('opens though every other call is one of %s', async (_, other) => {
     const story = await adaptive();
     let calls = 0;
-    await story.run(() => (++calls % 2 ? story.down() : other(story)), 3);
+    await story.run(() => (++calls % 2 ? story.down() : other(story)), 5);
     expect(story.states).toContain('open');
+  });
+
+  it('is not made of rare failures among calls that all end in a 404', async () => {
+    const { run, after, states, circuit } = await adaptive();
+    let calls = 0;
+    await run(() => after(20, ++calls % 50 ? { status: 404 } : boom), 20);
+    expect([states, circuit.snapshot().calls.refused]).toEqual([['closed'], 0]);
+  });
+
+  it('is found again at once after one probe got through', async () => {
+    const { run, runUntil, down, healthy, circuit } = await adaptive({ openInterval: '5s' });
+    for (let outage = 0; outage < 4; outage++) {
+      const { failed } = circuit.snapshot().calls;
+      await runUntil('open', down);
+      expect(circuit.snapshot().calls.failed - failed).toBeLessThan(25);
+      await run(down, 4);
+      await runUntil('closed', healthy);
+    }
+  });
+
+  it('does not leave a pace on errors that came before it too', async () => {
+    const { run, after, down, runUntil } = await adaptive();
+    const { next } = chance('errors');
+    const dependency = () => after(20, next() < 0.25 && boom);
+    await run(dependency, 20);
+    await run(down, 10);
+    await runUntil('closed', dependency);
+    await run(dependency, 10);
+    expect((await run(dependency, 10)).CIRCUIT_BUSY).toBeLessThan(50);
   });
 
   it('is not made of failures that come ahead of slow successes', async () => {
