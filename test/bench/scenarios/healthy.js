@@ -26,11 +26,12 @@ export const batches =
       () => every,
     );
 
-/** Sends its next call `pause` after the last one's end, also if that was refused. */
+/** Sends its next call `pause` after the last one's end, or `backOff` after its refusal. */
 export const loop =
-  ({ from, pause, traits }) =>
+  ({ from, pause, backOff = pause, traits }) =>
   ({ offer, time, end }) => {
-    const next = () => time.now < end && offer(traits, () => time.after(pause, next));
+    const next = () =>
+      time.now < end && offer(traits, (wasSent) => time.after(wasSent ? pause : backOff, next));
     time.after(from, next);
   };
 
@@ -80,7 +81,12 @@ export const KINDS = {
     // They queue for each other, but never for long, since each waits for its own answer.
     const most = timeout ? Math.max(1, (0.6 * timeout) / mean - 2) : 20;
     const workers = Math.ceil((places * draw.across(1, most)) / instances);
-    const worker = () => loop({ from: start * draw.next(), pause: draw.across(1, 20) });
+    const worker = () =>
+      loop({
+        from: start * draw.next(),
+        pause: draw.across(1, 20),
+        backOff: (mean * workers) / places,
+      });
     return {
       dependency: pool(time, places),
       surge: () => 0.05,
