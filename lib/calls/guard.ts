@@ -64,8 +64,9 @@ export class Guard {
   invoke(self: unknown, ...args: unknown[]): unknown {
     const { fastPath, guarded } = this;
     const fast = fastPath?.admit();
-    if (fastPath === undefined || fast === undefined)
+    if (fastPath === undefined || fast === undefined) {
       return this.invokeSlowly(self, listOf(...args));
+    }
 
     let result: unknown;
     try {

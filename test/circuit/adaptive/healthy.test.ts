@@ -107,8 +107,9 @@ describe('callers that try a bad call eight times', () => {
 
   it('cost few good calls, though a refusal ends their retries', async () => {
     const shares: number[] = [];
-    for (let seed = 1; seed <= 7; seed++)
+    for (let seed = 1; seed <= 7; seed++) {
       shares.push(await refused({}, { callers: [caller] }, seed));
+    }
     expect(median(shares)).toBeLessThan(0.03);
     expect(Math.max(...shares)).toBeLessThan(0.3);
   });
