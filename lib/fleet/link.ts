@@ -6,8 +6,8 @@ import { describeError } from '../failures/describe-error.js';
 import { Batch } from './batch.js';
 import { Deferral, type DeferralListener } from './deferral.js';
 import { OwnOutcomes } from './own-outcomes.js';
-import type { Pace } from './pace.js';
-import type { Urgency } from './pacer.js';
+import type { SuccessInterval } from './success-interval.js';
+import type { Urgency } from './throttle.js';
 import { judgeLoners, judgePool, reportsTripsOnly, tallyOf, toReport } from './pooling.js';
 import { ASK_EVERY_MS, ProbeShare } from './probe-share.js';
 import {
@@ -27,7 +27,7 @@ export interface LinkHost {
   readonly isConnected: boolean;
   /** Changes with every request, which dates what a link learns. */
   readonly requests: number;
-  readonly pace: Pace;
+  readonly successInterval: SuccessInterval;
   now(): number;
   after(milliseconds: number, work: () => void): Cancel;
   queue(link: Link, urgency: Urgency): void;
@@ -79,7 +79,7 @@ export class Link implements FleetLink, DeferralListener {
   ) {
     this.createdAt = host.now();
     this.batch = new Batch(breaker, partition.machine);
-    this.own = new OwnOutcomes(partition.calls, host.pace);
+    this.own = new OwnOutcomes(partition.calls, host.successInterval);
     this.probes = new ProbeShare(host);
   }
 

@@ -1,6 +1,6 @@
 import type { CallTotals } from '../circuit/state.js';
 import { RUN_OF_FAILURES } from './deferral.js';
-import type { Pace } from './pace.js';
+import type { SuccessInterval } from './success-interval.js';
 import { SUCCEEDING_ELSEWHERE } from './protocol.js';
 
 /** How far apart a success here and a failure elsewhere may lie, and still be of the same time. */
@@ -17,7 +17,7 @@ export class OwnOutcomes {
 
   constructor(
     private readonly totals: Readonly<CallTotals>,
-    private readonly pace: Pace,
+    private readonly successInterval: SuccessInterval,
   ) {}
 
   succeeded(): void {
@@ -36,7 +36,7 @@ export class OwnOutcomes {
 
   /** How long the next success is worth waiting for. 0 for an instance that is idle. */
   patience(now: number): number {
-    return this.pace.overdueIn(this.totals, now);
+    return this.successInterval.overdueIn(this.totals, now);
   }
 
   doubtsOpening(now: number): boolean {

@@ -6,8 +6,8 @@ import { Ledger, type LedgerHost } from './ledger.js';
 import type { Link, LinkHost } from './link.js';
 import { Links, type Sent } from './links.js';
 import { obey } from './obey.js';
-import { Pace } from './pace.js';
-import type { Urgency } from './pacer.js';
+import { SuccessInterval } from './success-interval.js';
+import type { Urgency } from './throttle.js';
 import type {
   Action,
   ControlOperation,
@@ -54,7 +54,7 @@ export class Replica implements LinkHost, LedgerHost {
   readonly links: Links;
   readonly history = new History();
   readonly ledger: Ledger;
-  readonly pace: Pace;
+  readonly successInterval: SuccessInterval;
   private readonly clock = new StoreClock();
   private readonly createdAt: number;
 
@@ -64,7 +64,7 @@ export class Replica implements LinkHost, LedgerHost {
   ) {
     this.createdAt = host.now();
     this.ledger = new Ledger(this, this.clock);
-    this.pace = new Pace(breaker.root.calls);
+    this.successInterval = new SuccessInterval(breaker.root.calls);
     this.links = new Links(breaker, this);
   }
 

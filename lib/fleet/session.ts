@@ -2,7 +2,7 @@ import type { Breaker } from '../circuit/breaker.js';
 import type { Environment } from '../circuit/environment.js';
 import type { StoreSession } from '../circuit/store.js';
 import { FleetLog } from './fleet-log.js';
-import { SAMPLE_EVERY_MS } from './pace.js';
+import { SAMPLE_EVERY_MS } from './success-interval.js';
 import { Poller } from './poller.js';
 import type { Announcement, Transport, TransportListener } from './protocol.js';
 import { atMost, type Cancel, type Runtime } from './runtime.js';
@@ -33,7 +33,7 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     this.log = new FleetLog(storeName, environment);
     this.transport = connect(this);
     this.poller = new Poller(this.circuits, this.transport, runtime, timing);
-    this.samplePaces();
+    this.sampleSuccesses();
   }
 
   add(breaker: Breaker): void {
@@ -103,10 +103,10 @@ export class FleetSession implements StoreSession, SharedCircuitHost, TransportL
     this.log.statusChanged(circuit.address.name, circuit.status === 'unreachable', cause);
   }
 
-  private samplePaces(): void {
+  private sampleSuccesses(): void {
     const now = this.runtime.now();
-    for (const { replica } of this.circuits.values()) replica.pace.sample(now);
-    this.cancelSampling = this.runtime.after(SAMPLE_EVERY_MS, this.samplePaces.bind(this));
+    for (const { replica } of this.circuits.values()) replica.successInterval.sample(now);
+    this.cancelSampling = this.runtime.after(SAMPLE_EVERY_MS, this.sampleSuccesses.bind(this));
   }
 
   private follow(breaker: Breaker): void {

@@ -3,7 +3,7 @@ import type { Partition } from '../circuit/partition.js';
 import type { Control } from '../circuit/phase.js';
 import type { FleetLog } from './fleet-log.js';
 import type { Link } from './link.js';
-import { Pacer, type Urgency } from './pacer.js';
+import { Throttle, type Urgency } from './throttle.js';
 import { ASK_EVERY_MS } from './probe-share.js';
 import type { FleetAddress, FleetReply, FleetRequest, Transport } from './protocol.js';
 import { type Letter, Replica, type ReplicaHost } from './replica.js';
@@ -33,7 +33,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   status: Sharing['status'] = 'connecting';
   readonly address: FleetAddress;
   readonly replica: Replica;
-  private readonly pacer: Pacer;
+  private readonly throttle: Throttle;
   private readonly inFlight = new Set<Promise<void>>();
   private cancelRetry: Cancel | undefined;
   private wantsPoll = false;
@@ -48,7 +48,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
     private readonly host: SharedCircuitHost,
   ) {
     this.address = { name: breaker.name, observing: breaker.settings.observeOnly };
-    this.pacer = new Pacer(host.runtime, this.send.bind(this));
+    this.throttle = new Throttle(host.runtime, this.send.bind(this));
     breaker.share(this);
     this.replica = new Replica(breaker, this);
     this.poll();
@@ -60,7 +60,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   }
 
   get isBusy(): boolean {
-    return this.pacer.isBusy;
+    return this.throttle.isBusy;
   }
 
   now(): number {
@@ -80,7 +80,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   }
 
   hasNews(urgency: Urgency): void {
-    if (this.isConnected) this.pacer.request(urgency);
+    if (this.isConnected) this.throttle.request(urgency);
   }
 
   /** An action leaves before its call returns: the next line of a shutdown hook may close the client. */
@@ -104,7 +104,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   /** Asks for what has changed, which repairs lost announcements. */
   poll(): void {
     this.wantsPoll = true;
-    this.pacer.request('now');
+    this.throttle.request('now');
   }
 
   /** Resolves once the circuit has its state, and a probe slot if it is due one. */
@@ -113,7 +113,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
     const end = runtime.now() + timing.timeout;
     const links = (): Link[] =>
       [...this.replica.links].filter(({ awaitsProbeSlot }) => awaitsProbeSlot);
-    await this.pacer.settled();
+    await this.throttle.settled();
     // An idle instance's reservation runs out in a moment.
     while (
       this.isConnected &&
@@ -124,7 +124,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
       await new Promise<void>((resolve) => runtime.after(ASK_EVERY_MS + 1, resolve));
       for (const link of links()) link.probeChanged('wanted');
       this.hasNews('now');
-      await this.pacer.settled();
+      await this.throttle.settled();
     }
   }
 
@@ -170,7 +170,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
 
   private stop(stage: 'finishing' | 'gone'): void {
     this.stage = stage;
-    this.pacer.stop();
+    this.throttle.stop();
     this.cancelRetry?.();
   }
 
@@ -233,10 +233,10 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   }
 
   private handle(letter: Letter, reply: FleetReply, hasTestedWrite: boolean): void {
-    const { replica, pacer } = this;
+    const { replica, throttle } = this;
     const wasAway = !this.isConnected;
     // A bare poll books no turn, and must not cancel the one that is booked.
-    if (letter.news.length > 0) pacer.pause(reply.pause);
+    if (letter.news.length > 0) throttle.pause(reply.pause);
     if (reply.unreadable) this.host.log.unreadable(this.address);
     const { mustPoll, isFull } = replica.read(letter, reply);
     // The store is not back while it refuses an action, whatever else it takes.

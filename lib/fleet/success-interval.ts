@@ -1,7 +1,7 @@
 import type { CallTotals } from '../circuit/state.js';
 
 export const SAMPLE_EVERY_MS = 500;
-/** A longer silence is a pause in the traffic, and says nothing of its pace. */
+/** A longer silence is a pause in the traffic, and says nothing of its rate. */
 const LONGEST_GAP_MS = 10_000;
 /** A long gap is remembered through the next twenty or so short ones. */
 const DECAY = 0.95;
@@ -9,7 +9,7 @@ const DECAY = 0.95;
 const GAPS = 6;
 
 /** How often one circuit's calls succeed on this instance. It samples the totals, so no call reads a clock. */
-export class Pace {
+export class SuccessInterval {
   private successes: number;
   private sampledAt = -Infinity;
   private succeededAt = -Infinity;
@@ -24,7 +24,7 @@ export class Pace {
     const added = this.totals.succeeded - this.successes;
     if (added > 0) {
       const elapsed = now - this.succeededAt;
-      // The last few calls of a busy spell are not a slow pace.
+      // The last few calls of a busy spell are not a low rate.
       const mean = elapsed / Math.max(added, this.lastAdded);
       const gap = Math.max(this.sampledAt - this.succeededAt, mean);
       if (elapsed <= LONGEST_GAP_MS) this.gap = Math.max(gap, this.gap * DECAY);

@@ -6,7 +6,7 @@ export type Urgency = 'now' | 'soon' | 'later';
 const GAP_MS: Record<Urgency, number> = { now: 0, soon: 20, later: 100 };
 
 /** Spaces one circuit's requests, and keeps at most one in flight. */
-export class Pacer {
+export class Throttle {
   private gap = Infinity;
   private sentAt = -Infinity;
   private pausedUntil = -Infinity;
