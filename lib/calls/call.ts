@@ -26,10 +26,12 @@ export interface Pipeline {
 export interface TimeLimit {
   /** `within` has left the call less than its usual time. */
   readonly isCutShort: boolean;
-  /** Enforces it until the call's first answer. `runsUserCode` says that a timeout would. */
-  watch(onTimeout: (call: Call) => void, runsUserCode: boolean): void;
-  unwatch(): void;
+  /** Sets its timer, unless that is set. `runsUserCode` says that a timeout would. */
+  start(runsUserCode: boolean): void;
+  cancel(): void;
 }
+
+export type Watcher = (call: Call) => void;
 
 /** Stands for a chunk of a byte stream, or another value that is not there to be judged. */
 export const UNSEEN = Symbol('unseen');
@@ -41,7 +43,6 @@ export const UNSEEN = Symbol('unseen');
 export class Call {
   readonly plan: Plan;
   readonly callerSignal: AbortSignal | undefined;
-  context = new Context();
   /** What the method gave. */
   result: unknown = undefined;
   error: unknown = undefined;
@@ -77,6 +78,8 @@ export class Call {
   private stages: Stages<Call>;
   private ownSignal: CallSignal | undefined = undefined;
   private watched: StreamArguments | undefined = undefined;
+  /** A hot stream has several. */
+  private watchers: Watcher[] | undefined = undefined;
 
   constructor(
     readonly pipeline: Pipeline,
@@ -84,6 +87,7 @@ export class Call {
     readonly args: readonly unknown[],
     /** Worked out at its first admission, unless it is given. */
     public key?: string,
+    public context = new Context(),
   ) {
     const { signalIndex, breaker, retry } = (this.plan = pipeline.plan);
     this.timeLeft = retry?.within;
@@ -186,9 +190,17 @@ export class Call {
   }
 
   /** Has its time limit enforced, if it has one and has yet to answer. */
-  watch(onTimeout: (call: Call) => void, runsUserCode: boolean): void {
+  watch(onTimeout: Watcher, runsUserCode: boolean): void {
+    if (this.current !== 'running' || this.timeLimit === undefined) return;
     const isHeard = this.ownSignal !== undefined || this.stopwatch?.isReported === true;
-    if (this.current === 'running') this.timeLimit?.watch(onTimeout, runsUserCode || isHeard);
+    (this.watchers ??= []).push(onTimeout);
+    this.timeLimit.start(runsUserCode || isHeard);
+  }
+
+  /** Its result has passed to another kind, which watches it anew. */
+  unwatch(): void {
+    this.timeLimit?.cancel();
+    this.watchers = undefined;
   }
 
   // What becomes of it
@@ -206,7 +218,9 @@ export class Call {
 
   /** Until its result is read, the call holds nothing and takes no time. */
   suspend(): void {
-    if (this.isInFlight) this.moveTo('suspended');
+    if (!this.isInFlight) return;
+    this.unwatch();
+    this.moveTo('suspended');
   }
 
   returned(value: unknown): void {
@@ -263,6 +277,7 @@ export class Call {
     this.culprit = culprit;
     this.moveTo('timed-out');
     this.ownSignal?.abort(error);
+    for (const watcher of this.watchers ?? []) watcher(this);
   }
 
   // Out

@@ -4,7 +4,7 @@ import type { Partition } from '../circuit/partition.js';
 import type { Permit } from '../circuit/phase.js';
 import { mayBeStream } from '../interop/shapes.js';
 import type { Settings } from '../options/settings.js';
-import { Call, type Pipeline } from './call.js';
+import { Call, type Pipeline, type Watcher } from './call.js';
 import { Context, type ContextSource, running } from './context.js';
 import { claim } from './discard.js';
 import { followRejection, followValue, withinTime } from './kinds/promise.js';
@@ -20,6 +20,7 @@ import { Stopwatch } from './stopwatch.js';
 class FastCall implements ContextSource {
   private self: unknown = undefined;
   private args: unknown[] | undefined = undefined;
+  private watcher: Watcher | undefined = undefined;
   attempt: Attempt | undefined = undefined;
   timeout: Timeout | undefined = undefined;
   /** Each is set once something has asked for it. */
@@ -42,15 +43,20 @@ class FastCall implements ContextSource {
 
   get call(): Call {
     if (this.ownCall) return this.ownCall;
-    const { timeout } = this;
-    const call = (this.ownCall = new Call(this.path.pipeline, this.self, this.args ?? []));
-    call.context = this.context;
+    const { timeout, watcher, self, args = [] } = this;
+    const call = (this.ownCall = new Call(this.path.pipeline, self, args, undefined, this.context));
     call.attempt = this.attempt;
     call.timeLimit = timeout;
     call.stopwatch =
       timeout && new Stopwatch(call.plan.breaker, false, timeout.dueAt - timeout.limit);
     call.moveTo('running');
+    if (watcher) call.watch(watcher, false);
     return call;
+  }
+
+  watch(watcher: Watcher, runsUserCode: boolean): void {
+    this.watcher = watcher;
+    this.timeout?.start(runsUserCode);
   }
 
   /** The method's synchronous part is over. */
@@ -136,7 +142,7 @@ export class FastPath {
     fast.returned(self, args);
     // Bound functions are smaller than closures, and V8 has no code to link at their first call.
     const followed = promise.then(fast.resolved.bind(fast), fast.rejected.bind(fast));
-    return timeout === undefined ? followed : withinTime(followed, timeout, this.pipeline.plan);
+    return timeout === undefined ? followed : withinTime(followed, fast, this.pipeline.plan);
   }
 
   handOver(fast: FastCall, self: unknown, args: unknown[]): Call {

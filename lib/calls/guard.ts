@@ -14,6 +14,7 @@ import { promise } from './kinds/promise.js';
 import { unknown, UnknownAnswer } from './kinds/unknown.js';
 import { MethodPipeline } from './pipeline.js';
 import { createPlan, type Plan, type PlanOptions } from './plan.js';
+import { mayQueue } from './stages/queue.js';
 import { firstAttempt } from './stages/retry.js';
 
 /** A method with its decorator's options. */
@@ -149,9 +150,8 @@ export class Guard {
     const { kind, plan } = this;
     if (plan.retry) call.keepAsyncContext();
     if (kind.whileQueued === undefined) return kind.fail(call);
-    const mayQueue = call.refusal?.reason === 'busy' && plan.breaker.settings.maxQueued > 0;
     // The caller gets the real builder, and queues when it awaits that.
-    if (mayQueue && plan.seen.givesBuilders && call.admit('builds')) return this.run(call);
+    if (plan.seen.givesBuilders && mayQueue(call) && call.admit('builds')) return this.run(call);
     const wait = call.postpone(() => (call.isInFlight ? this.run(call) : kind.fail(call)));
     return wait ? kind.whileQueued(wait, call) : kind.fail(call);
   }

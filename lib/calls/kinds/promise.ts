@@ -5,7 +5,7 @@ import {
   isRxObservable,
   mayBeStream,
 } from '../../interop/shapes.js';
-import type { Call, TimeLimit } from '../call.js';
+import type { Call } from '../call.js';
 import { claim } from '../discard.js';
 import type { Plan } from '../plan.js';
 import { Wait } from '../wait.js';
@@ -43,7 +43,7 @@ export function followValue(call: Call, resolved: unknown): unknown {
   const kind = kindOfResolved(resolved);
   claim(resolved);
   if (kind !== value) {
-    call.timeLimit?.unwatch();
+    call.unwatch();
     if (call.plan.retry) call.keepAsyncContext();
   }
   const answer = kind.follow(call, resolved);
@@ -53,7 +53,7 @@ export function followValue(call: Call, resolved: unknown): unknown {
 
 export function withinTime(
   followed: Promise<unknown>,
-  limit: Pick<TimeLimit, 'watch'>,
+  limit: Pick<Call, 'watch'>,
   { fallback, retry, breaker }: Plan,
 ): Promise<unknown> {
   const runsUserCode =

@@ -109,8 +109,9 @@ function queuesHeld({ partition: own }: Call): Queue[] {
   return queues;
 }
 
-/** Whether a call was blocked only for want of a slot, and so might wait for one. */
-function needsSlot({ state, refusal }: Call): boolean {
+/** Whether a call was blocked only for want of a slot, and has a queue to wait in. */
+export function mayQueue({ state, refusal, plan }: Call): boolean {
+  if (plan.breaker.settings.maxQueued === 0) return false;
   return (state === 'blocked' || state === 'refused') && refusal?.reason === 'busy' && !refusal.by;
 }
 
@@ -122,7 +123,7 @@ export const queue: Stage<Call> = {
   postpone(call, resume) {
     const { partition, outer } = call;
     const { environment, settings, reporter } = call.plan.breaker;
-    if (!needsSlot(call) || !Wait.isPossible(environment, call.callerSignal)) return undefined;
+    if (!mayQueue(call) || !Wait.isPossible(environment, call.callerSignal)) return undefined;
     // Nobody waits for a probe but its own inner calls: if it hangs, the others must fail fast.
     if (partition.machine.phase.state !== 'closed' && !outer?.scope?.pass) return undefined;
     if (!partition.bulkhead.queue.hasRoom(outer?.slot, settings.maxQueued)) return undefined;

@@ -6,8 +6,8 @@ import { Stopwatch } from '../stopwatch.js';
 import type { Stage } from './stage.js';
 
 export class Timeout extends Timer implements TimeLimit {
-  private onTimeout: ((call: Call) => void) | undefined = undefined;
   private asyncContext: AsyncResource | undefined = undefined;
+  private hasExpired = false;
 
   constructor(
     /** Its length is the `timeout`, or the whole of `within` where the limit is what is left of that. */
@@ -23,26 +23,21 @@ export class Timeout extends Timer implements TimeLimit {
     return this.limit < this.queue.length;
   }
 
-  watch(onTimeout: (call: Call) => void, runsUserCode: boolean): void {
-    this.onTimeout = this.onTimeout ? both(this.onTimeout, onTimeout) : onTimeout;
-    if (this.setBy !== undefined) return;
+  start(runsUserCode: boolean): void {
+    if (this.setBy !== undefined || this.hasExpired) return;
     // The real timer is shared, so it fires in another request's async context unless that is kept.
     if (runsUserCode) this.asyncContext = new AsyncResource('CircuitTimeout');
     this.queue.add(this);
   }
 
-  unwatch(): void {
-    this.cancel();
-    this.onTimeout = undefined;
-  }
-
   expire(): void {
+    this.hasExpired = true;
     if (this.asyncContext) this.asyncContext.runInAsyncScope(this.timeOut.bind(this));
     else this.timeOut();
   }
 
   private timeOut(): void {
-    const { onTimeout, limit } = this;
+    const { limit } = this;
     const usual = this.queue.length;
     const { call } = this.owner;
     // The stack would show only the timer.
@@ -50,16 +45,7 @@ export class Timeout extends Timer implements TimeLimit {
     const isEvidence = !this.isCutShort || call.partition.retries.addSilence(limit / usual);
     const culprit = isEvidence ? 'dependency' : 'doubtful';
     call.timedOut(error, call.isCancelled ? 'nobody' : culprit);
-    onTimeout?.(call);
   }
-}
-
-/** A hot stream has several readers. */
-function both<T>(first: (argument: T) => void, second: (argument: T) => void): typeof first {
-  return (argument) => {
-    first(argument);
-    second(argument);
-  };
 }
 
 /** Ends a call that has no answer within its `timeout`, or within what is left of `retry.within`. */
@@ -84,7 +70,7 @@ export const timeout: Stage<Call> = {
   update(call) {
     const { state, timeLimit, plan, partition, error } = call;
     if (state === 'running') return;
-    timeLimit?.unwatch();
+    timeLimit?.cancel();
     if (state === 'suspended') call.timeLimit = undefined;
     if (state !== 'timed-out') return;
     const { timeoutMs } = error as CircuitTimeoutError;
