@@ -186,6 +186,10 @@ export class Call {
     } catch (error) {
       this.threw(error);
       return false;
+    } finally {
+      const { stopwatch, plan } = this;
+      if (stopwatch && plan.breaker.settings.slowCallDuration)
+        stopwatch.yieldedAt = plan.breaker.now();
     }
   }
 

@@ -47,8 +47,7 @@ class FastCall implements ContextSource {
     const call = (this.ownCall = new Call(this.path.pipeline, self, args, undefined, this.context));
     call.attempt = this.attempt;
     call.timeLimit = timeout;
-    call.stopwatch =
-      timeout && new Stopwatch(call.plan.breaker, false, timeout.dueAt - timeout.limit);
+    call.stopwatch = timeout && new Stopwatch(call.plan.breaker, false, timeout.startedAt);
     call.moveTo('running');
     if (watcher) call.watch(watcher, false);
     return call;
@@ -178,7 +177,12 @@ export class FastPath {
     const { timeout } = settings;
     const fast = new FastCall(this, permit);
     if (retry !== undefined) fast.attempt = firstAttempt();
-    if (timeout) fast.timeout = new Timeout(breaker.timers.of(timeout), fast, root.startOf(permit));
+    if (timeout) {
+      const startedAt = root.startOf(permit);
+      // A limit's sample keeps the event loop watched already.
+      if (permit.sample === undefined) breaker.eventLoop.watch(startedAt, timeout);
+      fast.timeout = new Timeout(breaker.timers.of(timeout), fast, startedAt);
+    }
     if ((permit.sample ?? retry ?? timeout) === undefined) this.share(fast);
     return fast;
   }

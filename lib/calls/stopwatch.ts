@@ -2,6 +2,8 @@ import type { Clock } from '../circuit/time/clock.js';
 
 /** Times one call, for the options that need it. Time spent waiting for a reader is left out. */
 export class Stopwatch {
+  /** When its method gave up the thread. Until then, a blocked event loop is the method's own doing. */
+  yieldedAt: number | undefined = undefined;
   private pausedAt = 0;
 
   constructor(

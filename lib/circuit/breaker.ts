@@ -40,6 +40,7 @@ export class Breaker implements PartitionListener {
   readonly reporter: Reporter;
   readonly callbacks: Callbacks;
   readonly timers: TimerQueues;
+  readonly eventLoop: EventLoopClock;
   readonly #config: { settings: Settings };
   readonly #services: Services;
   readonly #listeners: BreakerListener[] = [];
@@ -59,7 +60,7 @@ export class Breaker implements PartitionListener {
     const config = { settings: resolveSettings(own, defaults, circuitLabel(name)) };
     const reporter = (this.reporter = new Reporter(name, config, environment));
     const callbacks = (this.callbacks = new Callbacks(reporter));
-    const stallClock = new EventLoopClock(config, environment);
+    const stallClock = (this.eventLoop = new EventLoopClock(config, environment));
     this.timers = new TimerQueues(environment);
     this.#config = config;
     this.#layers = { own, defaults };

@@ -6,7 +6,7 @@ import { EventHub } from './events/event-hub.js';
 import { LogLimiter } from './events/log-limiter.js';
 import { Log } from './log.js';
 import type { Timers } from './time/clock.js';
-import { SystemClock } from './time/system-clock.js';
+import { isRealClock, SystemClock } from './time/system-clock.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -46,6 +46,10 @@ export class Environment implements Timers {
 
   get closed(): boolean {
     return this.#isClosed;
+  }
+
+  get isReal(): boolean {
+    return this.#scheduler === undefined && isRealClock();
   }
 
   /** The calls that wait for a retry or a slot. Unset from the time that the application closes. */

@@ -5,10 +5,12 @@ import type { Config } from './config.js';
 import type { Environment } from './environment.js';
 import type { Callbacks } from './events/callbacks.js';
 import type { Reporter } from './events/reporter.js';
+import { Latency } from './latency.js';
 import { type Control, type Permit, permitOf, type Phase } from './phase.js';
 import type { Stop } from './policies/limit.js';
 import type { TripPolicy } from './policies/trip-policy.js';
 import { RetryBudget } from './retry-budget.js';
+import { Silence } from './silence.js';
 import type { CallTotals, CircuitLimit } from './state.js';
 import { type MachineListener, type Observer, StateMachine } from './state-machine.js';
 import type { EventLoopClock } from './time/event-loop-clock.js';
@@ -43,6 +45,8 @@ export class Partition implements MachineListener, AdmissionListener {
   #wouldRefuse = 0;
   #bulkhead: Bulkhead | undefined = undefined;
   #retries: RetryBudget | undefined = undefined;
+  #latency: Latency | undefined = undefined;
+  #silence: Silence | undefined = undefined;
 
   constructor(
     readonly key: string | undefined,
@@ -65,6 +69,14 @@ export class Partition implements MachineListener, AdmissionListener {
 
   get retries(): RetryBudget {
     return (this.#retries ??= new RetryBudget(this.services.config, this.parent?.retries));
+  }
+
+  get latency(): Latency {
+    return (this.#latency ??= new Latency(this.services.environment));
+  }
+
+  get silence(): Silence {
+    return (this.#silence ??= new Silence(this.calls, this.latency, this.services.environment));
   }
 
   get hasSlotsInUse(): boolean {
@@ -172,7 +184,10 @@ export class Partition implements MachineListener, AdmissionListener {
   // Operate
 
   control(control: Control): void {
-    if (control === 'reset') this.#retries?.refill();
+    if (control === 'reset') {
+      this.#retries?.refill();
+      this.#silence = undefined;
+    }
     this.machine.control(control);
   }
 

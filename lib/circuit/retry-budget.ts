@@ -8,7 +8,6 @@ export class RetryBudget {
   /** Lifetime totals. A keyed circuit's include those of all its keys. */
   readonly totals = { made: 0, denied: 0 };
   private owed = 0;
-  private silence = 0;
 
   constructor(
     private readonly config: Config,
@@ -20,19 +19,7 @@ export class RetryBudget {
     return Math.max(0, Math.floor(this.config.settings.retryBudget.reserve - this.owed / COST));
   }
 
-  /**
-   * An attempt that `within` cut short had only this share of its time, which says little. But with
-   * no success between them, shares that add up to a whole are a timeout: then this is `true`.
-   */
-  addSilence(share: number): boolean {
-    this.silence += share;
-    if (this.silence < 1) return false;
-    this.silence--;
-    return true;
-  }
-
   earn(): void {
-    this.silence = 0;
     this.owed = Math.max(0, this.owed - this.config.settings.retryBudget.percent);
   }
 
@@ -47,7 +34,7 @@ export class RetryBudget {
   }
 
   refill(): void {
-    this.owed = this.silence = 0;
+    this.owed = 0;
   }
 
   count(outcome: keyof RetryBudget['totals']): void {

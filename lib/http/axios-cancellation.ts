@@ -1,5 +1,5 @@
 import { type AbortListener, unwatchAbort, watchAbort } from '../interop/abort-watch.js';
-import { asSignal } from '../interop/signals.js';
+import { asSignal, noteSource } from '../interop/signals.js';
 import type { AxiosConfig, CancelToken } from './axios-adapters.js';
 
 /** A token and a signal, seen as one signal. It listens to them only while it has a listener. */
@@ -35,5 +35,7 @@ class Cancellation {
 
 /** `HttpService` cancels by a token when its subscriber leaves, which must not count as a failure. */
 export function callerSignalOf({ cancelToken, signal }: AxiosConfig): AbortSignal | undefined {
-  return asSignal(cancelToken ? new Cancellation(cancelToken, asSignal(signal)) : signal);
+  const given = asSignal(signal);
+  if (!cancelToken) return given;
+  return noteSource(new Cancellation(cancelToken, given) as unknown as AbortSignal, given);
 }

@@ -11,6 +11,18 @@ export function isCancelled(signal: AbortSignal | undefined): boolean {
   return !isTimeout && field(reason, 'code') !== 'CIRCUIT_TIMEOUT';
 }
 
+const sources = new WeakMap<AbortSignal, AbortSignal>();
+
+/** The caller's own signal, behind those of ours that pass it on. */
+export function sourceOf(signal: AbortSignal): AbortSignal {
+  return sources.get(signal) ?? signal;
+}
+
+export function noteSource(signal: AbortSignal, source: AbortSignal | undefined): AbortSignal {
+  if (source) sources.set(signal, sourceOf(source));
+  return signal;
+}
+
 /** Why an aborted signal aborted. Older polyfills do not say. */
 export function abortReason(signal: AbortSignal | undefined): unknown {
   const reason: unknown = signal?.reason;
@@ -32,7 +44,9 @@ export function asSignal(value: unknown): AbortSignal | undefined {
 export class CallSignal implements AbortListener {
   private readonly controller = new AbortController();
 
-  constructor(private readonly caller: AbortSignal | undefined) {}
+  constructor(private readonly caller: AbortSignal | undefined) {
+    if (caller) noteSource(this.signal, caller);
+  }
 
   get signal(): AbortSignal {
     return this.controller.signal;

@@ -266,7 +266,7 @@ describe('a waiter', () => {
       clock.advance(50);
       await settle();
     }
-    expect(clock.now()).toBeCloseTo(2000, -2.5);
+    expect(clock.now()).toBe(650);
   });
 
   it('is told of in the log, once, when nothing would ever end its wait', async () => {

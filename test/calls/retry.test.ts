@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
+import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { CircuitOpenError, Policy } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
@@ -197,7 +198,8 @@ describe('within', () => {
   it('counts a failure once the attempts that it cut add up to one, with no success between', async () => {
     fixJitter();
     const { call, succeed, calls } = retrying();
-    const cutAtHalf = () => call(script(boom, hang), { within: 200 });
+    const aborted = ({ signal }) => once(signal, 'abort').then(() => Promise.reject(signal.reason));
+    const cutAtHalf = () => call(script(boom, aborted), { within: 200 });
     await cutAtHalf();
     await succeed();
     await cutAtHalf();

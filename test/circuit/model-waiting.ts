@@ -12,6 +12,7 @@ interface Call {
   alarm?: { at: number; kind: string };
   permit?: object;
   lastError?: string;
+  queuedFor?: number;
 }
 
 /**
@@ -31,8 +32,11 @@ export class WaitingModel {
   private made = 0;
   private denied = 0;
   private hundredths: number;
-  /** The shares of their time that attempts cut short have had since the last success. */
+  /** The shares of their time that attempts cut short have had since the last answer. */
   private silence = 0;
+  /** The start of the first of those that was ignored. The work of none ever ends. */
+  private hangsSince = Infinity;
+  private readonly latencies: number[] = [];
   /** In the order that they entered their stages. */
   private calls: Call[] = [];
 
@@ -64,9 +68,10 @@ export class WaitingModel {
     const successes = totals.succeeded;
     this.circuit.settle(call.permit, outcome);
     // A slow success counts as a failure, and earns nothing.
-    if (totals.succeeded > successes) {
-      this.credit(this.options.retryBudget.percent);
-      this.silence = 0;
+    if (totals.succeeded > successes) this.credit(this.options.retryBudget.percent);
+    if (outcome === 'succeeded') {
+      this.latencies.push(this.circuit.now - call.since);
+      this.endSilence();
     }
     if (outcome === 'failed') {
       call.lastError = value;
@@ -94,7 +99,7 @@ export class WaitingModel {
     this.circuit.control(action);
     if (action === 'reset') {
       this.credit(Infinity);
-      this.silence = 0;
+      this.endSilence();
     }
     this.emptyQueueIfOpen();
   }
@@ -147,6 +152,7 @@ export class WaitingModel {
       return;
     }
     call.permit = permit;
+    call.queuedFor = call.stage === 'queued' ? this.circuit.now - call.since : 0;
     if (++call.attempts > 1) this.made++;
     this.order.push(call.id);
     this.stories[call.id].push(`ran at ${this.circuit.now}`);
@@ -185,11 +191,27 @@ export class WaitingModel {
     } else this.ask(call);
   }
 
-  private addSilence({ since, retry }: Call) {
-    this.silence += (this.circuit.now - since) / retry!.within!;
-    if (this.silence < 1) return 'ignored';
-    this.silence--;
-    return 'failed';
+  private addSilence({ since, retry, queuedFor }: Call) {
+    const { now } = this.circuit;
+    const within = retry!.within!;
+    const latest = this.latencies.slice(-20).sort((one, other) => one - other);
+    const usual = latest.at(Math.ceil(0.9 * (latest.length - 1)));
+    if (now - this.hangsSince >= Math.max(within, usual ?? 0)) return 'failed';
+    const had = now - since + (usual === undefined ? queuedFor! : 0);
+    if (usual === undefined ? had >= within / 2 : had > usual) {
+      this.silence += had / within;
+      if (this.silence >= 0.9) {
+        if (usual === undefined) this.silence = Math.max(0, this.silence - 1);
+        return 'failed';
+      }
+    }
+    this.hangsSince = Math.min(this.hangsSince, since);
+    return 'ignored';
+  }
+
+  private endSilence() {
+    this.silence = 0;
+    this.hangsSince = Infinity;
   }
 
   private emptyQueueIfOpen() {

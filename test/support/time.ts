@@ -26,3 +26,12 @@ export function deferred<T = any>() {
   const promise = new Promise<T>((...handlers) => ([resolve, reject] = handlers));
   return { promise, resolve, reject };
 }
+
+/** A dependency that takes this long on the clock, and stops when its signal aborts. */
+export function sleep(clock: Clock, milliseconds, signal?: AbortSignal) {
+  return new Promise((resolve, reject) => {
+    const timer =
+      milliseconds < Infinity ? clock.schedule(() => resolve('ok'), milliseconds) : null;
+    signal?.addEventListener('abort', () => (timer?.unsubscribe(), reject(signal.reason)));
+  });
+}

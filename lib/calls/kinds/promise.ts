@@ -16,10 +16,13 @@ import { observableKindOf } from './observable.js';
 import { readable } from './readable.js';
 
 /** The caller has had its answer. To settle that again would raise Node's `multipleResolves`. */
-const unanswered = (): Promise<never> => new Promise(() => undefined);
+function cameLate(call: Call): Promise<never> {
+  if (call.isFailure) call.partition.silence.cameLate();
+  return new Promise(() => undefined);
+}
 
 export function followRejection(call: Call, error: unknown): Promise<unknown> {
-  if (!call.threw(error)) return unanswered();
+  if (!call.threw(error)) return cameLate(call);
   const reply = call.recover();
   if (reply instanceof Wait || !reply.isError) return answerAsPromise(reply);
   throw reply.value;
@@ -39,7 +42,7 @@ function kindOfResolved(resolved: unknown): Kind {
 
 /** A promise that gives a stream has not ended its call: the stream's outcome is the call's. */
 export function followValue(call: Call, resolved: unknown): unknown {
-  if (!call.accepts(resolved)) return unanswered();
+  if (!call.accepts(resolved)) return cameLate(call);
   const kind = kindOfResolved(resolved);
   claim(resolved);
   if (kind !== value) {
@@ -60,6 +63,8 @@ export function withinTime(
     (fallback ?? retry) !== undefined || breaker.environment.events.wants('timeout');
   return new Promise((resolve, reject) => {
     limit.watch((call) => {
+      const { culprit, partition, stopwatch } = call;
+      if (culprit === 'doubtful' && stopwatch) partition.silence.awaitLate(stopwatch.startedAt);
       const reply = call.recover();
       if (reply instanceof Wait || !reply.isError) resolve(answerAsPromise(reply));
       else reject(reply.value);

@@ -6,6 +6,7 @@ import { type CallState, isInFlight } from '../call-state.js';
 import { Context } from '../context.js';
 import { Stopwatch } from '../stopwatch.js';
 import { count, judgeError, judgeValue } from './outcome.js';
+import { noteSignal, time } from './own-time.js';
 import { block, countRefusal, refusalStands } from './refusal.js';
 import type { Stage, Work } from './stage.js';
 
@@ -35,8 +36,7 @@ function earlierPass({ permit }: Context): Permit | undefined {
 function startStopwatch(call: Call): void {
   const { breaker } = call.plan;
   const { wantsCalls } = breaker.environment.events;
-  const isNeeded = wantsCalls || breaker.settings.slowCallDuration !== undefined;
-  call.stopwatch = isNeeded ? new Stopwatch(breaker.environment, wantsCalls) : undefined;
+  call.stopwatch = wantsCalls ? new Stopwatch(breaker.environment, true) : undefined;
 }
 
 function begin(call: Call, permit: Permit, around: Context | undefined): void {
@@ -48,6 +48,8 @@ function begin(call: Call, permit: Permit, around: Context | undefined): void {
   if (context.timeout !== undefined) partition.exemptIfSlow(permit, context.timeout || Infinity);
   if (call.stopwatch) call.stopwatch.resume();
   else startStopwatch(call);
+  const { slowCallDuration } = plan.breaker.settings;
+  if (slowCallDuration ?? call.callerSignal) time(call, slowCallDuration ?? Infinity);
   call.moveTo('running');
 }
 
@@ -58,6 +60,7 @@ function enter(call: Call, work: Work, around: Context | undefined): boolean {
     call.withdraw(abortReason(callerSignal));
     return false;
   }
+  if (callerSignal) noteSignal(callerSignal, plan.breaker);
   const outer = (call.outer = plan.nesting.outerOf(around, partition));
   const hasSlot =
     work === 'builds' ||

@@ -1,8 +1,10 @@
 import type { Outcome } from '../../circuit/events/events.js';
+import { isTimeout } from '../../circuit/adaptive/is-timeout.js';
 import { isRefusal } from '../../errors/call-errors.js';
 import { isDependencyFailure } from '../../failures/blame.js';
 import { type Call, UNSEEN } from '../call.js';
 import type { Culprit, CallState } from '../call-state.js';
+import { judgeTimeout, lengthOf, noteAnswer, wasStalled } from './own-time.js';
 import { rescueProbe } from './refusal.js';
 
 const SLOW_CALL = { message: 'a slow call' };
@@ -22,20 +24,27 @@ export function judgeValue(call: Call, value: unknown, from: CallState): void {
     count(call, 'failed', value);
     return;
   }
+  const { stopwatch } = call;
+  if (stopwatch === undefined || from !== 'running') return;
+  noteAnswer(call);
   const { slowCallDuration } = call.plan.breaker.settings;
-  if (slowCallDuration === undefined || from !== 'running') return;
-  if (call.stopwatch && call.stopwatch.elapsed > slowCallDuration) count(call, 'failed', SLOW_CALL);
+  if (slowCallDuration === undefined || stopwatch.elapsed <= slowCallDuration) return;
+  if (!wasStalled(call)) count(call, 'failed', SLOW_CALL);
 }
 
 export function judgeError(call: Call): Culprit {
-  const { error, plan } = call;
+  const { error, plan, callerSignal } = call;
   const { name, settings, callbacks } = plan.breaker;
   const rule = settings.isFailure;
   if (rescueProbe(call) || call.isCancelled || plan.isMistake?.(error, call.self)) return 'nobody';
   // A circuit's refusal of its own inner call is no evidence, whatever the user's rule says.
   if (rule && isRefusal(error) && error.circuit === name) return 'nobody';
   const verdict = rule && callbacks.test('isFailure', () => rule(error), true);
-  return (verdict ?? isDependencyFailure(error)) ? 'dependency' : 'nobody';
+  if (!(verdict ?? isDependencyFailure(error))) return 'nobody';
+  // Each reader of a hot stream brings its error.
+  if (call.outcome !== undefined && call.isFailure) return call.culprit;
+  if (callerSignal?.aborted) return judgeTimeout(call, lengthOf(callerSignal));
+  return wasStalled(call) && isTimeout(error) ? 'doubtful' : 'dependency';
 }
 
 /** Whether a call nested in this one, or around it, has this outcome counted already. */

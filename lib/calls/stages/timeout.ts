@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { Timer, type TimerQueue } from '../../circuit/time/timer-queue.js';
 import { CircuitTimeoutError, withoutStack } from '../../errors/call-errors.js';
 import type { Call, TimeLimit } from '../call.js';
-import { Stopwatch } from '../stopwatch.js';
+import { judgeTimeout, time } from './own-time.js';
 import type { Stage } from './stage.js';
 
 export class Timeout extends Timer implements TimeLimit {
@@ -10,17 +10,17 @@ export class Timeout extends Timer implements TimeLimit {
   private hasExpired = false;
 
   constructor(
-    /** Its length is the `timeout`, or the whole of `within` where the limit is what is left of that. */
     private readonly queue: TimerQueue,
     private readonly owner: { readonly call: Call },
-    startedAt: number,
-    readonly limit = queue.length,
+    readonly startedAt: number,
+    /** What is left of `within`, where that ends the call. The queue is then that of the whole. */
+    private readonly left?: number,
   ) {
-    super(startedAt + limit);
+    super(startedAt + (left ?? queue.length));
   }
 
   get isCutShort(): boolean {
-    return this.limit < this.queue.length;
+    return this.left !== undefined && this.left < this.queue.length;
   }
 
   start(runsUserCode: boolean): void {
@@ -37,14 +37,11 @@ export class Timeout extends Timer implements TimeLimit {
   }
 
   private timeOut(): void {
-    const { limit } = this;
-    const usual = this.queue.length;
+    const { length } = this.queue;
     const { call } = this.owner;
     // The stack would show only the timer.
-    const error = withoutStack(() => new CircuitTimeoutError(call.plan.breaker.name, usual));
-    const isEvidence = !this.isCutShort || call.partition.retries.addSilence(limit / usual);
-    const culprit = isEvidence ? 'dependency' : 'doubtful';
-    call.timedOut(error, call.isCancelled ? 'nobody' : culprit);
+    const error = withoutStack(() => new CircuitTimeoutError(call.plan.breaker.name, length));
+    call.timedOut(error, judgeTimeout(call, this.isCutShort ? length : undefined));
   }
 }
 
@@ -58,12 +55,12 @@ export const timeout: Stage<Call> = {
 
   enter(call) {
     const { breaker, retry } = call.plan;
-    const whole = (call.context.timeout ?? breaker.settings.timeout) || undefined;
-    const limit = call.timeLeft === undefined ? whole : Math.min(whole ?? Infinity, call.timeLeft);
-    if (limit === undefined) return true;
-    const { startedAt } = (call.stopwatch ??= new Stopwatch(breaker.environment, false));
-    const usual = limit === whole ? limit : (retry?.within ?? limit);
-    call.timeLimit = new Timeout(breaker.timers.of(usual), { call }, startedAt, limit);
+    const own = (call.context.timeout ?? breaker.settings.timeout) || undefined;
+    const left = (call.timeLeft ?? Infinity) < (own ?? Infinity) ? call.timeLeft : undefined;
+    const length = left === undefined ? own : retry?.within;
+    if (length === undefined) return true;
+    const { startedAt } = time(call, length);
+    call.timeLimit = new Timeout(breaker.timers.of(length), { call }, startedAt, left);
     return true;
   },
 

@@ -1,0 +1,61 @@
+import type { Clock } from '../../circuit/time/clock.js';
+import { field } from '../../interop/fields.js';
+import { sourceOf } from '../../interop/signals.js';
+import type { Call } from '../call.js';
+import type { Culprit } from '../call-state.js';
+import { Stopwatch } from '../stopwatch.js';
+
+// The dependency is blamed only for its own time: not for what its caller had used up of a deadline,
+// a signal or `within`, and not for our own blocked event loop.
+
+/** A signal does not tell how long its timeout was, so that is taken from its first call on. */
+const firstSeen = new WeakMap<AbortSignal, { readonly clock: Clock; readonly at: number }>();
+
+export function noteSignal(signal: AbortSignal, clock: Clock): void {
+  const source = sourceOf(signal);
+  if (!firstSeen.has(source)) firstSeen.set(source, { clock, at: clock.now() });
+}
+
+/** The length of the timeout that has aborted this signal. */
+export function lengthOf(signal: AbortSignal): number {
+  const told = field(signal.reason, 'timeoutMs');
+  if (typeof told === 'number') return told;
+  const seen = firstSeen.get(sourceOf(signal));
+  return seen ? seen.clock.now() - seen.at : 0;
+}
+
+/** For a call in flight that may run out of time after `limit`. */
+export function time(call: Call, limit: number): Stopwatch {
+  const { environment, eventLoop } = call.plan.breaker;
+  const stopwatch = (call.stopwatch ??= new Stopwatch(environment, false));
+  eventLoop.watch(stopwatch.startedAt, limit);
+  return stopwatch;
+}
+
+export function wasStalled({ plan, stopwatch }: Call): boolean {
+  if (stopwatch === undefined) return false;
+  return plan.breaker.eventLoop.hasStalledSince(stopwatch.yieldedAt ?? stopwatch.startedAt);
+}
+
+/** The first answer of a call that its caller might have cut short shows how much time is enough. */
+export function noteAnswer(call: Call): void {
+  const { stopwatch, callerSignal, timeLeft, partition, plan } = call;
+  if (stopwatch === undefined || (callerSignal ?? timeLeft) === undefined) return;
+  const now = plan.breaker.now();
+  partition.latency.record(now - stopwatch.startedAt, now);
+}
+
+/** Who is to blame for a call that has run out of its own time, or of its caller's `limit`. */
+export function judgeTimeout(call: Call, limit?: number): Culprit {
+  const { partition, stopwatch, queuedMs = 0 } = call;
+  if (call.isCancelled) return 'nobody';
+  if (wasStalled(call)) return 'doubtful';
+  if (limit === undefined) return 'dependency';
+  // A limit too short to measure was used up by this call.
+  const counts = partition.silence.add(
+    queuedMs,
+    Math.max(1, stopwatch?.elapsed ?? 0),
+    Math.max(1, limit),
+  );
+  return counts ? 'dependency' : 'doubtful';
+}
