@@ -1,5 +1,7 @@
 export { type CallContext, type CallOptions, Circuit } from './calls/circuit.js';
 export { createCircuit, type CreateCircuitOptionsInput } from './calls/create-circuit.js';
+export { timeLeft } from './calls/deadlines/inherit.js';
+export { withoutDeadline } from './calls/deadlines/without-deadline.js';
 export { CircuitBreakerModule } from './circuit-breaker.module.js';
 export type {
   CircuitEvent,
@@ -27,6 +29,7 @@ export {
   isCircuitError,
 } from './errors/call-errors.js';
 export { CircuitConfigError } from './errors/config-error.js';
+export { DeadlineExceededError } from './errors/deadline-errors.js';
 export {
   CircuitBreakerHealthIndicator,
   type CircuitHealthOptions,
@@ -34,15 +37,18 @@ export {
 } from './health/circuit-breaker.health.js';
 export { type AxiosClient, guardAxios } from './http/guard-axios.js';
 export { type FetchGuardOptions, guardFetch } from './http/guard-fetch.js';
-export type { GuardedRequest, HttpGuardOptions } from './http/http-options.js';
+export type { GuardedRequest, HttpGuardOptions, RequestAttempt } from './http/http-options.js';
 export { CircuitRegistry } from './nest/circuit-registry.js';
+export { Deadline, type DeadlineDecoratorOptions } from './nest/deadlines/deadline.decorator.js';
+export type { RequestOptions } from './nest/deadlines/request-options.js';
+export { type DeadlineOptions, withDeadline } from './nest/deadlines/with-deadline.js';
 export {
   CircuitBreaker,
   type CircuitBreakerClassDecorator,
   type CircuitBreakerDecorator,
   type CircuitBreakerOptionsInput,
 } from './nest/decorator/circuit-breaker.decorator.js';
-export { CircuitSignal } from './nest/decorator/circuit-signal.decorator.js';
+export { CircuitAttempt, CircuitSignal } from './nest/decorator/parameters.js';
 export { SkipCircuitBreaker } from './nest/decorator/skip-circuit-breaker.decorator.js';
 export { getCircuitToken, InjectCircuit } from './nest/inject-circuit.decorator.js';
 export type {

@@ -18,7 +18,8 @@ export type CallState =
   | 'abandoned' // Its reader left before any value.
   | 'failed'
   | 'broken' // Its stream failed after a value.
-  | 'timed-out';
+  | 'timed-out' // A time limit or a cancellation cut it off, and its work may go on.
+  | 'stalled'; // The same, after a value.
 
 /**
  * Whose doing a call's trouble is. A `result` is a value that the options call a failure. `doubtful`

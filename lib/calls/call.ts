@@ -4,10 +4,13 @@ import type { Refusal } from '../circuit/admission/admission.js';
 import type { Ramp } from '../circuit/admission/ramp.js';
 import type { Outcome } from '../circuit/events/events.js';
 import type { Partition } from '../circuit/partition.js';
+import type { AbortListener } from '../interop/abort-watch.js';
 import { asSignal, CallSignal, isCancelled } from '../interop/signals.js';
 import { StreamArguments } from '../interop/stream-arguments.js';
 import { type Culprit, type CallState, isInFlight, mayAsk } from './call-state.js';
 import { Context } from './context.js';
+import { deadlines } from './deadlines/inherit.js';
+import type { SharedDeadline } from './deadlines/shared-deadline.js';
 import { claim, discardError, discardResult } from './discard.js';
 import type { Plan } from './plan.js';
 import type { Attempt } from './stages/attempt.js';
@@ -18,7 +21,7 @@ import { type Answer, type Reply, Wait } from './wait.js';
 /** One method's way through its circuit. */
 export interface Pipeline {
   readonly plan: Plan;
-  stages(inheritsTimeout: boolean): Stages<Call>;
+  stages(inheritsTimeout: boolean, hasDeadlines?: boolean): Stages<Call>;
   /** Takes a new call from its admission on, and returns what its caller gets. */
   start(call: Call): unknown;
 }
@@ -28,6 +31,13 @@ export interface TimeLimit {
   readonly isCutShort: boolean;
   /** Sets its timer, unless that is set. `runsUserCode` says that a timeout would. */
   start(runsUserCode: boolean): void;
+  cancel(): void;
+}
+
+export interface IdleLimit {
+  readonly length: number;
+  /** A reader waits for the next value, unless it did already. */
+  start(): void;
   cancel(): void;
 }
 
@@ -49,6 +59,8 @@ export class Call {
   culprit: Culprit = 'nobody';
   /** The most that it may take from its arrival, or from the end of its wait in the queue. */
   timeLeft: number | undefined;
+  /** Made when the method asks for its signal. */
+  ownSignal: CallSignal | undefined = undefined;
   /** The caller's, once that has been kept. */
   asyncContext: AsyncResource | undefined = undefined;
 
@@ -60,6 +72,9 @@ export class Call {
   previous: Call | undefined = undefined;
   /** retry: the wait for the next one, or `null` for none. It is decided once, for all readers. */
   next: Wait | null | undefined = undefined;
+  /** deadline: all of a call's attempts share one. */
+  deadline: SharedDeadline | undefined = undefined;
+  onDeadline: AbortListener | undefined = undefined;
   /** circuit */
   partition: Partition;
   /** circuit: the call on the same partition that this one is part of. */
@@ -73,10 +88,11 @@ export class Call {
   queuedMs: number | undefined = undefined;
   /** timeout */
   timeLimit: TimeLimit | undefined = undefined;
+  /** idleTimeout */
+  idle: IdleLimit | undefined = undefined;
 
   private current: CallState = 'new';
   private stages: Stages<Call>;
-  private ownSignal: CallSignal | undefined = undefined;
   private watched: StreamArguments | undefined = undefined;
   /** A hot stream has several. */
   private watchers: Watcher[] | undefined = undefined;
@@ -106,8 +122,24 @@ export class Call {
   }
 
   get hasAnswered(): boolean {
+    const { current } = this;
     return (
-      this.current === 'streaming' || this.current === 'completed' || this.current === 'broken'
+      current === 'streaming' ||
+      current === 'completed' ||
+      current === 'broken' ||
+      current === 'stalled'
+    );
+  }
+
+  /** Whatever its work gives from now on comes too late. */
+  get isCutOff(): boolean {
+    return this.current === 'timed-out' || this.current === 'stalled';
+  }
+
+  get mayBeCutOff(): boolean {
+    return (
+      (this.deadline ?? this.idle) !== undefined ||
+      (this.timeLimit !== undefined && this.current === 'running')
     );
   }
 
@@ -123,7 +155,7 @@ export class Call {
   get signal(): AbortSignal {
     if (this.ownSignal === undefined) {
       this.ownSignal = new CallSignal(this.callerSignal);
-      if (this.current === 'timed-out') this.ownSignal.abort(this.error);
+      if (this.isCutOff) this.ownSignal.abort(this.error);
       else if (this.isInFlight) this.ownSignal.join();
     }
     return this.ownSignal.signal;
@@ -161,7 +193,7 @@ export class Call {
     if (!mayAsk(this.current)) return this.isInFlight;
     const around = Context.current();
     const timed = this.context.timeout ?? around?.find(({ timeout }) => !!timeout);
-    this.stages = this.pipeline.stages(Boolean(timed));
+    this.stages = this.pipeline.stages(Boolean(timed), deadlines.open > 0);
     for (const enter of this.stages.enter) {
       if (enter(this, work, around)) continue;
       this.watched = this.streams;
@@ -193,18 +225,25 @@ export class Call {
     }
   }
 
-  /** Has its time limit enforced, if it has one and has yet to answer. */
-  watch(onTimeout: Watcher, runsUserCode: boolean): void {
-    if (this.current !== 'running' || this.timeLimit === undefined) return;
+  /** Has its time limits enforced. `runsUserCode` says that the watcher may. */
+  watch(onCutOff: Watcher, runsUserCode: boolean): void {
+    if (this.isCutOff) onCutOff(this);
+    if (!this.isInFlight || !this.mayBeCutOff) return;
     const isHeard = this.ownSignal !== undefined || this.stopwatch?.isReported === true;
-    (this.watchers ??= []).push(onTimeout);
-    this.timeLimit.start(runsUserCode || isHeard);
+    (this.watchers ??= []).push(onCutOff);
+    if (this.current === 'running') this.timeLimit?.start(runsUserCode || isHeard);
   }
 
-  /** Its result has passed to another kind, which watches it anew. */
-  unwatch(): void {
-    this.timeLimit?.cancel();
-    this.watchers = undefined;
+  /** One reader has left. With none named, its result has passed to another kind, which watches it anew. */
+  unwatch(watcher?: Watcher): void {
+    if (watcher === undefined) this.timeLimit?.cancel();
+    this.watchers = watcher && this.watchers?.filter((other) => other !== watcher);
+  }
+
+  /** For the promise that its caller gets, so that others who await it keep their own deadlines. */
+  share<T>(promise: Promise<T>): Promise<T> {
+    const isOurs = this.answer === undefined;
+    return this.deadline && isOurs ? this.deadline.share(promise) : promise;
   }
 
   // What becomes of it
@@ -258,7 +297,7 @@ export class Call {
 
   /** `false` for an error that comes after the timeout, which nobody gets. */
   threw(error: unknown): boolean {
-    if (this.current === 'timed-out') {
+    if (this.isCutOff) {
       if (error !== this.error) discardError(this, error);
       return false;
     }
@@ -271,17 +310,20 @@ export class Call {
 
   /** `false` for a value that comes after the timeout, which is given back. */
   accepts(value: unknown): boolean {
-    if (this.current !== 'timed-out') return true;
+    if (!this.isCutOff) return true;
     discardResult(this, value);
     return false;
   }
 
   timedOut(error: unknown, culprit: Culprit): void {
+    const isStream = this.current !== 'running';
     this.error = error;
     this.culprit = culprit;
-    this.moveTo('timed-out');
-    this.ownSignal?.abort(error);
+    this.moveTo(this.hasAnswered ? 'stalled' : 'timed-out');
+    if (!isStream) this.ownSignal?.abort(error);
     for (const watcher of this.watchers ?? []) watcher(this);
+    // Last, or the reader of a byte stream would get the error that its client makes of the abort.
+    if (isStream) this.ownSignal?.abort(error);
   }
 
   // Out

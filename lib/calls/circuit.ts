@@ -5,8 +5,10 @@ import type { CircuitOptionsInForce } from '../options/in-force.js';
 import type { RetryOptions } from '../options/retry-options.js';
 
 export interface CallContext {
-  /** Aborts on `timeout` and with the caller's signal. It is made only if you read it. */
+  /** Aborts on a timeout, with the deadline and with the caller's signal. It is made only if you read it. */
   readonly signal: AbortSignal;
+  /** The number of the attempt, from 1. Only a circuit of your own lacks it. */
+  readonly attempt?: number;
 }
 
 export interface CallOptions {

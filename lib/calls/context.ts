@@ -3,6 +3,7 @@ import type { Slot } from '../circuit/bulkhead/slot.js';
 import type { Partition } from '../circuit/partition.js';
 import type { Permit } from '../circuit/phase.js';
 import { afterTurn } from '../circuit/time/turn.js';
+import type { Deadline } from './deadlines/deadline.js';
 import type { Scope } from './nesting/scope.js';
 import type { Attempt } from './stages/attempt.js';
 
@@ -55,6 +56,8 @@ export class Context implements ContextSource {
   /** A method's own timeout, which holds for its inner calls too. */
   timeout: number | false | undefined = undefined;
   attempt: Attempt | undefined = undefined;
+  /** `null` keeps the deadline around it from the calls inside. */
+  deadline: Deadline | null | undefined = undefined;
   /** The circuit whose class's fallback this is the work of. */
   fallbackOf: object | undefined = undefined;
   /** How many reasons there are to trace it. */

@@ -5,6 +5,7 @@ import { closeBody, type Closer, closerOf, muteErrors, readableCloser } from '..
 import { classOf, fieldsOf } from '../interop/fields.js';
 import { heldBy } from '../interop/held.js';
 import { has, isNodeStream } from '../interop/shapes.js';
+import { outsideDeadline } from './deadlines/inherit.js';
 import type { Plan } from './plan.js';
 
 // A result that came after its timeout, or that a retry replaces, has no owner but us.
@@ -89,7 +90,7 @@ function drop(outcome: unknown, closerFor: (outcome: object) => Closer | undefin
     if (close === undefined) return;
     unclaimed.add(dropped);
     afterTurn(() => {
-      if (unclaimed.delete(dropped)) unlessUnreadable(close);
+      if (unclaimed.delete(dropped)) unlessUnreadable(() => outsideDeadline(close));
     });
   });
 }
@@ -101,10 +102,12 @@ export function discardResult(call: Discarding, result: unknown): void {
   if (!discard) return;
   const report = breaker.reporter.callbackThrew.bind(breaker.reporter, 'discard');
   try {
-    const answer = discard.call(call.self, result);
-    if (types.isPromise(answer)) answer.catch(report);
-    // A query builder does nothing until it is awaited.
-    else if (answer !== result && has(answer, 'then')) Promise.resolve(answer).catch(report);
+    outsideDeadline(() => {
+      const answer = discard.call(call.self, result);
+      if (types.isPromise(answer)) answer.catch(report);
+      // A query builder does nothing until it is awaited.
+      else if (answer !== result && has(answer, 'then')) Promise.resolve(answer).catch(report);
+    });
   } catch (error) {
     report(error);
   }

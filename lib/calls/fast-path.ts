@@ -6,6 +6,7 @@ import { mayBeStream } from '../interop/shapes.js';
 import type { Settings } from '../options/settings.js';
 import { Call, type Pipeline, type Watcher } from './call.js';
 import { Context, type ContextSource, running } from './context.js';
+import { deadlines } from './deadlines/inherit.js';
 import { claim } from './discard.js';
 import { followRejection, followValue, withinTime } from './kinds/promise.js';
 import type { CallSite, Nesting } from './nesting/nesting.js';
@@ -105,14 +106,15 @@ export class FastPath {
     this.site = site;
   }
 
-  static suits({ key, signalIndex, timeout, retry }: Plan): boolean {
-    return (key ?? signalIndex ?? timeout ?? retry?.within) === undefined;
+  static suits({ key, signalIndex, attemptIndex, timeout, retry }: Plan): boolean {
+    return (key ?? signalIndex ?? attemptIndex ?? timeout ?? retry?.within) === undefined;
   }
 
   /** Given a call, run the method and unset `running`, then pass that call to one of the three methods below. */
   admit(): FastCall | undefined {
     const { nesting, shared } = this;
     if (running.source !== undefined || nesting.wanted !== 0 || this.events.wantsCalls) return;
+    if (deadlines.open !== 0) return;
     // New settings bring a new permit, so what held for the shared one still does.
     const isAsBefore = shared !== undefined && shared.permit === this.admission.freePermit;
     const fast = isAsBefore ? shared : this.create();

@@ -30,11 +30,14 @@ export interface GuardedMethod extends Omit<PlanOptions, 'site'> {
 /** Arguments that are only ever spread are not made into an array on the paths that need none. */
 const listOf = (...items: unknown[]): unknown[] => items;
 
-function invokerOf({ method, signalIndex }: GuardedMethod): (call: Call) => unknown {
-  if (signalIndex === undefined) return (call) => Reflect.apply(method, call.self, call.args);
+function invokerOf({ method, signalIndex, attemptIndex }: GuardedMethod): (call: Call) => unknown {
+  if ((signalIndex ?? attemptIndex) === undefined) {
+    return (call) => Reflect.apply(method, call.self, call.args);
+  }
   return (call) => {
     const args = [...call.args];
-    args[signalIndex] = call.signal;
+    if (signalIndex !== undefined) args[signalIndex] = call.signal;
+    if (attemptIndex !== undefined) args[attemptIndex] = call.attempt?.number ?? 1;
     return Reflect.apply(method, call.self, args);
   };
 }
@@ -93,16 +96,22 @@ export class Guard {
 
   private invokeSlowly(self: unknown, args: unknown[]): unknown {
     const mayBeHelper = this.kind === unknown && this.plan.classRules !== undefined;
-    return mayBeHelper
-      ? this.tryAsHelper(self, args)
-      : this.start(new Call(this.pipeline, self, args));
+    if (mayBeHelper) return this.tryAsHelper(self, args);
+    const call = new Call(this.pipeline, self, args);
+    const result = this.start(call);
+    const isShareable =
+      call.deadline && this.kind === promise && result !== call.result && isPlainPromise(result);
+    return isShareable ? call.share(result) : result;
   }
 
   /** A method of a guarded class runs unasked until it has once given a promise or a stream. */
   private tryAsHelper(self: unknown, args: unknown[]): unknown {
     const { plan, pipeline } = this;
     const needsCall =
-      (plan.signalIndex ?? plan.retry ?? plan.breaker.settings.maxConcurrent) !== undefined;
+      (plan.signalIndex ??
+        plan.attemptIndex ??
+        plan.retry ??
+        plan.breaker.settings.maxConcurrent) !== undefined;
     const early = needsCall ? new Call(pipeline, self, args) : undefined;
     const result = early ? this.runUnasked(early) : this.callMethod(self, ...args);
     if (this.isHelpersResult(result, self, args)) return result;

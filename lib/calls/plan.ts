@@ -16,6 +16,7 @@ export interface PlanOptions extends Omit<MethodSettings, 'returns'> {
   readonly site: CallSite;
   /** The position of the caller's signal among the arguments. */
   readonly signalIndex?: number | undefined;
+  readonly attemptIndex?: number | undefined;
   /** Only where the decorator is its class's, and so the method may be a synchronous helper. */
   readonly classRules?: ClassRules | undefined;
   /** A client's own knowledge, on top of the circuit's options. */
@@ -50,11 +51,13 @@ export function createPlan(breaker: Breaker, options: PlanOptions): Plan {
     label: options.label,
     site: options.site,
     signalIndex: options.signalIndex,
+    attemptIndex: options.attemptIndex,
     fallback: options.fallback,
     fallbackOn: options.fallbackOn,
     key: options.key,
     retry: options.retry,
     timeout: options.timeout,
+    idleTimeout: options.idleTimeout,
     discard: options.discard,
     classRules: options.classRules,
     isFailureResult: options.isFailureResult,

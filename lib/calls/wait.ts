@@ -3,6 +3,7 @@ import type { Environment } from '../circuit/environment.js';
 import { Timer } from '../circuit/time/timer-queue.js';
 import { type AbortListener, unwatchAbort, watchAbort } from '../interop/abort-watch.js';
 import { runIn } from './context.js';
+import type { Deadline } from './deadlines/deadline.js';
 
 /** What the caller gets from a call that went wrong or had to wait. Returned, since throwing is slow. */
 export interface Answer {
@@ -13,8 +14,14 @@ export interface Answer {
 /** An answer, now or after a wait. */
 export type Reply = Answer | Wait;
 
-/** Why a wait ends early: the caller's signal, its last reader's leaving, or `app.close()`. */
+/** Why a wait ends early: the caller's signal or deadline, its last reader's leaving, or `app.close()`. */
 export type Interruption = 'aborted' | 'deserted' | 'closed';
+
+/** What the caller has that may end its call. */
+interface Caller {
+  readonly callerSignal: AbortSignal | undefined;
+  readonly deadline: Deadline | undefined;
+}
 
 type Reader = (answer: Answer) => void;
 
@@ -39,17 +46,18 @@ export abstract class Wait extends Timer implements AbortListener {
 
   constructor(
     private readonly environment: Environment,
-    private readonly signal: AbortSignal | undefined,
+    private readonly caller: Caller,
     private readonly asyncContext: AsyncResource,
     dueAt: number,
   ) {
     super(dueAt);
     environment.waits?.add(this);
-    if (signal) watchAbort(signal, this);
+    if (caller.callerSignal) watchAbort(caller.callerSignal, this);
+    caller.deadline?.watch(this);
   }
 
-  static isPossible({ waits }: Environment, signal: AbortSignal | undefined): boolean {
-    return waits !== undefined && !signal?.aborted;
+  static isPossible({ waits }: Environment, { callerSignal, deadline }: Caller): boolean {
+    return waits !== undefined && !callerSignal?.aborted && !deadline?.ending;
   }
 
   get isDeserted(): boolean {
@@ -81,7 +89,8 @@ export abstract class Wait extends Timer implements AbortListener {
     if (this.state !== 'waiting') return;
     this.state = 'ended';
     this.environment.waits?.delete(this);
-    if (this.signal) unwatchAbort(this.signal, this);
+    if (this.caller.callerSignal) unwatchAbort(this.caller.callerSignal, this);
+    this.caller.deadline?.unwatch(this);
     this.cancel();
     this.release?.();
     this.asyncContext.runInAsyncScope(runIn, undefined, undefined, false, next, undefined);

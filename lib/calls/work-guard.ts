@@ -14,16 +14,20 @@ import { Nesting } from './nesting/nesting.js';
 import { MethodPipeline } from './pipeline.js';
 import { createPlan } from './plan.js';
 
-/** Shows the work its signal and nothing else of the call. */
+/** Shows the work its signal and attempt, and nothing else of the call. */
 class WorkContext implements CallContext {
-  readonly #call: CallContext;
+  readonly #call: Call;
 
-  constructor(call: CallContext) {
+  constructor(call: Call) {
     this.#call = call;
   }
 
   get signal(): AbortSignal {
     return this.#call.signal;
+  }
+
+  get attempt(): number {
+    return this.#call.attempt?.number ?? 1;
   }
 }
 
@@ -58,7 +62,7 @@ export class WorkGuard {
     } catch (mistake) {
       return Promise.reject(mistake);
     }
-    return startAsPromise(call);
+    return call.share(startAsPromise(call));
   }
 
   observe(key: string | undefined, work: unknown, options?: CallOptions): Observable<unknown> {

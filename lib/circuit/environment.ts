@@ -2,6 +2,7 @@ import type { LoggerService } from '@nestjs/common';
 import { type SchedulerLike, Subscription } from 'rxjs';
 import type { Readers } from '../options/fields.js';
 import { readImplementation } from '../options/values.js';
+import { type Detach, runAsIs } from './detach.js';
 import { EventHub } from './events/event-hub.js';
 import { LogLimiter } from './events/log-limiter.js';
 import { Log } from './log.js';
@@ -31,14 +32,21 @@ export const ENVIRONMENT_READERS: Readers<EnvironmentOptions> = {
 export class Environment implements Timers {
   readonly #system = new SystemClock();
   #scheduler: SchedulerLike | undefined = undefined;
-  #log = new Log();
+  #log: Log;
   #isClosed = false;
   #waits: Set<{ closing(): void }> | undefined = new Set();
   readonly #timers = new Set<Subscription>();
   readonly #subscriberLines = new LogLimiter(this, 'Errors in subscribers');
-  readonly events = new EventHub((error) => {
-    if (this.#subscriberLines.allows()) this.#log.threw('A subscriber', error);
-  });
+  readonly #detach: Detach;
+  readonly events: EventHub;
+
+  constructor(detach: Detach = runAsIs) {
+    this.#detach = detach;
+    this.#log = new Log(undefined, detach);
+    this.events = new EventHub((error) => {
+      if (this.#subscriberLines.allows()) this.#log.threw('A subscriber', error);
+    }, detach);
+  }
 
   get log(): Log {
     return this.#log;
@@ -59,7 +67,7 @@ export class Environment implements Timers {
 
   use({ scheduler, logger }: EnvironmentOptions): void {
     this.#scheduler = scheduler ?? this.#scheduler;
-    this.#log = new Log(logger);
+    this.#log = new Log(logger, this.#detach);
   }
 
   now(): number {

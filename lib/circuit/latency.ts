@@ -8,9 +8,9 @@ const STALE_MS = 60_000;
 export class Latency {
   /** Ever. */
   answers = 0;
+  answeredAt = -Infinity;
   private latest: number[] = [];
   private sorted: number[] | undefined = undefined;
-  private answeredAt = 0;
 
   constructor(private readonly clock: Clock) {}
 
@@ -24,7 +24,7 @@ export class Latency {
 
   /** The time within which this share of them came, if there are any. */
   quantile(share: number): number | undefined {
-    if (this.answers === 0 || this.clock.now() - this.answeredAt > STALE_MS) return undefined;
+    if (this.clock.now() - this.answeredAt > STALE_MS) return undefined;
     this.sorted ??= this.latest.toSorted((one, other) => one - other);
     return this.sorted[Math.ceil(share * (this.sorted.length - 1))];
   }

@@ -1,5 +1,6 @@
 import { Logger, type LoggerService } from '@nestjs/common';
 import { describeError } from '../failures/describe-error.js';
+import { runAsIs } from './detach.js';
 
 const CONTEXT = 'CircuitBreaker';
 
@@ -9,15 +10,21 @@ type Level = 'log' | 'warn' | 'error';
 export class Log {
   private readonly logger: LoggerService | false;
 
-  constructor(logger?: LoggerService | false) {
+  constructor(
+    logger?: LoggerService | false,
+    private readonly detach = runAsIs,
+  ) {
     this.logger = logger ?? new Logger(CONTEXT);
   }
 
   write(level: Level, message: string): void {
-    if (this.logger === false) return;
+    const { logger } = this;
+    if (logger === false) return;
     try {
-      const result: unknown = this.logger[level](message);
-      if (result instanceof Promise) result.catch(() => undefined);
+      this.detach(() => {
+        const result: unknown = logger[level](message);
+        if (result instanceof Promise) result.catch(() => undefined);
+      });
     } catch {
       // There is nowhere left to report it.
     }

@@ -21,12 +21,15 @@ export class Silence {
 
   /** Whether a call is a failure that was cut by `limit` after it had `queued` and then `run`. */
   add(queued: number, run: number, limit: number): boolean {
-    const { usual } = this.latency;
+    const { usual, answeredAt } = this.latency;
+    const now = this.clock.now();
     const hasAnswered = this.endIfAnswered();
-    if (this.clock.now() - this.unansweredSince >= Math.max(limit, usual ?? 0)) return true;
+    if (now - this.unansweredSince >= Math.max(limit, usual ?? 0)) return true;
     // With no answer at all, the wait for a slot was a wait for the dependency too.
     const had = usual === undefined && !hasAnswered ? queued + run : run;
     if (usual === undefined ? had < limit / 2 : had <= usual) return false;
+    // It answered others meanwhile, so this is one of its slow calls.
+    if (answeredAt > now - run && had < WHOLE * limit) return false;
     this.limits += had / limit;
     if (this.limits < WHOLE) return false;
     // Its time may not have been enough after all, so each further failure takes another limit.

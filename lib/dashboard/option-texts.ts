@@ -6,6 +6,7 @@ const DURATIONS = new Set([
   'window.duration',
   'slowCallDuration',
   'timeout',
+  'idleTimeout',
   'queueTimeout',
   'openInterval',
   'backoff.max',

@@ -1,4 +1,6 @@
-import { type CircuitError, isCircuitError } from '../errors/call-errors.js';
+import type { HttpException } from '@nestjs/common';
+import { isCircuitError } from '../errors/call-errors.js';
+import { isDeadlineError } from '../errors/deadline-errors.js';
 import { field } from '../interop/fields.js';
 import type { AxiosConfig } from './axios-adapters.js';
 
@@ -14,7 +16,7 @@ function addHidden(target: object, fields: object): object {
  * Terminus and caches handle only what says that it is axios's error, and then take its `response`
  * for axios's too. Nest keeps the body of its reply under that name, so it must serve as both.
  */
-function addAxiosFields(error: CircuitError, config: AxiosConfig): void {
+function addAxiosFields(error: HttpException, config: AxiosConfig): void {
   const data = error.getResponse() as object;
   const headers = new (config.headers?.constructor as new () => object)();
   const fields = { status: error.getStatus(), statusText: error.message, headers, data, config };
@@ -27,7 +29,7 @@ function addAxiosFields(error: CircuitError, config: AxiosConfig): void {
 export function rejectAsAxios(config: AxiosConfig, error: unknown): never {
   // After an abort, axios throws an error of its own, and this one may be an outer call's.
   const isCancelled = field(config.signal, 'aborted') === true || config.cancelToken?.reason;
-  if (!isCircuitError(error) || isCancelled) throw error;
+  if (!(isCircuitError(error) || isDeadlineError(error)) || isCancelled) throw error;
   if (!('isAxiosError' in error)) addAxiosFields(error, config);
   // axios is about to parse that response, which is no text. The config may be sent again after that.
   const { transformResponse } = config;

@@ -4,7 +4,8 @@ import type { Adapter, AxiosConfig, BuiltIns } from './axios-adapters.js';
 import { callerSignalOf } from './axios-cancellation.js';
 import { snapshotOf } from './axios-snapshot.js';
 import { isReplayed } from './cache-hits.js';
-import { Exchange } from './exchange.js';
+import { copyOf } from './copies.js';
+import { type Changes, Exchange } from './exchange.js';
 import type { GuardedRequest } from './http-options.js';
 
 /** The caller's own code that runs inside an adapter. */
@@ -20,6 +21,17 @@ function headerOf({ headers = {} }: AxiosConfig, name: string): string | undefin
   const found = Object.entries(headers).find(([each]) => each.toLowerCase() === name.toLowerCase());
   const value = found?.[1] as string | string[] | false | null | undefined;
   return value === false ? undefined : value?.toString();
+}
+
+function changedConfig(config: AxiosConfig, changes: Changes): AxiosConfig {
+  const headers = copyOf(config.headers ?? {}, true) as Record<string, unknown>;
+  for (const name of Object.keys(headers)) {
+    if (changes.headers.has(name.toLowerCase())) Reflect.deleteProperty(headers, name);
+  }
+  for (const [name, value] of changes.headers) if (value !== undefined) headers[name] = value;
+  if (changes.url === undefined) return { ...config, headers };
+  const url = String(config.url ?? '').replace(/[?#].*/, '') + changes.url.search;
+  return { ...config, headers, url, params: undefined, paramsSerializer: undefined };
 }
 
 export class AxiosExchange extends Exchange {
@@ -53,9 +65,14 @@ export class AxiosExchange extends Exchange {
     }
   }
 
-  async send(signal: AbortSignal | undefined, mayRepeat: boolean): Promise<unknown> {
+  async send(
+    signal: AbortSignal | undefined,
+    mayRepeat: boolean,
+    changes?: Changes,
+  ): Promise<unknown> {
     const adapter = customAdapterOf(this.source);
-    const given = this.configFor(adapter, signal);
+    const own = this.configFor(adapter, signal);
+    const given = changes ? changedConfig(own, changes) : own;
     const sent = given === this.config ? given : { ...given };
     if (mayRepeat) this.keep();
     // No host answers within the turn in which it is asked.

@@ -1,5 +1,12 @@
 import type { GuardedRequest } from './http-options.js';
 
+/** What one attempt sends in place of the request's own. */
+export interface Changes {
+  /** By names in lower case. `undefined` removes one. */
+  readonly headers: ReadonlyMap<string, string | undefined>;
+  readonly url: URL | undefined;
+}
+
 /**
  * One request, whichever client makes it. It is all that a waiting request holds of ours, so
  * whatever can be worked out again is a method.
@@ -19,7 +26,11 @@ export abstract class Exchange {
    * With no `signal`, the request keeps the caller's own. With `mayRepeat`, it keeps a copy for the
    * next attempt, since the client too may change what it is given.
    */
-  abstract send(signal: AbortSignal | undefined, mayRepeat: boolean): Promise<unknown>;
+  abstract send(
+    signal: AbortSignal | undefined,
+    mayRepeat: boolean,
+    changes?: Changes,
+  ): Promise<unknown>;
 
   /** Copies what could be changed before the request next goes out. */
   keep(): void {

@@ -3,7 +3,7 @@ import { has } from '../interop/shapes.js';
 import { asSignal } from '../interop/signals.js';
 import { watchedUpload } from './bad-request.js';
 import { copyOf } from './copies.js';
-import { Exchange } from './exchange.js';
+import { type Changes, Exchange } from './exchange.js';
 import type { GuardedRequest } from './http-options.js';
 
 type Input = Parameters<typeof fetch>[0];
@@ -34,6 +34,12 @@ function preparedOptions(input: Input, init: Init): Init {
   options.body = body;
   if (isReadOnce) options.headers = copyOfHeaders(init?.headers);
   return options;
+}
+
+function changedInput(input: Input, { url }: Changes): Input {
+  if (url === undefined) return input;
+  const isRequest = typeof field(input, 'url') === 'string';
+  return isRequest ? new (input.constructor as typeof Request)(url, input as Request) : url.href;
 }
 
 export class FetchExchange extends Exchange {
@@ -68,9 +74,16 @@ export class FetchExchange extends Exchange {
     }
   }
 
-  send(signal: AbortSignal | undefined, mayRepeat: boolean): Promise<unknown> {
+  send(signal: AbortSignal | undefined, mayRepeat: boolean, changes?: Changes): Promise<unknown> {
     const { client, input, init } = this;
     if (mayRepeat) this.keep();
+    if (changes) {
+      const options = { ...optionsOf(input, init), ...(signal && { signal }) };
+      return client(changedInput(input, changes), {
+        ...options,
+        headers: this.changedHeaders(changes),
+      });
+    }
     return client(input, signal ? { ...optionsOf(input, init), signal } : init);
   }
 
@@ -83,6 +96,15 @@ export class FetchExchange extends Exchange {
     if (typeof headers === 'object' && headers) options.headers = copyOfHeaders(headers);
     if (init?.body) options.body = copyOf(init.body);
     this.init = options;
+  }
+
+  private changedHeaders(changes: Changes): Headers {
+    const headers = new Headers(this.option('headers') as Headers);
+    for (const [name, value] of changes.headers) {
+      if (value === undefined) headers.delete(name);
+      else headers.set(name, value);
+    }
+    return headers;
   }
 
   private option(name: 'body' | 'headers' | 'method'): unknown {

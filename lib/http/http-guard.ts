@@ -7,8 +7,9 @@ import type { Breaker } from '../circuit/breaker.js';
 import { isFailureStatus } from '../failures/http-failure.js';
 import { isByteStream } from '../interop/shapes.js';
 import { isBadRequest } from './bad-request.js';
-import type { Exchange } from './exchange.js';
-import type { HttpSettings } from './http-options.js';
+import { askForChanges } from './before-attempt.js';
+import type { Changes, Exchange } from './exchange.js';
+import type { HttpSettings, RequestAttempt } from './http-options.js';
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PUT', 'DELETE']);
 
@@ -24,15 +25,26 @@ function canBeSentAgain(body: unknown): boolean {
   return !('pipe' in body) && ['Blob', 'File', 'FormData', 'URLSearchParams'].includes(String(tag));
 }
 
-function send(call: Call): Promise<unknown> {
+function send(call: Call, changes?: Changes): Promise<unknown> {
   const exchange = call.self as Exchange;
-  const signal = call.timeLimit && call.signal;
+  const signal = call.mayBeCutOff ? call.signal : undefined;
   const mayRepeat = (call.attempt?.number ?? 1) < (call.plan.retry?.attempts ?? 1);
-  return Promise.resolve(exchange.send(signal, mayRepeat)).then((response) => {
+  return Promise.resolve(exchange.send(signal, mayRepeat, changes)).then((response) => {
     // Ends the call uncounted, as after a mistake. The caller still gets the response.
     if (exchange.isExcused) call.threw(undefined);
     return response;
   });
+}
+
+async function sendAfter(hook: (request: RequestAttempt) => unknown, call: Call): Promise<unknown> {
+  const exchange = call.self as Exchange;
+  // The caller goes on while the hook runs, whose errors and delays are not the host's.
+  exchange.keep();
+  exchange.isExcused = true;
+  const changes = await askForChanges(hook, exchange, call.attempt?.number ?? 1);
+  if (call.isCutOff) throw call.error;
+  exchange.isExcused = false;
+  return send(call, changes);
 }
 
 function isMistake(error: unknown, self: unknown): boolean {
@@ -51,7 +63,12 @@ export class HttpGuard {
     private readonly settings: HttpSettings,
     label: string,
   ) {
-    const { key = handleKey === undefined ? undefined : false, timeout, retry } = settings;
+    const {
+      key = handleKey === undefined ? undefined : false,
+      timeout,
+      idleTimeout,
+      retry,
+    } = settings;
     const keyOf = function (this: unknown): unknown {
       if (key === false) return handleKey;
       const request = (this as Exchange).describe(key !== undefined);
@@ -64,15 +81,19 @@ export class HttpGuard {
       signalIndex: 0,
       key: key === false && handleKey === undefined ? undefined : keyOf,
       timeout,
+      idleTimeout,
       isFailureResult: isFailureStatus,
       isMistake,
     };
-    this.once = new MethodPipeline(createPlan(breaker, common), send, startAsPromise);
+    const method = settings.beforeAttempt
+      ? sendAfter.bind(undefined, settings.beforeAttempt)
+      : send;
+    this.once = new MethodPipeline(createPlan(breaker, common), method, startAsPromise);
     // A method's rule gets its instance as `this`. Here that would be the exchange.
     const rules = retry && { ...retry, if: retry.if?.bind(undefined) };
     this.retried = new MethodPipeline(
       createPlan(breaker, { ...common, retry: rules }),
-      send,
+      method,
       startAsPromise,
     );
   }
@@ -89,7 +110,7 @@ export class HttpGuard {
     const answer = startAsPromise(call);
     // Still in the caller's turn, so nothing has been reused yet.
     if (call.state === 'queued') exchange.keep();
-    return answer;
+    return call.share(answer);
   }
 
   private isRepeatable(exchange: Exchange): boolean {

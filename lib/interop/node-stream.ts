@@ -1,10 +1,13 @@
 import { errorMonitor } from 'node:events';
 import type { Readable } from 'node:stream';
+import { fieldAt } from './fields.js';
 import { StreamEnd } from './stream-end.js';
 
 export interface StreamListener {
-  /** The source has given its first chunk, or its end. */
-  flowed(): void;
+  /** It is told of each chunk, and not only of the first. */
+  readonly wantsEveryChunk: boolean;
+  /** The source has given a chunk, or its end. */
+  flowed(isEnd: boolean): void;
   /** The stream has given its reader something, or the reader is back for more. */
   paused(isPaused: boolean): void;
   /** With no error where the stream ended, or its reader left or failed. */
@@ -46,7 +49,8 @@ function intercept(
 export function watchNodeStream(stream: Readable, listener: StreamListener): void {
   const ending = new StreamEnd(stream);
   const hasFlowed = stream.readableDidRead || stream.readableLength > 0 || stream.readableEnded;
-  if (hasFlowed) listener.flowed();
+  const isWhole = !stream.destroyed && fieldAt(stream, '_readableState', 'ended') === true;
+  if (hasFlowed || (isWhole && listener.wantsEveryChunk)) listener.flowed(isWhole);
   if (stream.destroyed || stream.readableEnded) {
     listener.ended(ending.failure(stream.errored));
     return;
@@ -77,13 +81,14 @@ export function watchNodeStream(stream: Readable, listener: StreamListener): voi
       return iterate();
     }),
   ];
-  if (!hasFlowed) {
-    // Listening for `data` would start the flow, so the first chunk is seen as the source pushes it.
-    const restore = intercept(stream, 'push', (push) => {
-      restore();
-      listener.flowed();
+  if (!hasFlowed || listener.wantsEveryChunk) {
+    // Listening for `data` would start the flow, so chunks are seen as the source pushes them.
+    const restore = intercept(stream, 'push', (push, chunk) => {
+      if (!listener.wantsEveryChunk) restore();
+      listener.flowed(chunk === null && !stream.destroyed);
       return push();
     });
+    restores.push(restore);
   }
   const end = (error?: unknown): void => {
     for (const restore of restores) restore();

@@ -2,6 +2,7 @@ import { Socket } from 'node:net';
 import type { Stream } from 'node:stream';
 import { types } from 'node:util';
 import { isObservable, type Observable } from 'rxjs';
+import { WATCHED_PROMISE } from './watched-promise.js';
 
 export function has(value: unknown, method: PropertyKey): boolean {
   const canHaveMethods = typeof value === 'object' ? value !== null : typeof value === 'function';
@@ -16,7 +17,7 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 export function isPlainPromise(value: unknown): value is Promise<unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const prototype = Reflect.getPrototypeOf(value);
-  if (prototype !== Promise.prototype) {
+  if (prototype !== Promise.prototype && prototype !== WATCHED_PROMISE) {
     // Under Jest, Node's own promises come from another realm.
     if (prototype === null || !types.isPromise(value)) return false;
     if (Reflect.getPrototypeOf(Reflect.getPrototypeOf(prototype) ?? prototype) !== null) {

@@ -2,13 +2,15 @@ import { type AbortListener, unwatchAbort, watchAbort } from './abort-watch.js';
 import { afterBody } from './body.js';
 import { field } from './fields.js';
 
-/** Whether the caller gave up by choice. A caller's timeout says that the dependency is slow. */
+const TIMEOUT_CODES: readonly unknown[] = ['CIRCUIT_TIMEOUT', 'DEADLINE_EXCEEDED'];
+
+/** Whether the caller gave up by choice. A caller's timeout may say that the dependency is slow. */
 export function isCancelled(signal: AbortSignal | undefined): boolean {
   if (signal?.aborted !== true) return false;
   const reason: unknown = signal.reason;
   // node-abort-controller has the name as the message.
   const isTimeout = ['name', 'message'].some((name) => field(reason, name) === 'TimeoutError');
-  return !isTimeout && field(reason, 'code') !== 'CIRCUIT_TIMEOUT';
+  return !isTimeout && !TIMEOUT_CODES.includes(field(reason, 'code'));
 }
 
 const sources = new WeakMap<AbortSignal, AbortSignal>();

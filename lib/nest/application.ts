@@ -6,10 +6,13 @@ import type {
 } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Breaker } from '../circuit/breaker.js';
+import type { Environment } from '../circuit/environment.js';
 import type { CircuitStore, StoreSession } from '../circuit/store.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { readCircuitName } from '../options/values.js';
 import { Catalog } from './catalog.js';
+import { checkDeadlines } from './deadlines/placement.js';
+import { RequestInterceptor } from './deadlines/request.interceptor.js';
 import { claim } from './decorator/binding.js';
 import { ClassBinding, type Home } from './decorator/class-binding.js';
 import { decoratedMethodsOf } from './decorator/decorated-method.js';
@@ -19,6 +22,9 @@ import { circuitsInjectedBy, getCircuitToken } from './inject-circuit.decorator.
 import { readDefinition, readRootOptions } from './module-options.js';
 import { catchesOtherwise, coverHandlers } from './replies/filter-placement.js';
 import { markRunning, type RunningApplication } from './running-applications.js';
+
+/** How long queues and retries go on while the server closes. Kubernetes gives a process 30 s in all. */
+const DRAIN_MS = 10_000;
 
 /**
  * One Nest application's circuits, from start-up to shutdown. It waits for no async options, so a
@@ -50,6 +56,10 @@ export class Application
       this.readDeclarations();
       this.discover();
     });
+  }
+
+  get environment(): Environment {
+    return this.catalog.environment;
   }
 
   /** Runs once the root options are in. `asyncOptions` are those of `forRootAsync`. */
@@ -127,9 +137,10 @@ export class Application
     await this.session?.ready();
   }
 
-  /** Next, Nest waits for the server's open requests, which must not be waiting for us. */
+  /** Next, Nest waits for the server's open requests, which must not wait for us without end. */
   beforeApplicationShutdown(): void {
-    this.catalog.environment.endWaits();
+    const { environment } = this;
+    environment.after(DRAIN_MS, environment.endWaits.bind(environment));
   }
 
   async onApplicationShutdown(): Promise<void> {
@@ -155,6 +166,10 @@ export class Application
     const settings = readRootOptions(options);
     this.store = settings.store;
     this.catalog.useRoot(settings);
+    const { requests } = settings;
+    if (requests?.deadline || requests?.cancelOnDisconnect) {
+      this.config.addGlobalInterceptor(new RequestInterceptor(requests, () => this.environment));
+    }
   }
 
   private useLateRoot(options: unknown, usedEarly: Map<string, string>): void {
@@ -201,6 +216,7 @@ export class Application
     for (const { prototype, instance } of members) {
       if (prototype === undefined) continue;
       coverHandlers(prototype);
+      checkDeadlines(prototype);
       if (decoratedMethodsOf(prototype).length === 0) continue;
       const binding = this.bindingFor(prototype);
       if (instance) claim(instance, binding);

@@ -3,9 +3,14 @@ import { ENVIRONMENT_READERS, type EnvironmentOptions } from '../circuit/environ
 import type { CircuitStore } from '../circuit/store.js';
 import { circuitLabel } from '../errors/text.js';
 import type { CircuitDefinitionInput, CircuitOptionsInput } from '../options/circuit-options.js';
-import { invalid, readObject, readOptions } from '../options/fields.js';
+import { invalid, readFields, readObject, readOptions } from '../options/fields.js';
 import { type Layer, readLayer, readLayerAt } from '../options/layer.js';
 import { readCircuitName, readImplementation } from '../options/values.js';
+import {
+  REQUEST_READERS,
+  type RequestOptions,
+  type RequestSettings,
+} from './deadlines/request-options.js';
 
 export interface CircuitBreakerModuleOptionsInput extends EnvironmentOptions {
   /** Options for every circuit that does not set its own. */
@@ -13,6 +18,8 @@ export interface CircuitBreakerModuleOptionsInput extends EnvironmentOptions {
   circuits?: readonly CircuitDefinitionInput[] | undefined;
   /** Shares the circuits with the application's other instances. */
   store?: CircuitStore | undefined;
+  /** A deadline and a cancellation for every request. */
+  requests?: RequestOptions | undefined;
 }
 
 export interface CircuitBreakerOptionsFactoryInput {
@@ -49,6 +56,7 @@ export interface RootSettings extends EnvironmentOptions {
   readonly defaults?: Layer;
   readonly circuits?: readonly Definition[];
   readonly store?: CircuitStore;
+  readonly requests?: RequestSettings;
 }
 
 export function readDefinition(definition: unknown, owner: string): Definition {
@@ -67,6 +75,7 @@ export function readRootOptions(options: unknown): RootSettings {
       }
       return value.map((definition) => readDefinition(definition, place.owner));
     },
+    requests: (value, place) => readFields(value, place, REQUEST_READERS),
     store: readImplementation<CircuitStore>(
       ['connect'],
       'Give a store, such as new RedisCircuitStore(client).',

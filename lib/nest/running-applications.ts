@@ -1,6 +1,8 @@
+import type { Environment } from '../circuit/environment.js';
 import type { ClassBinding } from './decorator/class-binding.js';
 
 export interface RunningApplication {
+  readonly environment: Environment;
   /** Binds an instance that Nest has just made. */
   adopt(instance: object): void;
   holds(instance: object): boolean;

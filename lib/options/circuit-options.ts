@@ -33,6 +33,8 @@ export interface CircuitOptionsInput {
   slowCallDuration?: Duration | false;
   /** Fails the call with `CircuitTimeoutError` and aborts its signal. */
   timeout?: Duration | false;
+  /** The longest wait for a stream's next value. It then fails as on `timeout`. */
+  idleTimeout?: Duration | false;
   /** Calls beyond this many at once get `CircuitBusyError`, unless they may queue. */
   maxConcurrent?: Setting<number> | false;
   /** How many calls beyond `maxConcurrent` may wait for their turn. Default: 0. At most 100,000. */

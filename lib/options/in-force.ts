@@ -14,6 +14,7 @@ export interface CircuitOptionsInForce {
   readonly isFailureResult?: NonNullable<CircuitOptionsInput['isFailureResult']>;
   readonly slowCallDuration?: number;
   readonly timeout?: number;
+  readonly idleTimeout?: number;
   readonly maxConcurrent?: number;
   readonly maxQueued?: number;
   readonly queueTimeout?: number;

@@ -46,6 +46,7 @@ export interface Layer {
   readonly isFailureResult?: (value: unknown) => unknown;
   readonly slowCallDuration?: number | false;
   readonly timeout?: number | false;
+  readonly idleTimeout?: number | false;
   readonly maxConcurrent?: number | false;
   readonly maxQueued?: number;
   readonly queueTimeout?: number | false;
@@ -120,6 +121,7 @@ export const LAYER_READERS: Readers<Layer> = {
   isFailureResult: readCallback,
   slowCallDuration: orOff(readDuration),
   timeout: orOff(readDuration),
+  idleTimeout: orOff(readDuration),
   maxConcurrent: orOff(readCount),
   maxQueued: readMaxQueued,
   queueTimeout: orOff(readDuration),

@@ -13,14 +13,19 @@ export interface MethodOptionsInput<Fallback extends string = string> {
   returns?: ResultKind | undefined;
   /** A public method's name, or a function. It gets the error, then the call's arguments. */
   fallback?: Fallback | ((this: any, error: any, ...args: any[]) => unknown) | undefined;
-  /** `'refusal'` keeps the fallback from answering failures. Default: `'any'`. */
-  fallbackOn?: 'any' | 'refusal' | undefined;
+  /**
+   * `'refusal'` keeps the fallback from answering failures, and `'no-answer'` from continuing a stream
+   * that has given a value. Default: `'any'`.
+   */
+  fallbackOn?: 'any' | 'no-answer' | 'refusal' | undefined;
   /** Gives each host or tenant a circuit of its own. */
   key?: ((this: any, ...args: any[]) => string | number) | undefined;
   /** Tries a failed call again: the most attempts, or options. Only for what is safe to repeat. */
   retry?: Setting<number> | RetryOptions | false;
   /** With the name of a circuit: this method's own timeout, or `false` for none. */
   timeout?: Duration | false;
+  /** With the name of a circuit: this method's own `idleTimeout`, or `false` for none. */
+  idleTimeout?: Duration | false;
   /**
    * Gives back a result that the caller will never get, because it came after the timeout or a retry
    * replaces it. `false` leaves it open. Default: closes a stream or a body, releases a lease, and
@@ -35,11 +40,12 @@ export type Method = (this: unknown, ...args: unknown[]) => unknown;
 export interface MethodSettings {
   readonly returns?: ResultKind;
   readonly fallback?: string | Method;
-  readonly fallbackOn?: 'any' | 'refusal';
+  readonly fallbackOn?: 'any' | 'no-answer' | 'refusal';
   readonly key?: Method;
   readonly retry?: RetrySettings;
   /** In place of the circuit's. */
   readonly timeout?: number | false;
+  readonly idleTimeout?: number | false;
   readonly discard?: Method | false;
 }
 
@@ -54,9 +60,10 @@ export const METHOD_READERS: Readers<MethodSettings> = {
     if (typeof value === 'string' || typeof value === 'function') return value as string | Method;
     throw invalid(place, value, "Give a method's name or a function.");
   },
-  fallbackOn: readOneOf(['any', 'refusal']),
+  fallbackOn: readOneOf(['any', 'no-answer', 'refusal']),
   key: readCallback,
   retry: readRetry,
   timeout: orOff(readDuration),
+  idleTimeout: orOff(readDuration),
   discard: readDiscard,
 };

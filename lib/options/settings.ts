@@ -13,6 +13,7 @@ export interface Settings {
   readonly isFailureResult: Layer['isFailureResult'];
   readonly slowCallDuration: number | undefined;
   readonly timeout: number | undefined;
+  readonly idleTimeout: number | undefined;
   readonly maxConcurrent: number | undefined;
   readonly maxQueued: number;
   readonly queueTimeout: number | undefined;
@@ -111,6 +112,7 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     isFailureResult,
     slowCallDuration,
     timeout,
+    idleTimeout: given.idleTimeout,
     maxConcurrent,
     maxQueued: maxConcurrent === undefined ? 0 : (given.maxQueued ?? 0),
     queueTimeout: given.queueTimeout,

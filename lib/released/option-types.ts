@@ -34,11 +34,12 @@ export interface CreateCircuitOptions extends CircuitOptions, EnvironmentOptions
   name?: string | undefined;
 }
 
-/** For `timeout: false` and `returns: 'lazy'`, use `MethodOptionsInput`. */
+/** For `timeout: false`, `returns: 'lazy'` and `fallbackOn: 'no-answer'`, use `MethodOptionsInput`. */
 export interface MethodOptions<
   Fallback extends string = string,
 > extends MethodOptionsInput<Fallback> {
   returns?: 'sync' | 'promise' | 'observable' | 'async-iterable' | undefined;
+  fallbackOn?: 'any' | 'refusal' | undefined;
   /** With the name of a circuit: this method's own timeout. */
   timeout?: Duration;
 }

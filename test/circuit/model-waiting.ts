@@ -36,6 +36,7 @@ export class WaitingModel {
   private silence = 0;
   /** The start of the first of those that was ignored. The work of none ever ends. */
   private hangsSince = Infinity;
+  private answeredAt = -Infinity;
   private readonly latencies: number[] = [];
   /** In the order that they entered their stages. */
   private calls: Call[] = [];
@@ -70,6 +71,7 @@ export class WaitingModel {
     // A slow success counts as a failure, and earns nothing.
     if (totals.succeeded > successes) this.credit(this.options.retryBudget.percent);
     if (outcome === 'succeeded') {
+      this.answeredAt = this.circuit.now;
       this.latencies.push(this.circuit.now - call.since);
       this.endSilence();
     }
@@ -198,7 +200,8 @@ export class WaitingModel {
     const usual = latest.at(Math.ceil(0.9 * (latest.length - 1)));
     if (now - this.hangsSince >= Math.max(within, usual ?? 0)) return 'failed';
     const had = now - since + (usual === undefined ? queuedFor! : 0);
-    if (usual === undefined ? had >= within / 2 : had > usual) {
+    const isStraggler = this.answeredAt > since && had < 0.9 * within;
+    if (!isStraggler && (usual === undefined ? had >= within / 2 : had > usual)) {
       this.silence += had / within;
       if (this.silence >= 0.9) {
         if (usual === undefined) this.silence = Math.max(0, this.silence - 1);

@@ -9,33 +9,8 @@ import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { none, OPEN } from '../support/methods.js';
 import { settle } from '../support/time.js';
 import { httpServer } from '../support/network.js';
+import { CLIENTS } from './clients.js';
 import { server } from './server.js';
-
-/** Each gives a function from a URL and `{ method, body, headers, signal }` to a status and a stream. */
-const CLIENTS = {
-  fetch(circuit, options) {
-    const send = guardFetch(circuit, options);
-    return (url, init = {}) => send(url, { duplex: 'half', ...init });
-  },
-  ...Object.fromEntries(
-    ['http', 'fetch'].map((adapter) => [
-      `axios over ${adapter}`,
-      (circuit, options) => {
-        const settings = {
-          adapter,
-          proxy: false,
-          validateStatus: null,
-          responseType: 'stream',
-        } as const;
-        const instance = guardAxios(axios.create(settings), circuit, options);
-        return async (url, { body, ...init }: any = {}) => {
-          const { status, data } = await instance.request({ url, data: body, ...init });
-          return { status, body: data };
-        };
-      },
-    ]),
-  ),
-};
 
 describe.each(Object.entries(CLIENTS))('%s', (_, create) => {
   function client(options?: HttpGuardOptions, circuitOptions = {}) {

@@ -4,9 +4,9 @@ import { CircuitBreaker } from 'nestjs-circuit-breaker';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { boom, collect, outcomeOf } from '../support/circuit.js';
 import { methods } from '../support/methods.js';
-import { serve } from '../support/nest.js';
+import { PLATFORMS, serve } from '../support/nest.js';
 import { fixJitter, runOut, script } from '../support/retrying.js';
-import { settle } from '../support/time.js';
+import { deferred, settle } from '../support/time.js';
 
 describe('events', () => {
   it('tell of each retry and each denial, and number the attempts', async () => {
@@ -59,19 +59,46 @@ it("shows a decorated method's retries before its first call", async () => {
   expect(circuit.snapshot().retries).toEqual({ made: 0, denied: 0, budget: 10 });
 });
 
-it('answers a request that waits for a retry when its server closes', async () => {
-  const work = script(boom);
-  @Controller()
-  class Prices {
-    @Get()
-    @CircuitBreaker({ retry: 3, fallback: () => 'cached' })
-    async get() {
-      return work();
+describe.each(PLATFORMS)('while a server on %s closes', (platform) => {
+  async function closing(work, count) {
+    @Controller()
+    class Prices {
+      @Get()
+      @CircuitBreaker({ name: 'prices', retry: 3, maxConcurrent: 2, maxQueued: 100 })
+      async get() {
+        return work();
+      }
     }
+    const { app, url, clock, registry } = await serve(platform, { controllers: [Prices] });
+    const statuses = Array.from(
+      { length: count },
+      async () => (await fetch(url, { headers: { connection: 'close' } })).status,
+    );
+    await expect.poll(() => registry.get('prices').snapshot().queued).toBe(count - 2);
+    const closed = app.close();
+    await expect.poll(() => app.getHttpServer().listening).toBe(false);
+    return { clock, closed, statuses, circuit: registry.get('prices') };
   }
-  const { app, url, clock } = await serve('express', { controllers: [Prices] });
-  const response = fetch(url, { headers: { connection: 'close' } });
-  await vi.waitFor(() => expect(clock.timers).toBe(1));
-  await app.close();
-  expect(await (await response).text()).toBe('cached');
+
+  it('the requests that it has accepted finish, through the queue and their retries', async () => {
+    const gate = deferred();
+    const outcomes = script(boom);
+    const { clock, closed, statuses } = await closing(() => gate.promise.then(outcomes), 12);
+    gate.resolve();
+    await runOut(clock, 100);
+    expect(await Promise.all(statuses)).toEqual(Array(12).fill(200));
+    await closed;
+    expect(clock.timers).toBe(0);
+  });
+
+  it('they wait for ten seconds at most', async () => {
+    const gate = deferred();
+    const { clock, closed, statuses, circuit } = await closing(() => gate.promise, 4);
+    clock.advance(9999);
+    expect(circuit.snapshot().queued).toBe(2);
+    clock.advance(1);
+    gate.resolve();
+    expect((await Promise.all(statuses)).sort()).toEqual([200, 200, 503, 503]);
+    await closed;
+  });
 });

@@ -2,28 +2,7 @@ import { closeIterator } from '../../interop/close.js';
 import type { Call } from '../call.js';
 import { type Reply, Wait } from '../wait.js';
 import { answerAsIterator, liftToIterator } from './lift.js';
-
-type Step = IteratorResult<unknown>;
-type Source = AsyncIterator<unknown, unknown, unknown>;
-
-/** Rejects at the call's timeout, and gives back what comes after that. */
-function firstStep(call: Call, source: Source, value: unknown): Promise<Step> {
-  return new Promise((resolve, reject) => {
-    const onStep = (step: Step): Step => {
-      if (!step.done) call.accepts(step.value);
-      return step;
-    };
-    const onError = (error: unknown): never => {
-      if (call.state === 'timed-out') call.threw(error);
-      throw error;
-    };
-    Promise.resolve(source.next(value)).then(onStep, onError).then(resolve, reject);
-    call.watch(() => {
-      reject(call.error);
-      closeIterator(source);
-    }, true);
-  });
-}
+import { type Source, type Step, Steps } from './steps.js';
 
 /**
  * One iteration is one call, admitted at the first `next()`. Not a generator, because a generator
@@ -34,6 +13,7 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
   private source: Source | undefined;
   /** Unset once the call is over, and while the fallback's values are read. */
   private call: Call | undefined;
+  private steps: Steps | undefined;
   /** The first step, until it settles. Later ones wait, as it decides which source they read. */
   private first: Promise<unknown> | undefined;
   private isQueued = false;
@@ -54,7 +34,7 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
   async next(value?: unknown): Promise<Step> {
     if (this.hasBegun) {
       if (this.first) await this.first.catch(() => undefined);
-      return this.advance((source) => source.next(value));
+      return this.advance(value);
     }
     this.hasBegun = true;
     // In the chain: V8 ends an async stack at a promise with two handlers.
@@ -93,16 +73,19 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
       return this.recover(call);
     }
     this.call = call;
-    return this.advance((source) => firstStep(call, source, value));
+    this.steps = new Steps(call, this.source, iterable);
+    return this.advance(value);
   }
 
-  private async advance(read: (source: Source) => Promise<Step>): Promise<Step> {
-    const { source, call } = this;
+  private async advance(value: unknown): Promise<Step> {
+    const { source, call, steps } = this;
     if (source === undefined) return { done: true, value: undefined };
     let step: Step;
     call?.context.pause(false);
     try {
-      step = await (call ? call.context.inside(read, source) : read(source));
+      step = await (call && steps
+        ? call.context.inside(steps.next.bind(steps), value)
+        : source.next(value));
     } catch (error) {
       if (call === undefined || call !== this.call) throw error;
       call.threw(error);
@@ -119,6 +102,7 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
         return this.recover(call);
       }
       call.context.pause(true);
+      steps?.awaitMore();
     }
     return step;
   }

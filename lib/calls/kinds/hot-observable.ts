@@ -28,6 +28,7 @@ export class Watch {
       discardPromised(call, stream);
       if (this.readers === 0) call.recoverUnheard();
     }, true);
+    call.idle?.start();
     const subscription = origin.source.subscribe({
       next: (value) => {
         if (this.readers > 0 || !call.isInFlight) return;
@@ -51,11 +52,12 @@ export class Watch {
 
   read(subscriber: Subscriber<unknown>): void {
     const { call } = this;
-    if (call.state === 'timed-out') {
+    if (call.isCutOff) {
       relayAnswer(call, subscriber);
       return;
     }
     this.readers++;
+    call.deadline?.awaited();
     relay(call, this.stream, subscriber, () => {
       this.readers--;
       // An event that is on its way goes out whether or not anyone waits for it.

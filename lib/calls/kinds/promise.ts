@@ -1,5 +1,7 @@
+import { field } from '../../interop/fields.js';
 import {
   has,
+  isAsyncIterable,
   isAsyncIterator,
   isReadable,
   isRxObservable,
@@ -13,7 +15,7 @@ import { asyncIterable } from './async-iterable.js';
 import { type Kind, value } from './kind.js';
 import { answerAsPromise } from './lift.js';
 import { observableKindOf } from './observable.js';
-import { readable } from './readable.js';
+import { hasStreamedBody, readable, response } from './readable.js';
 
 /** The caller has had its answer. To settle that again would raise Node's `multipleResolves`. */
 function cameLate(call: Call): Promise<never> {
@@ -28,13 +30,22 @@ export function followRejection(call: Call, error: unknown): Promise<unknown> {
   throw reply.value;
 }
 
-function kindOfResolved(resolved: unknown): Kind {
-  if (!mayBeStream(resolved)) return value;
+/** `idleTimeout` is of no use unless the streams that otherwise pass as values are followed too. */
+function kindToTime(resolved: unknown): Kind {
+  if (!isAsyncIterable(resolved)) return hasStreamedBody(resolved) ? response : value;
+  const isOfSdk = has(field(resolved, 'controller'), 'abort');
+  return isOfSdk || Reflect.getPrototypeOf(resolved) === Object.prototype ? asyncIterable : value;
+}
+
+function kindOfResolved(resolved: unknown, isTimed: boolean): Kind {
+  if (!isTimed && !mayBeStream(resolved)) return value;
   try {
+    if (!mayBeStream(resolved)) return kindToTime(resolved);
     if (isRxObservable(resolved)) return observableKindOf(resolved);
     if (isReadable(resolved)) return readable;
     // Other iterables, such as a page of results, are an answer already and may never be iterated.
-    return isAsyncIterator(resolved) ? asyncIterable : value;
+    if (isAsyncIterator(resolved)) return asyncIterable;
+    return isTimed ? kindToTime(resolved) : value;
   } catch {
     return value;
   }
@@ -43,7 +54,7 @@ function kindOfResolved(resolved: unknown): Kind {
 /** A promise that gives a stream has not ended its call: the stream's outcome is the call's. */
 export function followValue(call: Call, resolved: unknown): unknown {
   if (!call.accepts(resolved)) return cameLate(call);
-  const kind = kindOfResolved(resolved);
+  const kind = kindOfResolved(resolved, call.idle !== undefined);
   claim(resolved);
   if (kind !== value) {
     call.unwatch();
@@ -82,7 +93,7 @@ export const promise = {
       (resolved) => followValue(call, resolved),
       (error: unknown) => followRejection(call, error),
     );
-    return call.timeLimit ? withinTime(followed, call, call.plan) : followed;
+    return call.mayBeCutOff ? withinTime(followed, call, call.plan) : followed;
   },
   fail: (call): Promise<unknown> => answerAsPromise(call.recover()),
   whileQueued: answerAsPromise,

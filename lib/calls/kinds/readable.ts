@@ -1,73 +1,48 @@
 import { finished, type Readable } from 'node:stream';
-import type { Subscription } from 'rxjs';
-import type { Permit } from '../../circuit/phase.js';
-import { afterTurn } from '../../circuit/time/turn.js';
-import { isBeingRead, type StreamListener, watchNodeStream } from '../../interop/node-stream.js';
-import { type Call, UNSEEN } from '../call.js';
-import { Context } from '../context.js';
+import { bodyOf } from '../../interop/body.js';
+import { muteErrors } from '../../interop/close.js';
+import { field } from '../../interop/fields.js';
+import { isBeingRead, watchNodeStream } from '../../interop/node-stream.js';
+import { isFetchResponse, withBody } from '../../interop/response.js';
+import { isReadable } from '../../interop/shapes.js';
+import { WebStreamRelay } from '../../interop/web-stream.js';
+import type { Call } from '../call.js';
+import { PlainFollower, TimingFollower } from './follower.js';
 import { type Kind, value } from './kind.js';
+
+type ByteStream = Readable | ReadableStream;
+
+/** So that a small body ends its call whether or not anyone reads it. Node's streams buffer as much. */
+const READ_AHEAD_BYTES = 64 * 1024;
 
 /** A stream that a method hands out again and again is followed only once. */
 const followers = new WeakMap<object, WeakSet<object>>();
 
-class Follower implements StreamListener {
-  private readonly lease: Subscription | undefined;
-  private isUnread = false;
+function isNew(call: Call, stream: object): boolean {
+  const { plan } = call;
+  // Each use of `execute` brings a function of its own.
+  const method = plan.site === plan.nesting.work ? call : plan;
+  const methods = followers.get(stream) ?? new WeakSet();
+  if (methods.has(method)) return false;
+  followers.set(stream, methods.add(method));
+  return true;
+}
 
-  constructor(
-    private readonly call: Call,
-    private readonly isRead: () => boolean,
-  ) {
-    const { environment, settings } = call.plan.breaker;
-    // A probe that nobody reads, or whose chunks cannot be seen, succeeds by outlasting its lease.
-    if (call.context.permit?.role === 'probe') {
-      this.lease = environment.after(settings.probeLease, this.flowed.bind(this));
-    }
-    this.listenerLeft();
-  }
-
-  flowed(): void {
-    this.lease?.unsubscribe();
-    this.call.emitted(UNSEEN);
-  }
-
-  paused(isPaused: boolean): void {
-    this.call.context.pause(isPaused);
-  }
-
-  ended(error: unknown): void {
-    const { call } = this;
-    this.lease?.unsubscribe();
-    if (error && call.isInFlight) call.threw(error);
-    else call.abandoned();
-  }
-
-  /** The guarded calls that fetch its data are inner calls, though its reader sets them off. */
-  read(read: () => void): void {
-    const { context, partition, plan, isInFlight } = this.call;
-    if (this.isUnread && isInFlight && this.isRead()) {
-      this.isUnread = false;
-      const around = Context.current();
-      const outer = plan.nesting.outerOf(around, partition);
-      plan.nesting.join(context, partition, context.permit as Permit, around, outer);
-    }
-    context.inside(read, undefined);
-  }
-
-  /** A stream that nobody reads never ends, and must not keep a slot or stay traced for good. */
-  listenerLeft(): void {
-    const { context, plan } = this.call;
-    if (!context.isOpen || !context.scope) return;
-    afterTurn(() => {
-      if (!context.isOpen || this.isRead()) return;
-      this.isUnread = true;
-      plan.nesting.leave(context, 'suspended');
-    });
-  }
+function followNodeStream(call: Call, stream: Readable): void {
+  const { idle } = call;
+  const isRead = isBeingRead.bind(undefined, stream);
+  const follower = idle ? new TimingFollower(call, isRead, idle) : new PlainFollower(call, isRead);
+  watchNodeStream(stream, follower);
+  if (idle && stream.readableFlowing === true) follower.paused(false);
+  call.watch(() => {
+    // Our error must not end the process of a reader that only pipes.
+    muteErrors(stream);
+    stream.destroy(call.error as Error);
+  }, true);
 }
 
 function followWebStream(call: Call, stream: ReadableStream): void {
-  const follower = new Follower(call, () => false);
+  const follower = new PlainFollower(call, () => false);
   const { slot } = call.context;
   // Its reader hears of its end before we can, and must find the slot free by then.
   if (slot) call.partition.bulkhead.release(slot);
@@ -77,19 +52,52 @@ function followWebStream(call: Call, stream: ReadableStream): void {
   });
 }
 
-/** Node's and the web's streams. The caller gets the same object, whose outcome is the call's. */
-export const readable: Kind<Readable | ReadableStream> = {
+/** Returns the stream itself, unless it is a web stream that must be timed. */
+function followStream(call: Call, stream: ByteStream, readAhead: number): ByteStream {
+  const { idle } = call;
+  if (!(stream instanceof ReadableStream)) followNodeStream(call, stream);
+  else if (idle === undefined || stream.locked) followWebStream(call, stream);
+  else {
+    const relay = new WebStreamRelay(stream, new TimingFollower(call, () => true, idle), readAhead);
+    call.watch(() => {
+      relay.fail(call.error);
+    }, true);
+    return relay.stream;
+  }
+  return stream;
+}
+
+/** Node's and the web's streams, whose outcome is the call's. */
+export const readable: Kind<ByteStream> = {
   ...value,
   follow(call, stream) {
-    const { plan } = call;
-    // Each use of `execute` brings a function of its own.
-    const method = plan.site === plan.nesting.work ? call : plan;
-    const methods = followers.get(stream) ?? new WeakSet();
-    if (methods.has(method)) return value.follow(call, stream);
-    followers.set(stream, methods.add(method));
+    if (!isNew(call, stream)) return value.follow(call, stream);
     call.opened(stream);
-    if (stream instanceof ReadableStream) followWebStream(call, stream);
-    else watchNodeStream(stream, new Follower(call, () => isBeingRead(stream)));
-    return stream;
+    return followStream(call, stream, 0);
+  },
+};
+
+/** A web stream can be timed only where another can take its place: in `fetch`'s response, or axios's. */
+export function hasStreamedBody(result: unknown): boolean {
+  const body = bodyOf(result);
+  if (body === result || !isReadable(body)) return false;
+  if (!(body instanceof ReadableStream) || isFetchResponse(result)) return true;
+  return field(result, 'data') === body && field(result, 'config') !== undefined;
+}
+
+/** Under `idleTimeout`, a response is one call until its body ends. */
+export const response: Kind<object> = {
+  ...value,
+  follow(call, result) {
+    const body = bodyOf(result) as ByteStream;
+    if (!isNew(call, body)) return value.follow(call, result);
+    call.opened(result);
+    // A retry will take its place.
+    if (call.replacement()) call.completed();
+    const followed = call.isInFlight ? followStream(call, body, READ_AHEAD_BYTES) : body;
+    if (followed === body) return result;
+    return isFetchResponse(result)
+      ? withBody(result, followed as ReadableStream)
+      : Object.assign(result, { data: followed });
   },
 };

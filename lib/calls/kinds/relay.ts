@@ -41,6 +41,8 @@ export function relay(
     fail();
   };
   call.watch(timedOut, true);
+  attempt.add(call.unwatch.bind(call, timedOut));
+  call.idle?.start();
   new Observable((inner) => {
     attempt.add(inner);
     call.context.inside((observer) => source.subscribe(observer), inner);
@@ -51,12 +53,13 @@ export function relay(
       call.emitted(value);
       if (call.replacement()) fail();
       else call.context.outside(deliver, value);
+      call.idle?.start();
     },
     error: (error: unknown) => {
       if (call.threw(error)) fail();
     },
     complete: () => {
-      if (call.state === 'timed-out') return;
+      if (call.isCutOff) return;
       call.completed();
       subscriber.complete();
     },

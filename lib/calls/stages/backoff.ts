@@ -47,7 +47,7 @@ class Backoff extends Wait {
     delay: number,
   ) {
     const { environment } = call.plan.breaker;
-    super(environment, call.callerSignal, call.keepAsyncContext(), environment.now() + delay);
+    super(environment, call, call.keepAsyncContext(), environment.now() + delay);
     this.setAlone(environment);
   }
 
@@ -64,6 +64,7 @@ class Backoff extends Wait {
       const next = call.again();
       next.attempt = new Attempt(failed, failed.outer, false);
       next.timeLeft = timeLeft;
+      next.deadline = call.deadline;
       next.previous = call;
       this.give(answerOf(() => call.pipeline.start(next)));
     });
@@ -79,6 +80,7 @@ class Backoff extends Wait {
       return;
     }
     failed.giveUp(error);
+    if (call.deadline?.ending) discardOutcome(call);
     this.give(this.hasReaders ? call.recover(false) : call.recoverUnheard(false));
   }
 }
@@ -98,11 +100,12 @@ function delayAfter(call: Call, attempt: Attempt, error: unknown): number | unde
   if (rule && !callbacks.test('retry.if', rule.bind(call.self, error, attempt.number), false)) {
     return undefined;
   }
-  if (!Wait.isPossible(environment, call.callerSignal)) return undefined;
+  if (!Wait.isPossible(environment, call)) return undefined;
   const longest = Math.min(maxDelay, first * 2 ** (attempt.number - 1));
   const asked = retryAfterHeader(error) ?? 0;
   const delay = Math.ceil(Math.max(asked, Math.random() * longest));
-  const isInTime = asked <= maxDelay && delay < (timeLeftOf(call) ?? Infinity);
+  const left = Math.min(timeLeftOf(call) ?? Infinity, call.deadline?.left ?? Infinity);
+  const isInTime = asked <= maxDelay && delay < left;
   return isInTime && isRepeatable(call, attempt) ? delay : undefined;
 }
 

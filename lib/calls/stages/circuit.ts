@@ -1,5 +1,6 @@
 import { readKey } from '../../circuit/key-table.js';
 import { type Permit, permitOf } from '../../circuit/phase.js';
+import type { CircuitTimeoutError } from '../../errors/call-errors.js';
 import { abortReason } from '../../interop/signals.js';
 import { type Call, UNSEEN } from '../call.js';
 import { type CallState, isInFlight } from '../call-state.js';
@@ -76,15 +77,21 @@ function enter(call: Call, work: Work, around: Context | undefined): boolean {
 }
 
 /** Gives back all that the call held in flight. */
-function release({ plan, partition, context, state, stopwatch }: Call): void {
+function release({ plan, partition, context, state, stopwatch, isCutOff }: Call): void {
   const permit = context.permit as Permit;
   const isSuspended = state === 'suspended';
   plan.site.inFlight--;
   partition.stop(permit, isSuspended ? 'suspended' : 'ended');
-  plan.nesting.leave(context, isSuspended || state === 'timed-out' ? state : 'ended');
+  plan.nesting.leave(context, isSuspended ? state : isCutOff ? 'timed-out' : 'ended');
   if (!isSuspended) return;
   stopwatch?.pause();
   partition.machine.release(permit);
+}
+
+function announceTimeout({ plan, partition, error, deadline }: Call): void {
+  if (error === deadline?.ending?.error) return;
+  const { timeoutMs } = error as CircuitTimeoutError;
+  plan.breaker.reporter.publish(partition.key, { type: 'timeout', timeoutMs });
 }
 
 /** What each state means to the circuit. A call is counted once, by the first outcome that it shows. */
@@ -115,7 +122,9 @@ function update(call: Call, from: CallState, value: unknown): void {
     case 'failed':
     case 'broken':
     case 'timed-out':
-      if (state !== 'timed-out') call.culprit = judgeError(call);
+    case 'stalled':
+      if (call.isCutOff) announceTimeout(call);
+      else call.culprit = judgeError(call);
       count(call, call.culprit === 'dependency' ? 'failed' : 'ignored', call.error);
       break;
     case 'withdrawn':

@@ -1,6 +1,7 @@
 import { blameFor } from '../../failures/blame.js';
 import type { Method } from '../../options/method-options.js';
 import type { Call } from '../call.js';
+import type { Plan } from '../plan.js';
 import { type Answer, answerOf } from '../wait.js';
 import { isInsideClassFallback, runClassFallback } from './class-fallback.js';
 import { logFallback } from './fallback-log.js';
@@ -9,14 +10,23 @@ import type { Stage } from './stage.js';
 /** A refusal is answered whichever circuit made it: this call's, or that of a call inside it. */
 function isWanted(call: Call): boolean {
   const { fallbackOn, classRules, breaker } = call.plan;
-  if (call.isCancelled) return false;
+  if (call.isCancelled || (fallbackOn === 'no-answer' && call.hasAnswered)) return false;
   // An inner call's fallback would hand the outer method a value in place of the real one.
   if (classRules && (call.outer || isInsideClassFallback(breaker))) return false;
   return (call.isFailure && fallbackOn !== 'refusal') || blameFor(call.error) === 'circuit';
 }
 
-function run({ plan, self, args, error, key, isFailure }: Call): Answer {
+function warnOfSplice({ breaker, label }: Plan): void {
+  breaker.reporter.adviseOnce(
+    `the fallback of ${label} continued a stream that had given values, so its reader got parts of two answers. ` +
+      "Set fallbackOn: 'no-answer' to pass the error on instead, or 'any' if this is what you want.",
+    `splice ${label}`,
+  );
+}
+
+function run({ plan, self, args, error, key, isFailure, hasAnswered }: Call): Answer {
   const { breaker, fallback: given } = plan;
+  if (hasAnswered && plan.fallbackOn === undefined) warnOfSplice(plan);
   if (isFailure) logFallback(breaker, key, plan.label, error);
   breaker.reporter.publish(key, { type: 'fallback', error });
   const invoke = (): unknown => {

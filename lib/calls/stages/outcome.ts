@@ -4,7 +4,7 @@ import { isRefusal } from '../../errors/call-errors.js';
 import { isDependencyFailure } from '../../failures/blame.js';
 import { type Call, UNSEEN } from '../call.js';
 import type { Culprit, CallState } from '../call-state.js';
-import { judgeTimeout, lengthOf, noteAnswer, wasStalled } from './own-time.js';
+import { judgeTimeout, lengthOf, noteAnswer, wasJudged, wasStalled } from './own-time.js';
 import { rescueProbe } from './refusal.js';
 
 const SLOW_CALL = { message: 'a slow call' };
@@ -44,7 +44,7 @@ export function judgeError(call: Call): Culprit {
   // Each reader of a hot stream brings its error.
   if (call.outcome !== undefined && call.isFailure) return call.culprit;
   if (callerSignal?.aborted) return judgeTimeout(call, lengthOf(callerSignal));
-  return wasStalled(call) && isTimeout(error) ? 'doubtful' : 'dependency';
+  return wasJudged(error) || (wasStalled(call) && isTimeout(error)) ? 'doubtful' : 'dependency';
 }
 
 /** Whether a call nested in this one, or around it, has this outcome counted already. */

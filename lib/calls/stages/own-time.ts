@@ -1,5 +1,6 @@
 import type { Clock } from '../../circuit/time/clock.js';
-import { field } from '../../interop/fields.js';
+import { DeadlineExceededError } from '../../errors/deadline-errors.js';
+import { field, isCausedBy } from '../../interop/fields.js';
 import { sourceOf } from '../../interop/signals.js';
 import type { Call } from '../call.js';
 import type { Culprit } from '../call-state.js';
@@ -24,6 +25,18 @@ export function lengthOf(signal: AbortSignal): number {
   return seen ? seen.clock.now() - seen.at : 0;
 }
 
+/** The errors of deadlines that have ended a guarded call, whose circuit has judged them. */
+const judged = new WeakSet<object>();
+
+export function noteJudged(error: unknown): void {
+  // A signal's reason may be an error that its owner throws elsewhere too.
+  if (error instanceof DeadlineExceededError) judged.add(error);
+}
+
+export function wasJudged(error: unknown): boolean {
+  return isCausedBy(error, (cause) => judged.has(cause as object));
+}
+
 /** For a call in flight that may run out of time after `limit`. */
 export function time(call: Call, limit: number): Stopwatch {
   const { environment, eventLoop } = call.plan.breaker;
@@ -39,8 +52,9 @@ export function wasStalled({ plan, stopwatch }: Call): boolean {
 
 /** The first answer of a call that its caller might have cut short shows how much time is enough. */
 export function noteAnswer(call: Call): void {
-  const { stopwatch, callerSignal, timeLeft, partition, plan } = call;
-  if (stopwatch === undefined || (callerSignal ?? timeLeft) === undefined) return;
+  const { stopwatch, callerSignal, timeLeft, partition, plan, context } = call;
+  const mayBeCut = (callerSignal ?? timeLeft) !== undefined || context.deadline !== undefined;
+  if (stopwatch === undefined || !mayBeCut) return;
   const now = plan.breaker.now();
   partition.latency.record(now - stopwatch.startedAt, now);
 }
@@ -48,7 +62,7 @@ export function noteAnswer(call: Call): void {
 /** Who is to blame for a call that has run out of its own time, or of its caller's `limit`. */
 export function judgeTimeout(call: Call, limit?: number): Culprit {
   const { partition, stopwatch, queuedMs = 0 } = call;
-  if (call.isCancelled) return 'nobody';
+  if (call.isCancelled || call.plan.isMistake?.(undefined, call.self)) return 'nobody';
   if (wasStalled(call)) return 'doubtful';
   if (limit === undefined) return 'dependency';
   // A limit too short to measure was used up by this call.

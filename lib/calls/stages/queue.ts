@@ -6,6 +6,7 @@ import type { Call } from '../call.js';
 import { Context } from '../context.js';
 import { type Outline, outlineOf, warnIfChanged } from '../outline.js';
 import { answerOf, type Interruption, Wait } from '../wait.js';
+import { noteJudged } from './own-time.js';
 import { block } from './refusal.js';
 import type { Stage } from './stage.js';
 
@@ -31,7 +32,7 @@ class QueueWait extends Wait implements Waiter {
     const { queueTimeout = Infinity } = breaker.settings;
     const limit = Math.min(queueTimeout, call.timeLeft ?? Infinity);
     const now = breaker.now();
-    super(breaker.environment, call.callerSignal, new AsyncResource('CircuitQueue'), now + limit);
+    super(breaker.environment, call, new AsyncResource('CircuitQueue'), now + limit);
     this.joinedAt = now;
     this.outline = outlineOf(call.args, true);
     this.place = call.partition.bulkhead.queue.join(this, call.outer?.slot, holds);
@@ -41,8 +42,16 @@ class QueueWait extends Wait implements Waiter {
     if (limit !== Infinity) breaker.timers.of(queueTimeout).add(this);
   }
 
+  get timeLeft(): number {
+    return this.call.deadline?.left ?? Infinity;
+  }
+
   takeTurn(): void {
     const { call, outline } = this;
+    if (this.isTooLate()) {
+      this.turnAway('busy');
+      return;
+    }
     if (call.streams.haveLostData) {
       const message = `${call.plan.label} did not run: ${READ_MEANWHILE}`;
       call.plan.breaker.reporter.mistake(message);
@@ -80,9 +89,27 @@ class QueueWait extends Wait implements Waiter {
 
   protected interrupted(why: Interruption): void {
     const { call } = this;
+    const ending = call.deadline?.ending;
+    noteJudged(ending?.error);
     if (why === 'closed') block(call, 'busy', 'queue');
+    else if (ending) call.withdraw(ending.error);
     else call.withdraw(call.callerSignal?.aborted ? abortReason(call.callerSignal) : undefined);
     if (why !== 'deserted') this.respond();
+  }
+
+  /**
+   * A call that cannot finish would waste its slot. In an overload the first in line is always about
+   * to run out of time, so one that only might finish gives way if a later one surely will.
+   */
+  private isTooLate(): boolean {
+    const { timeLeft } = this;
+    if (timeLeft === Infinity) return false;
+    const { latency, bulkhead } = this.call.partition;
+    const { usual } = latency;
+    if (usual === undefined) return false;
+    const ample = 2 * usual - (latency.quantile(0.5) ?? 0);
+    const hasRival = (bulkhead.queue.newest?.timeLeft ?? 0) > ample;
+    return timeLeft <= (hasRival ? ample : (latency.quantile(0) ?? 0));
   }
 
   private streamFailed(error: unknown): void {
@@ -123,7 +150,7 @@ export const queue: Stage<Call> = {
   postpone(call, resume) {
     const { partition, outer } = call;
     const { environment, settings, reporter } = call.plan.breaker;
-    if (!mayQueue(call) || !Wait.isPossible(environment, call.callerSignal)) return undefined;
+    if (!mayQueue(call) || !Wait.isPossible(environment, call)) return undefined;
     // Nobody waits for a probe but its own inner calls: if it hangs, the others must fail fast.
     if (partition.machine.phase.state !== 'closed' && !outer?.scope?.pass) return undefined;
     if (!partition.bulkhead.queue.hasRoom(outer?.slot, settings.maxQueued)) return undefined;

@@ -13,6 +13,8 @@ export interface Options {
   readonly settings: Settings;
   /** The call is inside one whose method has a timeout of its own. */
   readonly inheritsTimeout: boolean;
+  /** Some deadline is open, though maybe not this call's. */
+  readonly hasDeadlines: boolean;
 }
 
 /**

@@ -65,12 +65,8 @@ export const timeout: Stage<Call> = {
   },
 
   update(call) {
-    const { state, timeLimit, plan, partition, error } = call;
-    if (state === 'running') return;
-    timeLimit?.cancel();
+    const { state, timeLimit } = call;
+    if (state !== 'running') timeLimit?.cancel();
     if (state === 'suspended') call.timeLimit = undefined;
-    if (state !== 'timed-out') return;
-    const { timeoutMs } = error as CircuitTimeoutError;
-    plan.breaker.reporter.publish(partition.key, { type: 'timeout', timeoutMs });
   },
 };

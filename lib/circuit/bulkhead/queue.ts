@@ -3,6 +3,8 @@ import type { Slot, SlotCount } from './slot.js';
 
 /** Either method must make it leave the queue. */
 export interface Waiter {
+  /** Milliseconds until its deadline. */
+  readonly timeLeft: number;
   /** A slot is free for as long as this runs. */
   takeTurn(): void;
   turnAway(refusal: 'open' | 'busy'): void;
@@ -37,6 +39,10 @@ export class Queue {
     private readonly slots: SlotCount,
     private readonly onResize: (change: 1 | -1) => void,
   ) {}
+
+  get newest(): Waiter | undefined {
+    return this.line.last?.waiter;
+  }
 
   hasInnerCallsOf(outer: Slot): boolean {
     return this.innerLines.has(outer);

@@ -1,5 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
 import { Observable, type Observer } from 'rxjs';
+import type { Detach } from '../detach.js';
 import type { AnyEvent, CircuitEvent } from './events.js';
 import { SafeObservable } from './safe-observable.js';
 
@@ -38,7 +39,10 @@ export class EventHub {
   private callListeners = 0;
   private completed = false;
 
-  constructor(private readonly report: (error: unknown) => void) {}
+  constructor(
+    private readonly report: (error: unknown) => void,
+    private readonly detach: Detach,
+  ) {}
 
   /** `wants('call')` for the hot path. */
   get wantsCalls(): boolean {
@@ -51,12 +55,13 @@ export class EventHub {
 
   publish(event: AnyEvent): void {
     const number = ++this.published;
-    this.inTurn(() => {
+    const deliver = (): void => {
       for (const listener of this.listeners[event.type]) {
         if (number > listener.after) listener.subscriber.next(event as never);
       }
       diagnostics.publish(event);
-    });
+    };
+    this.inTurn(this.detach.bind(undefined, deliver));
   }
 
   stream<Type extends EventType>(types: readonly Type[]): Observable<EventOf<Type>> {

@@ -2,7 +2,7 @@ import { kindOfMethod } from '../../calls/kinds/kind-of.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
 import type { CircuitOptionsInput, Duration, Setting } from '../../options/circuit-options.js';
 import type { Method, MethodOptionsInput } from '../../options/method-options.js';
-import { signalIndexOf } from './circuit-signal.decorator.js';
+import { parametersOf } from './parameters.js';
 import { guardClass } from './whole-class.js';
 import { wrap } from './wrap.js';
 
@@ -64,7 +64,7 @@ export function CircuitBreaker(...decoratorArguments: unknown[]): unknown {
       method: method as Method,
       decoratorArguments,
       kind: kindOfMethod(method, Reflect.getOwnMetadata('design:returntype', prototype, property)),
-      signalIndex: signalIndexOf(prototype, property),
+      parameters: parametersOf(prototype, property),
       classRules: undefined,
       recent: undefined,
     });

@@ -115,7 +115,7 @@ export class ClassBinding {
       method: method.method,
       kind: method.kind,
       isAsync: types.isAsyncFunction(method.method) && !types.isGeneratorFunction(method.method),
-      signalIndex: method.signalIndex,
+      ...method.parameters,
       classRules: method.classRules,
     });
     this.guards.set(method, guard);

@@ -1,6 +1,7 @@
 import type { Guard } from '../../calls/guard.js';
 import type { ClassRules } from '../../calls/plan.js';
 import type { Method, ResultKind } from '../../options/method-options.js';
+import type { MarkedParameters } from './parameters.js';
 
 /** One use of `@CircuitBreaker`, as written. It is parsed when an application starts. */
 export interface DecoratedMethod {
@@ -10,7 +11,7 @@ export interface DecoratedMethod {
   readonly decoratorArguments: readonly unknown[];
   /** The kind of result that the method's type tells. */
   readonly kind: ResultKind | undefined;
-  readonly signalIndex: number | undefined;
+  readonly parameters: MarkedParameters;
   /** Set where the decorator is on the class, and not on the method. */
   readonly classRules: ClassRules | undefined;
   /** The last caller's binding and its guard, which spares the hot path a look-up. */

@@ -3,9 +3,9 @@ import type { ClassRules } from '../../calls/plan.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
 import { field } from '../../interop/fields.js';
 import type { Method } from '../../options/method-options.js';
-import { signalIndexOf } from './circuit-signal.decorator.js';
 import { type DecoratedMethod, decoratedMethodsOf, prototypeChain } from './decorated-method.js';
 import { HOOKS, shuttingDown, watchHooks } from './lifecycle.js';
+import { parametersOf } from './parameters.js';
 import { isSkipped } from './skip-circuit-breaker.decorator.js';
 import { isWrapper, wrap } from './wrap.js';
 
@@ -77,7 +77,7 @@ function guardMember(
     decoratorArguments,
     // The type may be a stream's, which shows when the method has run.
     kind: kind === 'sync' ? undefined : kind,
-    signalIndex: inherited ? inherited.signalIndex : signalIndexOf(link, property),
+    parameters: inherited ? inherited.parameters : parametersOf(link, property),
     classRules,
     recent: undefined,
   };
@@ -97,7 +97,7 @@ function holdCircuit(
     method: () => undefined,
     decoratorArguments,
     kind: undefined,
-    signalIndex: undefined,
+    parameters: parametersOf(prototype, property),
     classRules,
     recent: undefined,
   });

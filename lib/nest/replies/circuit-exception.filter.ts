@@ -9,23 +9,26 @@ import {
   isRefusal,
   withoutStack,
 } from '../../errors/call-errors.js';
+import { DeadlineExceededError } from '../../errors/deadline-errors.js';
 import { field } from '../../interop/fields.js';
 import { setRetryAfter } from './retry-after.js';
 import { replyOnSocket } from './socket-reply.js';
 
+type OurError = CircuitError | DeadlineExceededError;
+
 const GRPC_DEADLINE_EXCEEDED = 4;
 const GRPC_UNAVAILABLE = 14;
 
-function detailsOf(error: CircuitError): Record<string, unknown> {
+function detailsOf(error: OurError): Record<string, unknown> {
   const details = { statusCode: error.getStatus(), code: error.code };
   return isRefusal(error) ? { ...details, retryAfterMs: error.retryAfterMs } : details;
 }
 
-function payloadOf(error: CircuitError): Record<string, unknown> {
+function payloadOf(error: OurError): Record<string, unknown> {
   return { status: 'error', message: error.message, ...detailsOf(error) };
 }
 
-function rpcPayloadOf(error: CircuitError, host: ArgumentsHost): Record<string, unknown> {
+function rpcPayloadOf(error: OurError, host: ArgumentsHost): Record<string, unknown> {
   const isGrpc = typeof field(host.switchToRpc().getContext(), 'getMap') === 'function';
   if (!isGrpc) return payloadOf(error);
   // gRPC carries only its own numeric codes.
@@ -36,11 +39,11 @@ function rpcPayloadOf(error: CircuitError, host: ArgumentsHost): Record<string, 
 }
 
 /** Tells clients of every transport the error's code, and how long to wait. */
-@Catch(CircuitOpenError, CircuitBusyError, CircuitTimeoutError)
-export class CircuitExceptionFilter implements ExceptionFilter<CircuitError> {
+@Catch(CircuitOpenError, CircuitBusyError, CircuitTimeoutError, DeadlineExceededError)
+export class CircuitExceptionFilter implements ExceptionFilter<OurError> {
   constructor(private readonly adapterHost?: HttpAdapterHost) {}
 
-  catch(error: CircuitError, host: ArgumentsHost): unknown {
+  catch(error: OurError, host: ArgumentsHost): unknown {
     switch (host.getType<string>()) {
       case 'http':
         setRetryAfter(error, host);

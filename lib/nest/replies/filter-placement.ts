@@ -1,5 +1,6 @@
 import { Catch } from '@nestjs/common';
 import { CircuitOpenError, isCircuitError } from '../../errors/call-errors.js';
+import { DeadlineExceededError } from '../../errors/deadline-errors.js';
 import { prototypeChain } from '../decorator/decorated-method.js';
 import { runningApplications } from '../running-applications.js';
 import { CircuitExceptionFilter } from './circuit-exception.filter.js';
@@ -31,7 +32,7 @@ export function catchesOtherwise(filters: readonly object[], error: unknown): bo
 function lastResortFor(controller: object): CircuitExceptionFilter {
   const unclaimed = {
     [Symbol.hasInstance]: (error: unknown): boolean =>
-      isCircuitError(error) &&
+      (isCircuitError(error) || error instanceof DeadlineExceededError) &&
       !catchesOtherwise(filtersOn(controller), error) &&
       !runningApplications().some((application) => application.filtersCatch(error)),
   };

@@ -1,0 +1,154 @@
+import type { Subscription } from 'rxjs';
+import type { Environment } from '../../circuit/environment.js';
+import { withoutStack } from '../../errors/call-errors.js';
+import { DeadlineExceededError, isDeadlineError } from '../../errors/deadline-errors.js';
+import { type AbortListener, unwatchAbort, watchAbort } from '../../interop/abort-watch.js';
+import { abortReason, isCancelled } from '../../interop/signals.js';
+import { Context } from '../context.js';
+import { Deadline, type Ending } from './deadline.js';
+import { deadlineOf, deadlines } from './inherit.js';
+import { SharedDeadline } from './shared-deadline.js';
+
+/**
+ * An ended deadline binds for this long after its work is over, since the other branches of a
+ * `Promise.all` go on. Not for ever: a timer or a socket that the work opened keeps its context.
+ */
+const LAPSE_MS = 10_000;
+
+const LEAKED =
+  "A caller got the error of another's deadline or cancellation, through a promise or a callback that they share. " +
+  'Start shared work inside withoutDeadline(), and wrap callbacks in AsyncResource.bind().';
+
+export interface DeadlineSettings {
+  readonly environment: Environment;
+  readonly length?: number | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** The context of the deadline that each error ended. */
+const origins = new WeakMap<object, Context>();
+const warned = new WeakSet<Environment>();
+
+function open(context: Context, around: Context | undefined): void {
+  deadlines.open++;
+  context.open(around).trace();
+}
+
+let lapseTimer: Subscription | undefined;
+
+/** One timer keeps deadlines in use until the last has lapsed. An outage ends them by the thousand. */
+function stayInUse(environment: Environment): void {
+  const earlier = lapseTimer;
+  const context = new Context();
+  open(context, undefined);
+  lapseTimer = environment.after(LAPSE_MS, () => undefined);
+  lapseTimer.add(() => {
+    deadlines.open--;
+    context.close();
+  });
+  earlier?.unsubscribe();
+}
+
+/** A deadline that a user has set, for as long as the work under it runs. */
+export class DeadlineScope extends Deadline {
+  readonly context = new Context();
+  readonly outer: SharedDeadline | undefined;
+  private readonly startedAt: number;
+  private readonly timer: Subscription | undefined;
+  private readonly onAbort: AbortListener = { aborted: this.cancel.bind(this) };
+  private holds = 1;
+  private dueAt: number;
+  private lapsesAt = Infinity;
+
+  constructor(readonly settings: DeadlineSettings) {
+    super();
+    const { environment, length = Infinity, signal } = settings;
+    const around = Context.current();
+    const outer = deadlineOf(around);
+    this.outer = outer && new SharedDeadline(outer);
+    this.startedAt = environment.now();
+    this.dueAt = this.startedAt + length;
+    this.context.deadline = this;
+    open(this.context, around);
+    if (length < Infinity) this.timer = environment.after(length, this.expire.bind(this), true);
+    if (signal?.aborted) this.cancel();
+    else if (signal) watchAbort(signal, this.onAbort);
+  }
+
+  get left(): number {
+    if (this.ending) return 0;
+    const own = this.dueAt - this.settings.environment.now();
+    return Math.max(0, Math.min(own, this.outer?.left ?? Infinity));
+  }
+
+  override get hasLapsed(): boolean {
+    return this.holds === 0 && this.settings.environment.now() >= this.lapsesAt;
+  }
+
+  /** Listeners hear of it from the timer, and not in the middle of whatever is asking. */
+  override check(): Ending | undefined {
+    if (super.check() === undefined && this.settings.environment.now() >= this.dueAt) this.runOut();
+    return this.ending;
+  }
+
+  run<T>(work: () => T): T {
+    return this.context.inside(() => work(), undefined);
+  }
+
+  /** Keeps it open until one more `release()`. */
+  hold(): void {
+    this.holds++;
+  }
+
+  /** Its work is over, perhaps with this error. If that was in time, what goes on is free of it. */
+  release(error?: unknown): void {
+    const { environment, signal } = this.settings;
+    this.warnIfLeaked(error);
+    if (--this.holds > 0) return;
+    this.timer?.unsubscribe();
+    if (signal) unwatchAbort(signal, this.onAbort);
+    this.dueAt = Infinity;
+    if (this.ending) {
+      this.aborted();
+      this.lapsesAt = environment.now() + LAPSE_MS;
+      stayInUse(environment);
+      this.context.untrace();
+    } else this.context.close();
+    deadlines.open--;
+  }
+
+  private expire(): void {
+    this.runOut();
+    this.aborted();
+  }
+
+  private runOut(): void {
+    const { length = 0 } = this.settings;
+    // The stack would show only the timer.
+    if (!this.ending)
+      this.end(
+        withoutStack(() => new DeadlineExceededError(length)),
+        length,
+      );
+  }
+
+  private cancel(): void {
+    const { environment, signal } = this.settings;
+    const limit = isCancelled(signal) ? undefined : environment.now() - this.startedAt;
+    if (!this.ending) this.end(abortReason(signal), limit);
+    this.aborted();
+  }
+
+  private end(error: unknown, limit: number | undefined): void {
+    this.ownEnding = { error, limit };
+    if (isDeadlineError(error)) origins.set(error, this.context);
+  }
+
+  private warnIfLeaked(error: unknown): void {
+    const { environment } = this.settings;
+    const origin = origins.get(error as object);
+    if (!origin || this.ending || this.context.encloses(origin) || warned.has(environment)) return;
+    warned.add(environment);
+    environment.log.write('error', LEAKED);
+  }
+}

@@ -1,0 +1,6 @@
+/** Runs a subscriber or a logger apart from the deadline of the call that set it off. */
+export type Detach = (work: () => void) => void;
+
+export const runAsIs: Detach = (work) => {
+  work();
+};

@@ -1,0 +1,59 @@
+import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import { defer, Observable } from 'rxjs';
+import { DeadlineScope } from '../../calls/deadlines/deadline-scope.js';
+import { subscribeWithin } from '../../calls/deadlines/follow.js';
+import type { Environment } from '../../circuit/environment.js';
+import { responseOf, untilDisconnect } from './disconnect.js';
+import { type RequestSettings, settingsOn } from './request-options.js';
+
+// Nest's metadata. The second belongs to an optional package, which must not be imported.
+const SSE = '__sse__';
+const HANDLER_TYPE = 'microservices:handler_type';
+const EVENT_HANDLER = 2;
+
+/** A stream of events is meant to stay open, and nobody waits for an event's handler. */
+function isRequest(handler: object): boolean {
+  return (
+    !Reflect.getMetadata(SSE, handler) &&
+    Reflect.getMetadata(HANDLER_TYPE, handler) !== EVENT_HANDLER
+  );
+}
+
+/** Nest makes an Observable of any handler's result. */
+function mayGivePromise(context: ExecutionContext): boolean {
+  const handler = context.getHandler();
+  const { prototype } = context.getClass() as { prototype: object };
+  const type: unknown = Reflect.getMetadata('design:returntype', prototype, handler.name);
+  return type !== Observable && !Reflect.getMetadata(SSE, handler);
+}
+
+/** Applies the settings of a route, a controller or the module, unless a nearer one of those has its own. */
+export class RequestInterceptor implements NestInterceptor {
+  constructor(
+    private readonly settings: RequestSettings,
+    private readonly environment: () => Environment,
+  ) {}
+
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const { settings } = this;
+    const handler = context.getHandler();
+    const levels = [settingsOn(handler), settingsOn(context.getClass()), settings];
+    const decides = (option: keyof RequestSettings): boolean =>
+      levels.find((level) => level?.[option] !== undefined) === settings;
+    let answer = defer(() => next.handle()) as Observable<unknown>;
+    const runIn = (open: () => DeadlineScope): void => {
+      const inner = answer;
+      answer = new Observable((subscriber) => {
+        subscribeWithin(open(), inner, subscriber, mayGivePromise(context));
+      });
+    };
+    const { deadline: length, cancelOnDisconnect } = settings;
+    // A method's own deadline is kept by the method, which need not be a route.
+    if (length && decides('deadline') && levels[0] !== settings && isRequest(handler)) {
+      runIn(() => new DeadlineScope({ environment: this.environment(), length }));
+    }
+    const response = cancelOnDisconnect && decides('cancelOnDisconnect') && responseOf(context);
+    if (response) runIn(() => untilDisconnect(response, this.environment()));
+    return answer;
+  }
+}
