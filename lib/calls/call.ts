@@ -220,8 +220,9 @@ export class Call {
       return false;
     } finally {
       const { stopwatch, plan } = this;
-      if (stopwatch && plan.breaker.settings.slowCallDuration)
+      if (stopwatch && plan.breaker.settings.slowCallDuration) {
         stopwatch.yieldedAt = plan.breaker.now();
+      }
     }
   }
 

@@ -30,7 +30,9 @@ function changedConfig(config: AxiosConfig, changes: Changes): AxiosConfig {
   }
   for (const [name, value] of changes.headers) if (value !== undefined) headers[name] = value;
   if (changes.url === undefined) return { ...config, headers };
-  const url = String(config.url ?? '').replace(/[?#].*/, '') + changes.url.search;
+  const url =
+    String((config.url as string | URL | undefined) ?? '').replace(/[?#].*/, '') +
+    changes.url.search;
   return { ...config, headers, url, params: undefined, paramsSerializer: undefined };
 }
 

@@ -1,6 +1,9 @@
 import type { StreamListener } from './node-stream.js';
 
-type Chunk = Awaited<ReturnType<ReadableStreamDefaultReader['read']>>;
+interface Chunk {
+  readonly done: boolean;
+  readonly value?: unknown;
+}
 
 const ignore = (): void => undefined;
 

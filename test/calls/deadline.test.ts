@@ -294,11 +294,12 @@ it('does not let impatient callers open the circuit for everyone', async () => {
     100,
   );
   await outcome(take(50), 100);
-  for (let call = 0; call < 100; call++)
+  for (let call = 0; call < 100; call++) {
     await outcome(
       withDeadline(5, () => take(50)),
       10,
     );
+  }
   expect(calls()).toEqual({ ...none, failed: 1, succeeded: 1, ignored: 100 });
 });
 
@@ -523,7 +524,7 @@ describe('work that is not awaited', () => {
   it('stays under the deadline around that one', async () => {
     const { take, outcome } = await timed();
     let seen;
-    const start = () => void take(900).catch((error) => (seen = error));
+    const start = () => void take(900).catch((error: unknown) => (seen = error));
     await outcome(withDeadline(300, () => withDeadline(100, start).then(hang)));
     expect(seen).toMatchObject({ timeoutMs: 300 });
   });

@@ -35,7 +35,11 @@ declare class PaymentsService { charge(cents: number): Promise<unknown> }
 `;
 
 /** Installed by `npm run clients:setup`. */
-const CLIENTS = { pg: '@types/pg/index.d.ts', bullmq: 'bullmq/dist/esm/index.d.ts' };
+const CLIENTS = {
+  pg: '@types/pg/index.d.ts',
+  bullmq: 'bullmq/dist/esm/index.d.ts',
+  openai: 'openai/index.d.mts',
+};
 
 it("the code samples compile against the built package, and the guide's test passes", () => {
   rmSync(FOLDER, { recursive: true, force: true });

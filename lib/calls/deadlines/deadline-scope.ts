@@ -1,5 +1,6 @@
 import type { Subscription } from 'rxjs';
 import type { Environment } from '../../circuit/environment.js';
+import { afterTurn } from '../../circuit/time/turn.js';
 import { withoutStack } from '../../errors/call-errors.js';
 import { DeadlineExceededError, isDeadlineError } from '../../errors/deadline-errors.js';
 import { type AbortListener, unwatchAbort, watchAbort } from '../../interop/abort-watch.js';
@@ -60,7 +61,7 @@ export class DeadlineScope extends Deadline {
   private dueAt: number;
   private lapsesAt = Infinity;
 
-  constructor(readonly settings: DeadlineSettings) {
+  constructor(private readonly settings: DeadlineSettings) {
     super();
     const { environment, length = Infinity, signal } = settings;
     const around = Context.current();
@@ -95,6 +96,31 @@ export class DeadlineScope extends Deadline {
     return this.context.inside(() => work(), undefined);
   }
 
+  /** Runs `fail` when it ends, which may be now. Returns the way to stop that. */
+  onEnding(fail: (error: unknown) => void): () => void {
+    const aborted = (): void => {
+      fail(this.ending?.error);
+    };
+    const listener = { aborted };
+    if (this.ending) aborted();
+    else this.watch(listener);
+    return this.unwatch.bind(this, listener);
+  }
+
+  /** For a stream. A reader that comes in this turn goes on under this deadline, and any other gets its own. */
+  handOver(): () => DeadlineScope {
+    let isTaken = false;
+    afterTurn(() => {
+      if (!isTaken) this.release();
+      isTaken = true;
+    });
+    return () => {
+      const scope = isTaken ? new DeadlineScope(this.settings) : this;
+      isTaken = true;
+      return scope;
+    };
+  }
+
   /** Keeps it open until one more `release()`. */
   hold(): void {
     this.holds++;
@@ -125,11 +151,12 @@ export class DeadlineScope extends Deadline {
   private runOut(): void {
     const { length = 0 } = this.settings;
     // The stack would show only the timer.
-    if (!this.ending)
+    if (!this.ending) {
       this.end(
         withoutStack(() => new DeadlineExceededError(length)),
         length,
       );
+    }
   }
 
   private cancel(): void {

@@ -20,7 +20,11 @@ function cut(call: Call): void {
 /** A call ends with a response's headers, but its deadline must still abort the body. */
 function outlast({ deadline, ownSignal }: Call, outcome: unknown): void {
   if (deadline === undefined || ownSignal === undefined) return;
-  const link: AbortListener = { aborted: () => ownSignal.abort(deadline.ending?.error) };
+  const link: AbortListener = {
+    aborted: () => {
+      ownSignal.abort(deadline.ending?.error);
+    },
+  };
   if (afterBody(outcome, deadline.unwatch.bind(deadline, link))) deadline.watch(link);
 }
 

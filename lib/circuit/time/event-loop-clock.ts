@@ -87,7 +87,11 @@ export class EventLoopClock implements StallClock {
     const watch = this.config.settings.deadline ?? LONGEST_WATCH_MS;
     const isWatching = this.now() - this.lastStart < watch;
     this.timer = undefined;
-    if ((this.inFlight > 0 && isWatching) || (this.latest < this.watchUntil && this.timers.isReal))
+    if (
+      (this.inFlight > 0 && isWatching) ||
+      (this.latest < this.watchUntil && this.timers.isReal)
+    ) {
       this.arm();
+    }
   }
 }

@@ -28,8 +28,9 @@ export function untilDisconnect(response: ServerResponse, environment: Environme
   // The request's own `close` comes as soon as its body is read.
   const onClose = (): void => {
     response.off('close', onClose).off('finish', onClose);
-    if (!response.writableEnded)
+    if (!response.writableEnded) {
       controller.abort(withoutStack(() => new ClientDisconnectedError()));
+    }
     scope.release();
   };
   scope.hold();

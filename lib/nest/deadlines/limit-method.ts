@@ -1,4 +1,4 @@
-import { failureOfAnyKind, runWithin } from '../../calls/deadlines/follow.js';
+import { failureOfAnyKind, runWithin } from '../../calls/deadlines/run-within.js';
 import type { Method, ResultKind } from '../../options/method-options.js';
 import { disguise } from '../decorator/disguise.js';
 import { deadlineEnvironment } from './with-deadline.js';

@@ -1,7 +1,7 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { defer, Observable } from 'rxjs';
 import { DeadlineScope } from '../../calls/deadlines/deadline-scope.js';
-import { subscribeWithin } from '../../calls/deadlines/follow.js';
+import { subscribeWithin } from '../../calls/deadlines/subscribe-within.js';
 import type { Environment } from '../../circuit/environment.js';
 import { responseOf, untilDisconnect } from './disconnect.js';
 import { type RequestSettings, settingsOn } from './request-options.js';

@@ -1,5 +1,5 @@
 import type { Observable } from 'rxjs';
-import { failureOfAnyKind, runWithin } from '../../calls/deadlines/follow.js';
+import { failureOfAnyKind, runWithin } from '../../calls/deadlines/run-within.js';
 import { outsideDeadline } from '../../calls/deadlines/inherit.js';
 import { checkWork } from '../../calls/deadlines/without-deadline.js';
 import { Environment } from '../../circuit/environment.js';

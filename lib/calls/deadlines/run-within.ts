@@ -1,0 +1,92 @@
+import { lastValueFrom, Observable, throwError } from 'rxjs';
+import { closeBody, closerOf } from '../../interop/close.js';
+import { isAsyncIterator, isRxObservable, isThenable } from '../../interop/shapes.js';
+import { liftToIterator } from '../kinds/lift.js';
+import { withMethodsOf } from '../kinds/relay.js';
+import { awaitingMembers } from '../kinds/stand-in.js';
+import { DeadlineScope, type DeadlineSettings } from './deadline-scope.js';
+import { iterateWithin } from './iterate-within.js';
+import { subscribeWithin } from './subscribe-within.js';
+
+// A deadline stays open for as long as its work's result is under way, and fails that when it ends.
+
+function giveBack(late: unknown): void {
+  try {
+    if (Object(late) === late) (closerOf(late as object) ?? closeBody.bind(undefined, late))();
+  } catch {
+    // A proxy that objects to unknown properties holds nothing that we know.
+  }
+}
+
+function followPromise(scope: DeadlineScope, result: PromiseLike<unknown>): Promise<unknown> {
+  const answer = new Promise((resolve, reject) => {
+    let isLate = false;
+    const unwatch = scope.onEnding((error) => {
+      isLate = true;
+      reject(error);
+    });
+    const onValue = (value: unknown): void => {
+      unwatch();
+      if (!isLate) resolve(follow(scope, value));
+      else {
+        scope.release();
+        giveBack(value);
+      }
+    };
+    const onError = (error: unknown): void => {
+      unwatch();
+      scope.release(error);
+      if (!isLate) reject(error);
+    };
+    void scope.run(() => Promise.resolve(result).then(onValue, onError));
+  });
+  return scope.outer?.share(answer) ?? answer;
+}
+
+function follow(scope: DeadlineScope, result: unknown): unknown {
+  try {
+    if (isThenable(result)) return followPromise(scope, result);
+    if (isAsyncIterator(result)) return iterateWithin(scope, result);
+    if (isRxObservable(result)) {
+      const take = scope.handOver();
+      const within = new Observable((subscriber) => {
+        subscribeWithin(take(), result, subscriber);
+      });
+      return withMethodsOf(result, within);
+    }
+  } catch {
+    // A proxy that objects to unknown properties, as strict configuration objects do.
+  }
+  scope.release();
+  return result;
+}
+
+/** In place of work that did not start, whose kind of result is not known: it fails in each of them. */
+export function failureOfAnyKind(error: unknown): object {
+  const failure = throwError(() => error);
+  return Object.assign(
+    failure,
+    awaitingMembers(() => lastValueFrom(failure)),
+    { [Symbol.asyncIterator]: () => liftToIterator(throwError(() => error)) },
+  );
+}
+
+/** Runs `work` under a new deadline. If that has ended already, `refuse` answers in its place. */
+export function runWithin(
+  settings: DeadlineSettings,
+  work: () => unknown,
+  refuse: (error: unknown) => unknown,
+): unknown {
+  const scope = new DeadlineScope(settings);
+  const ending = scope.check();
+  let result: unknown;
+  try {
+    if (ending === undefined) result = scope.run(work);
+  } catch (error) {
+    scope.release(error);
+    throw error;
+  }
+  if (ending === undefined) return follow(scope, result);
+  scope.release();
+  return refuse(ending.error);
+}
