@@ -102,6 +102,7 @@ export class Context implements ContextSource {
     if (this.traces > 0) stopTracing();
     this.traces = 0;
     this.isOpen = false;
+    this.deadline = undefined;
     // Calls that each start the next would otherwise keep all the earlier ones alive.
     this.parent = nearestOpen(this.parent);
   }

@@ -89,3 +89,16 @@ export function closerOf(value: object): Closer | undefined {
   if (has(value, 'getWriter')) return () => tryTo(value, 'abort');
   return isNodeStream(value) && !isSocket(value) ? () => tryTo(value, 'destroy') : undefined;
 }
+
+/** For a result that nobody will get. Never throws. */
+export function closeResult(result: unknown): void {
+  try {
+    // Nest's StreamableFile
+    const held: unknown = has(result, 'getStream')
+      ? (result as { getStream(): unknown }).getStream()
+      : result;
+    if (Object(held) === held) (closerOf(held as object) ?? closeBody.bind(undefined, held))();
+  } catch {
+    // A proxy that objects to unknown properties holds nothing that we know.
+  }
+}

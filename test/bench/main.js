@@ -69,6 +69,21 @@ const SECTIONS = {
         row('opossum', 'opossum', timeout),
       ],
     }),
+  deadlines: () =>
+    compare({
+      title: 'A call inside a deadline',
+      rows: [
+        row('no deadline', 'ours'),
+        row('async context alone', 'asyncContext'),
+        row(
+          'inside a deadline',
+          'insideDeadline',
+          {},
+          { 'no deadline': {}, 'async context alone': {} },
+        ),
+        row('with a deadline of its own', 'ownDeadline', {}, { 'no deadline': {} }),
+      ],
+    }),
   retry: () =>
     compare({
       title: 'A first attempt that succeeds, and a call that need not queue',

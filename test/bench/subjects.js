@@ -2,7 +2,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import axios from 'axios';
 import { Redis } from 'ioredis';
-import { CircuitBreaker, createCircuit, guardAxios, guardFetch } from 'nestjs-circuit-breaker';
+import {
+  CircuitBreaker,
+  createCircuit,
+  guardAxios,
+  guardFetch,
+  withDeadline,
+} from 'nestjs-circuit-breaker';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
 import { Observable, of, tap } from 'rxjs';
 import { decorate, guarded, plain, start } from './application.js';
@@ -157,6 +163,14 @@ export const SUBJECTS = {
   async nested() {
     const { service, circuit } = await guarded(async (value) => circuit.execute(() => work(value)));
     return calling(service);
+  },
+  async insideDeadline() {
+    const round = await SUBJECTS.ours();
+    return () => withDeadline(HOUR, round);
+  },
+  async ownDeadline() {
+    const { service } = await guarded(work);
+    return calling({ get: (value) => withDeadline(HOUR, () => service.get(value)) });
   },
   withFallback: () => SUBJECTS.ours({ fallback: ignore }),
   cockatiel: async () =>

@@ -521,6 +521,22 @@ describe('work that is not awaited', () => {
     expect(await outcome(rest)).toEqual([['ok', 'ok'], 300]);
   });
 
+  it.each([
+    ['a deadline', (_, run) => withDeadline(900, run)],
+    ['a guarded call', (service, run) => service.outer(run)],
+    ['both', (service, run) => withDeadline(900, () => service.outer(run))],
+  ])('may start itself anew without end, in %s', async (_, start) => {
+    const { service } = await timed();
+    const done = deferred();
+    let runs = 0;
+    async function run() {
+      await Promise.resolve();
+      if (++runs < 20_000) start(service, run).catch(done.reject);
+      else done.resolve(timeLeft());
+    }
+    expect(await withDeadline(500, () => run().then(() => done.promise))).toBe(500);
+  });
+
   it('stays under the deadline around that one', async () => {
     const { take, outcome } = await timed();
     let seen;

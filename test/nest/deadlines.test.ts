@@ -1,7 +1,17 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
+import { Readable } from 'node:stream';
 import { ApolloDriver } from '@nestjs/apollo';
-import { Controller, Get, Injectable, Logger, Post, Res, Sse } from '@nestjs/common';
+import {
+  Controller,
+  Get,
+  Injectable,
+  Logger,
+  Post,
+  Res,
+  Sse,
+  StreamableFile,
+} from '@nestjs/common';
 import { GraphQLModule, Query, Resolver } from '@nestjs/graphql';
 import {
   ClientProxyFactory,
@@ -135,6 +145,19 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     clock.advance(600_000);
     slow.resolve();
     expect([await result.promise, card.mock.calls]).toMatchObject([EXCEEDED, []]);
+  });
+
+  it('closes a file that its handler gives too late', async () => {
+    const { post, story, clock } = await shop({ deadline: '1s' });
+    const [reached, slow, file] = [deferred(), deferred(), new Readable()];
+    story.work = () => (reached.resolve(), slow.promise);
+    const sent = post('plain');
+    await reached.promise;
+    clock.advance(1000);
+    await sent;
+    slow.resolve(new StreamableFile(file));
+    await settle();
+    expect(file.destroyed).toBe(true);
   });
 
   it("leaves a route's Observable", async () => {

@@ -82,6 +82,10 @@ export class DeadlineScope extends Deadline {
     return Math.max(0, Math.min(own, this.outer?.left ?? Infinity));
   }
 
+  get isSpent(): boolean {
+    return this.holds === 0 && this.ownEnding === undefined;
+  }
+
   override get hasLapsed(): boolean {
     return this.holds === 0 && this.settings.environment.now() >= this.lapsesAt;
   }
@@ -134,6 +138,7 @@ export class DeadlineScope extends Deadline {
     this.timer?.unsubscribe();
     if (signal) unwatchAbort(signal, this.onAbort);
     this.dueAt = Infinity;
+    if (this.outer) this.outer.isOver = true;
     if (this.ending) {
       this.aborted();
       this.lapsesAt = environment.now() + LAPSE_MS;

@@ -13,10 +13,13 @@ export abstract class Deadline implements AbortListener {
   private readonly listeners = new Set<AbortListener>();
 
   /** The one that it ends with. It listens to that only while it has listeners itself. */
-  protected abstract get outer(): Deadline | undefined;
+  abstract get outer(): Deadline | undefined;
 
   /** Milliseconds. `Infinity` if only a cancellation can end it. */
   abstract get left(): number;
+
+  /** Its own work is over, so it does no more than pass on its `outer`. */
+  abstract get isSpent(): boolean;
 
   /** Whether it has ceased to bind the work that was started under it. */
   get hasLapsed(): boolean {

@@ -1,5 +1,5 @@
 import { lastValueFrom, Observable, throwError } from 'rxjs';
-import { closeBody, closerOf } from '../../interop/close.js';
+import { closeResult } from '../../interop/close.js';
 import { isAsyncIterator, isRxObservable, isThenable } from '../../interop/shapes.js';
 import { liftToIterator } from '../kinds/lift.js';
 import { withMethodsOf } from '../kinds/relay.js';
@@ -9,14 +9,6 @@ import { iterateWithin } from './iterate-within.js';
 import { subscribeWithin } from './subscribe-within.js';
 
 // A deadline stays open for as long as its work's result is under way, and fails that when it ends.
-
-function giveBack(late: unknown): void {
-  try {
-    if (Object(late) === late) (closerOf(late as object) ?? closeBody.bind(undefined, late))();
-  } catch {
-    // A proxy that objects to unknown properties holds nothing that we know.
-  }
-}
 
 function followPromise(scope: DeadlineScope, result: PromiseLike<unknown>): Promise<unknown> {
   const answer = new Promise((resolve, reject) => {
@@ -30,7 +22,7 @@ function followPromise(scope: DeadlineScope, result: PromiseLike<unknown>): Prom
       if (!isLate) resolve(follow(scope, value));
       else {
         scope.release();
-        giveBack(value);
+        closeResult(value);
       }
     };
     const onError = (error: unknown): void => {

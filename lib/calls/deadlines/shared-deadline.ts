@@ -7,6 +7,8 @@ import { currentDeadline } from './inherit.js';
  * where its promise is shared, as a token's refresh is.
  */
 export class SharedDeadline extends Deadline implements AwaitListener {
+  /** Its call is no longer in flight. */
+  isOver = false;
   /** It follows the first, and goes on to the next when that ends. Empty once a caller has none. */
   private callers: Deadline[];
   private promise: Promise<unknown> | undefined = undefined;
@@ -14,9 +16,12 @@ export class SharedDeadline extends Deadline implements AwaitListener {
   constructor(first: Deadline) {
     super();
     this.callers = [first];
+    for (let each = this.outer; each; each = each.outer) {
+      if (each instanceof SharedDeadline) each.skipSpent();
+    }
   }
 
-  protected get outer(): Deadline | undefined {
+  get outer(): Deadline | undefined {
     return this.callers.at(0);
   }
 
@@ -24,6 +29,10 @@ export class SharedDeadline extends Deadline implements AwaitListener {
     const { callers } = this;
     if (callers.length < 2) return this.outer?.left ?? Infinity;
     return callers.reduce((most, { left }) => Math.max(most, left), 0);
+  }
+
+  get isSpent(): boolean {
+    return this.isOver && this.callers.length < 2;
   }
 
   override get ending(): Ending | undefined {
@@ -68,6 +77,18 @@ export class SharedDeadline extends Deadline implements AwaitListener {
     }
     this.markHandled();
     super.aborted();
+  }
+
+  /** Work that starts itself anew would otherwise keep the deadlines of all its earlier runs. */
+  private skipSpent(): void {
+    const { outer, isWatched } = this;
+    if (!outer?.isSpent) return;
+    let next = outer.outer;
+    while (next?.isSpent) next = next.outer;
+    if (isWatched) outer.unwatch(this);
+    if (isWatched) next?.watch(this);
+    if (next) this.callers[0] = next;
+    else this.callers = [];
   }
 
   /** All of a deadline's calls fail at once, and its work ends at the first that it awaits. */

@@ -1,4 +1,5 @@
 import { Observable, type Subscriber, Subscription } from 'rxjs';
+import { closeResult } from '../../interop/close.js';
 import { runIn } from '../context.js';
 import type { DeadlineScope } from './deadline-scope.js';
 
@@ -22,6 +23,7 @@ export function subscribeWithin(
     else runIn(scope.context.parent, true, subscriber[notification].bind(subscriber), value);
   };
   const pass = (notification: 'next' | 'error' | 'complete') => (value?: unknown) => {
+    if (subscriber.closed && notification === 'next') closeResult(value);
     mayGoOn = false;
     if (notification === 'error') failure = value;
     tell(notification, value);

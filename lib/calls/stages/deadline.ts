@@ -50,6 +50,7 @@ export const deadline: Stage<Call> = {
 
   update(call, from, value) {
     const { state, context, deadline: own } = call;
+    if (own) own.isOver = !isInFlight(state);
     if (state === 'running') {
       context.trace().deadline = own ?? null;
       time(call, own?.left ?? Infinity);

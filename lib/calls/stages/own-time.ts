@@ -4,6 +4,7 @@ import { field, isCausedBy } from '../../interop/fields.js';
 import { sourceOf } from '../../interop/signals.js';
 import type { Call } from '../call.js';
 import type { Culprit } from '../call-state.js';
+import { deadlines } from '../deadlines/inherit.js';
 import { Stopwatch } from '../stopwatch.js';
 
 // The dependency is blamed only for its own time: not for what its caller had used up of a deadline,
@@ -52,8 +53,8 @@ export function wasStalled({ plan, stopwatch }: Call): boolean {
 
 /** The first answer of a call that its caller might have cut short shows how much time is enough. */
 export function noteAnswer(call: Call): void {
-  const { stopwatch, callerSignal, timeLeft, partition, plan, context } = call;
-  const mayBeCut = (callerSignal ?? timeLeft) !== undefined || context.deadline !== undefined;
+  const { stopwatch, callerSignal, timeLeft, partition, plan } = call;
+  const mayBeCut = (callerSignal ?? timeLeft) !== undefined || deadlines.open > 0;
   if (stopwatch === undefined || !mayBeCut) return;
   const now = plan.breaker.now();
   partition.latency.record(now - stopwatch.startedAt, now);
