@@ -11,7 +11,7 @@ export type CallState =
   | 'opened' // The caller has a byte stream that has yet to give a chunk.
   | 'streaming'
   // It is over.
-  | 'rejected' // It never ran, and its caller has had an answer.
+  | 'answered' // It never ran, and its caller has had an answer.
   | 'withdrawn' // It ended on the caller's side before the dependency was asked.
   | 'returned'
   | 'completed' // Its stream ended, or its reader left after a value.
@@ -22,10 +22,10 @@ export type CallState =
   | 'stalled'; // The same, after a value.
 
 /**
- * Whose doing a call's trouble is. A `result` is a value that the options call a failure. `doubtful`
+ * Whose doing a call's trouble is. A `result` is a value that the options call a failure. `uncounted`
  * is the dependency's as far as retries and fallbacks go, but is not held against it.
  */
-export type Culprit = 'dependency' | 'doubtful' | 'result' | 'nobody';
+export type Culprit = 'dependency' | 'uncounted' | 'result' | 'nobody';
 
 export function mayAsk(state: CallState): boolean {
   return (

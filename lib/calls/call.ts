@@ -14,7 +14,7 @@ import type { SharedDeadline } from './deadlines/shared-deadline.js';
 import { claim, discardError, discardResult } from './discard.js';
 import type { Plan } from './plan.js';
 import type { Attempt } from './stages/attempt.js';
-import type { Stages, Work } from './stages/stage.js';
+import type { Stages, AdmitMode } from './stages/stage.js';
 import type { Stopwatch } from './stopwatch.js';
 import { type Answer, type Reply, Wait } from './wait.js';
 
@@ -80,7 +80,8 @@ export class Call {
   /** circuit: the call on the same partition that this one is part of. */
   outer: Context | undefined = undefined;
   /** circuit: why it is blocked, and by what, if asking that again would change nothing. */
-  refusal: { readonly reason: Refusal; readonly by: Ramp | 'queue' | undefined } | undefined;
+  refusal: { readonly reason: Refusal; readonly by: Ramp | 'queue' | undefined } | undefined =
+    undefined;
   /** circuit: what it was counted as. */
   outcome: Outcome | 'refused' | undefined = undefined;
   stopwatch: Stopwatch | undefined = undefined;
@@ -93,7 +94,7 @@ export class Call {
 
   private current: CallState = 'new';
   private stages: Stages<Call>;
-  private watched: StreamArguments | undefined = undefined;
+  private streamArguments: StreamArguments | undefined = undefined;
   /** A hot stream has several. */
   private watchers: Watcher[] | undefined = undefined;
 
@@ -109,7 +110,6 @@ export class Call {
     this.timeLeft = retry?.within;
     this.callerSignal = signalIndex === undefined ? undefined : asSignal(args[signalIndex]);
     this.partition = breaker.root;
-    this.refusal = undefined;
     this.stages = pipeline.stages(false);
   }
 
@@ -119,6 +119,10 @@ export class Call {
 
   get isInFlight(): boolean {
     return isInFlight(this.current);
+  }
+
+  get attemptNumber(): number {
+    return this.attempt?.number ?? 1;
   }
 
   get hasAnswered(): boolean {
@@ -145,7 +149,7 @@ export class Call {
 
   /** Its error is the dependency's fault. */
   get isFailure(): boolean {
-    return this.culprit === 'dependency' || this.culprit === 'doubtful';
+    return this.culprit === 'dependency' || this.culprit === 'uncounted';
   }
 
   get isCancelled(): boolean {
@@ -163,7 +167,7 @@ export class Call {
 
   /** The streams among its arguments, which are looked after while it is kept from running. */
   get streams(): StreamArguments {
-    return (this.watched ??= StreamArguments.of(this.args));
+    return (this.streamArguments ??= StreamArguments.of(this.args));
   }
 
   /** Another call with the same arguments. */
@@ -189,17 +193,17 @@ export class Call {
   // In
 
   /** Returns whether the call is in flight. */
-  admit(work?: Work): boolean {
+  admit(work?: AdmitMode): boolean {
     if (!mayAsk(this.current)) return this.isInFlight;
     const around = Context.current();
     const timed = this.context.timeout ?? around?.find(({ timeout }) => !!timeout);
     this.stages = this.pipeline.stages(Boolean(timed), deadlines.open > 0);
     for (const enter of this.stages.enter) {
       if (enter(this, work, around)) continue;
-      this.watched = this.streams;
+      this.streamArguments ??= StreamArguments.of(this.args);
       return false;
     }
-    this.watched?.handOver();
+    this.streamArguments?.handOver();
     return true;
   }
 
@@ -242,7 +246,7 @@ export class Call {
   }
 
   /** For the promise that its caller gets, so that others who await it keep their own deadlines. */
-  share<T>(promise: Promise<T>): Promise<T> {
+  trackAwaiters<T>(promise: Promise<T>): Promise<T> {
     const isOurs = this.answer === undefined;
     return this.deadline && isOurs ? this.deadline.share(promise) : promise;
   }
@@ -336,14 +340,14 @@ export class Call {
     this.refused();
     let reply: Reply | undefined;
     for (const recover of this.stages.recover) reply ??= recover(this, mayWait);
-    if (reply && this.current === 'refused') this.moveTo('rejected');
+    if (reply && this.current === 'refused') this.moveTo('answered');
     return reply ?? { isError: true, value: this.error };
   }
 
   /** For a reply that nobody may ever read: a fallback that fails is logged, and ends no process. */
-  recoverUnheard(mayWait: false): Answer;
-  recoverUnheard(): Reply;
-  recoverUnheard(mayWait = true): Reply {
+  recoverAndLog(mayWait: false): Answer;
+  recoverAndLog(): Reply;
+  recoverAndLog(mayWait = true): Reply {
     const reply = this.recover(mayWait);
     if (reply instanceof Wait) return reply;
     const report = (error: unknown): void => {
@@ -355,7 +359,7 @@ export class Call {
   }
 
   /** If its answer is a value that counts as a failure, the wait for a better one. */
-  replacement(): Wait | undefined {
+  retryForResult(): Wait | undefined {
     const reply = this.culprit === 'result' ? this.recover() : undefined;
     return reply instanceof Wait ? reply : undefined;
   }

@@ -113,7 +113,8 @@ export class FastPath {
   /** Given a call, run the method and unset `running`, then pass that call to one of the three methods below. */
   admit(): FastCall | undefined {
     const { nesting, shared } = this;
-    if (running.source !== undefined || nesting.wanted !== 0 || this.events.wantsCalls) return;
+    if (running.source !== undefined || nesting.callsToTrace !== 0 || this.events.wantsCalls)
+      return;
     if (deadlines.open !== 0) return;
     // New settings bring a new permit, so what held for the shared one still does.
     const isAsBefore = shared !== undefined && shared.permit === this.admission.freePermit;
@@ -160,7 +161,7 @@ export class FastPath {
       claim(value);
     }
     if (timeout !== undefined) timeout.cancel();
-    if (permit.sample !== undefined) this.root.stop(permit, 'ended');
+    if (permit.sample !== undefined) this.root.stopSample(permit, 'ended');
     this.site.inFlight--;
     this.root.succeed(permit);
     return true;
@@ -171,7 +172,7 @@ export class FastPath {
     const { breaker, retry } = pipeline.plan;
     const { settings } = breaker;
     if (settings !== this.suited) {
-      if (settings.tracksCalls || !pipeline.stages(false).haveFastPath) return undefined;
+      if (settings.needsCall || !pipeline.stages(false).haveFastPath) return undefined;
       this.suited = settings;
     }
     const permit = this.admission.freePermit ?? root.admitFreely();
@@ -185,11 +186,11 @@ export class FastPath {
       if (permit.sample === undefined) breaker.eventLoop.watch(startedAt, timeout);
       fast.timeout = new Timeout(breaker.timers.of(timeout), fast, startedAt);
     }
-    if ((permit.sample ?? retry ?? timeout) === undefined) this.share(fast);
+    if ((permit.sample ?? retry ?? timeout) === undefined) this.reuse(fast);
     return fast;
   }
 
-  private share(fast: FastCall): void {
+  private reuse(fast: FastCall): void {
     const { permit } = fast;
     this.shared = fast;
     if (this.pipeline.plan.fallback !== undefined) return;

@@ -37,7 +37,7 @@ function invokerOf({ method, signalIndex, attemptIndex }: GuardedMethod): (call:
   return (call) => {
     const args = [...call.args];
     if (signalIndex !== undefined) args[signalIndex] = call.signal;
-    if (attemptIndex !== undefined) args[attemptIndex] = call.attempt?.number ?? 1;
+    if (attemptIndex !== undefined) args[attemptIndex] = call.attemptNumber;
     return Reflect.apply(method, call.self, args);
   };
 }
@@ -96,16 +96,16 @@ export class Guard {
 
   private invokeSlowly(self: unknown, args: unknown[]): unknown {
     const mayBeHelper = this.kind === unknown && this.plan.classRules !== undefined;
-    if (mayBeHelper) return this.tryAsHelper(self, args);
+    if (mayBeHelper) return this.runToLearnKind(self, args);
     const call = new Call(this.pipeline, self, args);
     const result = this.start(call);
     const isShareable =
       call.deadline && this.kind === promise && result !== call.result && isPlainPromise(result);
-    return isShareable ? call.share(result) : result;
+    return isShareable ? call.trackAwaiters(result) : result;
   }
 
   /** A method of a guarded class runs unasked until it has once given a promise or a stream. */
-  private tryAsHelper(self: unknown, args: unknown[]): unknown {
+  private runToLearnKind(self: unknown, args: unknown[]): unknown {
     const { plan, pipeline } = this;
     const needsCall =
       (plan.signalIndex ??
@@ -113,7 +113,7 @@ export class Guard {
         plan.retry ??
         plan.breaker.settings.maxConcurrent) !== undefined;
     const early = needsCall ? new Call(pipeline, self, args) : undefined;
-    const result = early ? this.runUnasked(early) : this.callMethod(self, ...args);
+    const result = early ? this.runWithoutAdmission(early) : this.callMethod(self, ...args);
     if (this.isHelpersResult(result, self, args)) return result;
     const call = early ?? new Call(pipeline, self, args);
     call.result = result;
@@ -136,7 +136,7 @@ export class Guard {
   }
 
   /** Its inner calls must know of its attempt, or their retries would multiply, and of the slot that it will get. */
-  private runUnasked(call: Call): unknown {
+  private runWithoutAdmission(call: Call): unknown {
     const { context } = call;
     context.attempt = call.attempt = this.plan.retry && firstAttempt();
     if (this.plan.breaker.settings.maxConcurrent !== undefined) context.trace();
@@ -167,6 +167,7 @@ export class Guard {
 
   private follow(call: Call): unknown {
     const { result } = call;
+    // What follows would find the same, at the cost of looking at the result.
     if (this.guarded.isAsync && this.kind === promise) {
       return promise.follow(call, result as Promise<unknown>);
     }

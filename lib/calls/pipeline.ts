@@ -7,7 +7,7 @@ import { fallback } from './stages/fallback.js';
 import { idleTimeout } from './stages/idle-timeout.js';
 import { queue } from './stages/queue.js';
 import { retry } from './stages/retry.js';
-import { type Options, type Stage, Stages } from './stages/stage.js';
+import { type StageConditions, type Stage, Stages } from './stages/stage.js';
 import { timeout } from './stages/timeout.js';
 
 /** From the caller to the method. */
@@ -44,7 +44,7 @@ export class MethodPipeline implements Pipeline {
     return (this.built[variant] ??= this.build({ plan, settings, inheritsTimeout, hasDeadlines }));
   }
 
-  private build(options: Options): Stages<Call> {
+  private build(options: StageConditions): Stages<Call> {
     const { method } = this;
     const stages = ORDER.filter((stage) => stage.appliesTo(options));
     return new Stages(stages, (call) => call.context.inside(method, call));

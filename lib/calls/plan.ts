@@ -62,5 +62,5 @@ export function createPlan(breaker: Breaker, options: PlanOptions): Plan {
     classRules: options.classRules,
     isFailureResult: options.isFailureResult,
     isMistake: options.isMistake,
-  };
+  } satisfies Record<keyof Plan, unknown>;
 }

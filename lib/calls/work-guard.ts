@@ -6,6 +6,7 @@ import { asSignal } from '../interop/signals.js';
 import { isUnset, type Place } from '../options/fields.js';
 import { readDiscard } from '../options/method-options.js';
 import { RetryReader } from '../options/retry-options.js';
+import { checkWork } from '../options/values.js';
 import { Call, type Pipeline } from './call.js';
 import type { CallContext, CallOptions } from './circuit.js';
 import { perSubscription } from './kinds/observable.js';
@@ -27,7 +28,7 @@ class WorkContext implements CallContext {
   }
 
   get attempt(): number {
-    return this.#call.attempt?.number ?? 1;
+    return this.#call.attemptNumber;
   }
 }
 
@@ -62,7 +63,7 @@ export class WorkGuard {
     } catch (mistake) {
       return Promise.reject(mistake);
     }
-    return call.share(startAsPromise(call));
+    return call.trackAwaiters(startAsPromise(call));
   }
 
   observe(key: string | undefined, work: unknown, options?: CallOptions): Observable<unknown> {
@@ -81,9 +82,7 @@ export class WorkGuard {
     options: CallOptions | undefined,
   ): Call {
     const signal: unknown = options?.signal ?? undefined;
-    if (typeof work !== 'function') {
-      throw this.misuse(`the work is ${show(work)}. Give a function that starts it.`);
-    }
+    checkWork(work, this.discardPlace.owner);
     if (signal !== undefined && !asSignal(signal)) {
       throw this.misuse(`signal is ${show(signal)}. Give an AbortSignal.`);
     }

@@ -10,12 +10,12 @@ import { type Control, forcedBy, type Phase } from './phase.js';
 import { countsAlike, policyFactory } from './policies/create-policy.js';
 import type { TripPolicy } from './policies/trip-policy.js';
 import type { CircuitSnapshot } from './state.js';
-import type { Observer } from './state-machine.js';
+import type { FleetObserver } from './state-machine.js';
 import { EventLoopClock } from './time/event-loop-clock.js';
 import { TimerQueues } from './time/timer-queue.js';
 
 /** What one partition tells its fleet and asks of it. Nothing here waits or throws. */
-export interface FleetLink extends Observer {
+export interface FleetLink extends FleetObserver {
   controlled(control: Control): void;
 }
 
@@ -60,11 +60,11 @@ export class Breaker implements PartitionListener {
     const config = { settings: resolveSettings(own, defaults, circuitLabel(name)) };
     const reporter = (this.reporter = new Reporter(name, config, environment));
     const callbacks = (this.callbacks = new Callbacks(reporter));
-    const stallClock = (this.eventLoop = new EventLoopClock(config, environment));
+    const eventLoop = (this.eventLoop = new EventLoopClock(config, environment));
     this.timers = new TimerQueues(environment);
     this.#config = config;
     this.#layers = { own, defaults };
-    this.#services = { config, environment, stallClock, callbacks, reporter };
+    this.#services = { config, environment, eventLoop, callbacks, reporter };
     this.#createPolicy = policyFactory(config.settings, circuitLabel(name), this.#services);
     this.root = new Partition(undefined, undefined, this.#createPolicy(), this.#services, this);
   }
@@ -95,7 +95,7 @@ export class Breaker implements PartitionListener {
     this.#isRetried = true;
   }
 
-  share(sharing: Sharing | undefined): void {
+  joinFleet(sharing: Sharing | undefined): void {
     this.#sharing = sharing;
   }
 
@@ -162,7 +162,7 @@ export class Breaker implements PartitionListener {
     });
   }
 
-  findObserver(partition: Partition): Observer | undefined {
+  findObserver(partition: Partition): FleetObserver | undefined {
     return this.#sharing?.link(partition);
   }
 

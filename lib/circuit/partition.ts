@@ -10,22 +10,22 @@ import { type Control, type Permit, permitOf, type Phase } from './phase.js';
 import type { Stop } from './policies/limit.js';
 import type { TripPolicy } from './policies/trip-policy.js';
 import { RetryBudget } from './retry-budget.js';
-import { Silence } from './silence.js';
+import { HangDetector } from './hang-detector.js';
 import type { CallTotals, CircuitLimit } from './state.js';
-import { type MachineListener, type Observer, StateMachine } from './state-machine.js';
+import { type MachineListener, type FleetObserver, StateMachine } from './state-machine.js';
 import type { EventLoopClock } from './time/event-loop-clock.js';
 
 /** What all the partitions of one circuit work with. */
 export interface Services {
   readonly config: Config;
   readonly environment: Environment;
-  readonly stallClock: EventLoopClock;
+  readonly eventLoop: EventLoopClock;
   readonly callbacks: Callbacks;
   readonly reporter: Reporter;
 }
 
 export interface PartitionListener {
-  findObserver(partition: Partition): Observer | undefined;
+  findObserver(partition: Partition): FleetObserver | undefined;
   /** Its phase or its limit has changed. `previous` is set for a phase. */
   changed(partition: Partition, previous?: Phase): void;
   allPass(partition: Partition): void;
@@ -46,7 +46,7 @@ export class Partition implements MachineListener, AdmissionListener {
   #bulkhead: Bulkhead | undefined = undefined;
   #retries: RetryBudget | undefined = undefined;
   #latency: Latency | undefined = undefined;
-  #silence: Silence | undefined = undefined;
+  #hangDetector: HangDetector | undefined = undefined;
 
   constructor(
     readonly key: string | undefined,
@@ -75,8 +75,12 @@ export class Partition implements MachineListener, AdmissionListener {
     return (this.#latency ??= new Latency(this.services.environment));
   }
 
-  get silence(): Silence {
-    return (this.#silence ??= new Silence(this.calls, this.latency, this.services.environment));
+  get hangDetector(): HangDetector {
+    return (this.#hangDetector ??= new HangDetector(
+      this.calls,
+      this.latency,
+      this.services.environment,
+    ));
   }
 
   get hasSlotsInUse(): boolean {
@@ -99,18 +103,19 @@ export class Partition implements MachineListener, AdmissionListener {
   // Admit
 
   /**
-   * `pass` is the permit of the call that this one is part of. A refusal is the caller's to count,
+   * `outerPermit` is the permit of the call that this one is part of. A refusal is the caller's to count,
    * since a stream may ask again, and then `isArrival` is false.
    */
-  admit(pass: Permit | undefined, hasSlot: boolean, isArrival: boolean): Permit | Refusal {
+  admit(outerPermit: Permit | undefined, hasSlot: boolean, isArrival: boolean): Permit | Refusal {
     const { machine, admission } = this;
     const { observeOnly } = this.services.config.settings;
-    if (observeOnly && pass?.role === 'observed') return pass;
+    if (observeOnly && outerPermit?.role === 'observed') return outerPermit;
     this.review();
-    if (isArrival && !pass) admission.limit?.arrived();
+    if (isArrival && !outerPermit) admission.limit?.arrived();
     let verdict: Permit | Refusal = 'open';
-    if (machine.current().state !== 'open') verdict = hasSlot ? admission.decide(pass) : 'busy';
-    if (typeof verdict !== 'string') return this.start(verdict);
+    if (machine.current().state !== 'open')
+      verdict = hasSlot ? admission.decide(outerPermit) : 'busy';
+    if (typeof verdict !== 'string') return this.startSample(verdict);
     if (!observeOnly) return verdict;
     this.#wouldRefuse++;
     if (this.parent) this.parent.#wouldRefuse++;
@@ -122,12 +127,12 @@ export class Partition implements MachineListener, AdmissionListener {
     this.review();
     if (!this.admission.letsAllPass) return undefined;
     this.admission.limit?.arrived();
-    return this.start(permitOf(this.machine.phase, 'free'));
+    return this.startSample(permitOf(this.machine.phase, 'free'));
   }
 
   /** The time of a call's admission just now. Under a timeout, a limit has read that already. */
   startOf({ sample }: Permit): number {
-    return sample ? this.services.stallClock.latest : this.services.environment.now();
+    return sample ? this.services.eventLoop.latest : this.services.environment.now();
   }
 
   hasSlotFor(outer: Slot | undefined, hasWaited: boolean): boolean {
@@ -135,15 +140,16 @@ export class Partition implements MachineListener, AdmissionListener {
   }
 
   /** The call no longer waits for the dependency. */
-  stop({ sample }: Permit, how: Stop): void {
+  stopSample({ sample }: Permit, how: Stop): void {
     if (!sample?.isInFlight) return;
-    this.services.stallClock.callStopped();
+    this.services.eventLoop.callStopped();
     sample.stop(how);
   }
 
   /** A call that may take longer than the limit would wait for any is not timed. */
   exemptIfSlow(permit: Permit, milliseconds: number): void {
-    if (milliseconds > (this.admission.limit?.patience ?? Infinity)) this.stop(permit, 'exempt');
+    if (milliseconds > (this.admission.limit?.patience ?? Infinity))
+      this.stopSample(permit, 'exempt');
   }
 
   // Settle
@@ -155,6 +161,7 @@ export class Partition implements MachineListener, AdmissionListener {
   }
 
   succeed(permit: Permit): void {
+    // Not through `count`, since this is the hot path.
     this.calls.succeeded++;
     if (this.parent !== undefined) this.parent.calls.succeeded++;
     this.credit(permit);
@@ -170,8 +177,8 @@ export class Partition implements MachineListener, AdmissionListener {
     const { machine } = this;
     const { sample } = permit;
     this.count('failed');
-    if (!machine.heeds(permit)) return;
-    this.stop(permit, 'ended');
+    if (!machine.isCurrent(permit)) return;
+    this.stopSample(permit, 'ended');
     if (sample && this.admission.limit?.excuses(sample, cause)) machine.release(permit);
     else machine.fail(permit, cause);
   }
@@ -186,7 +193,7 @@ export class Partition implements MachineListener, AdmissionListener {
   control(control: Control): void {
     if (control === 'reset') {
       this.#retries?.refill();
-      this.#silence = undefined;
+      this.#hangDetector = undefined;
     }
     this.machine.control(control);
   }
@@ -212,7 +219,7 @@ export class Partition implements MachineListener, AdmissionListener {
 
   // What the parts report
 
-  findObserver(): Observer | undefined {
+  findObserver(): FleetObserver | undefined {
     return this.listener.findObserver(this);
   }
 
@@ -249,11 +256,11 @@ export class Partition implements MachineListener, AdmissionListener {
   }
 
   /** A limit times the call until it stops. */
-  private start(permit: Permit): Permit {
+  private startSample(permit: Permit): Permit {
     const { limit } = this.admission;
     if (limit === undefined) return permit;
     permit.sample = limit.start();
-    this.services.stallClock.callStarted();
+    this.services.eventLoop.callStarted();
     return permit;
   }
 }

@@ -19,7 +19,7 @@ const FIRST: Phase = { state: 'closed', forced: false };
 const STOPPED: Phase = { state: 'closed', forced: false };
 
 /** Follows one machine's evidence, and may hold its probes to fewer than `halfOpenCalls`. */
-export interface Observer {
+export interface FleetObserver {
   /** The closed phase has had an outcome. */
   succeeded(): void;
   failed(cause: unknown): void;
@@ -34,14 +34,14 @@ export interface Observer {
 
 export interface MachineListener {
   /** Asked at the first sign of trouble, so that a healthy machine needs no observer. */
-  findObserver(): Observer | undefined;
+  findObserver(): FleetObserver | undefined;
   /** `recoveredAt` is set where probes have closed the circuit. */
   phaseChanged(previous: Phase, reason: string, recoveredAt: number | undefined): void;
 }
 
 /** Closed, open and half-open. An outcome moves it only if its permit is of the present phase. */
 export class StateMachine {
-  observer: Observer | undefined = undefined;
+  observer: FleetObserver | undefined = undefined;
   #phase = FIRST;
   #policy: TripPolicy;
   #reason = '';
@@ -110,13 +110,13 @@ export class StateMachine {
   }
 
   /** Whether an outcome under this permit can move the machine. */
-  heeds(permit: Permit): boolean {
+  isCurrent(permit: Permit): boolean {
     return permit.phase === this.#phase && !permit.phase.forced;
   }
 
   succeed(permit: Permit): void {
     const phase = this.#phase;
-    if (!this.heeds(permit)) return;
+    if (!this.isCurrent(permit)) return;
     if (phase.state === 'half-open') {
       phase.successes++;
       this.release(permit);
@@ -130,7 +130,7 @@ export class StateMachine {
 
   fail(permit: Permit, cause: unknown): void {
     const phase = this.#phase;
-    if (!this.heeds(permit)) return;
+    if (!this.isCurrent(permit)) return;
     if (phase.state === 'half-open') {
       this.#failedProbes++;
       this.trip(phase, `a probe failed: ${describeError(cause)}`, cause);

@@ -49,7 +49,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
   ) {
     this.address = { name: breaker.name, observing: breaker.settings.observeOnly };
     this.throttle = new Throttle(host.runtime, this.send.bind(this));
-    breaker.share(this);
+    breaker.joinFleet(this);
     this.replica = new Replica(breaker, this);
     this.poll();
     this.scheduleRetry();
@@ -162,7 +162,7 @@ export class SharedCircuit implements Sharing, ReplicaHost {
     const { replica, host } = this;
     const canSend = this.stage === 'sharing' && this.isConnected && host.transport.isReady;
     this.stop('gone');
-    this.breaker.share(undefined);
+    this.breaker.joinFleet(undefined);
     replica.links.detach();
     const letter = canSend && replica.write({ actions: true, news: true, poll: false });
     if (letter) void this.post(letter, undefined);

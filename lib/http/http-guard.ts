@@ -28,7 +28,7 @@ function canBeSentAgain(body: unknown): boolean {
 function send(call: Call, changes?: Changes): Promise<unknown> {
   const exchange = call.self as Exchange;
   const signal = call.mayBeCutOff ? call.signal : undefined;
-  const mayRepeat = (call.attempt?.number ?? 1) < (call.plan.retry?.attempts ?? 1);
+  const mayRepeat = call.attemptNumber < (call.plan.retry?.attempts ?? 1);
   return Promise.resolve(exchange.send(signal, mayRepeat, changes)).then((response) => {
     // Ends the call uncounted, as after a mistake. The caller still gets the response.
     if (exchange.isExcused) call.threw(undefined);
@@ -41,7 +41,7 @@ async function sendAfter(hook: (request: RequestAttempt) => unknown, call: Call)
   // The caller goes on while the hook runs, whose errors and delays are not the host's.
   exchange.keep();
   exchange.isExcused = true;
-  const changes = await askForChanges(hook, exchange, call.attempt?.number ?? 1);
+  const changes = await askForChanges(hook, exchange, call.attemptNumber);
   if (call.isCutOff) throw call.error;
   exchange.isExcused = false;
   return send(call, changes);
@@ -110,7 +110,7 @@ export class HttpGuard {
     const answer = startAsPromise(call);
     // Still in the caller's turn, so nothing has been reused yet.
     if (call.state === 'queued') exchange.keep();
-    return call.share(answer);
+    return call.trackAwaiters(answer);
   }
 
   private isRepeatable(exchange: Exchange): boolean {

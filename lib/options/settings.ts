@@ -36,7 +36,7 @@ export interface Settings {
   /** How long a call may take and still succeed. */
   readonly deadline: number | undefined;
   /** Some option needs to follow each call by itself. */
-  readonly tracksCalls: boolean;
+  readonly needsCall: boolean;
 }
 
 type Given = { [Option in keyof Layer]: Exclude<Layer[Option], false> };
@@ -131,7 +131,7 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     picksIntervals: isAdaptive && (given.openInterval ?? given.backoff) === undefined,
     picksLease: isAdaptive && given.probeLease === undefined,
     deadline: deadline === Infinity ? undefined : deadline,
-    tracksCalls: (isFailureResult ?? slowCallDuration ?? maxConcurrent) !== undefined,
+    needsCall: (isFailureResult ?? slowCallDuration ?? maxConcurrent) !== undefined,
   };
   checkWindowFits(settings, owner);
   return settings;

@@ -1,4 +1,6 @@
 import { types } from 'node:util';
+import { CircuitConfigError } from '../errors/config-error.js';
+import { show } from '../errors/text.js';
 import { invalid, type Place, type Reader } from './fields.js';
 import {
   type CustomPolicy,
@@ -95,6 +97,13 @@ export function readCallback(value: unknown, place: Place): (...args: unknown[])
     throw invalid(place, value, 'Its answer is needed at once: give a function that is not async.');
   }
   return value as (...args: unknown[]) => unknown;
+}
+
+export function checkWork(work: unknown, owner: string): void {
+  if (typeof work === 'function') return;
+  throw new CircuitConfigError(
+    `${owner}: the work is ${show(work)}. Give a function that starts it.`,
+  );
 }
 
 export function readOneOf<const T extends string>(choices: readonly T[]): Reader<T> {

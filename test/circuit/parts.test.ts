@@ -101,7 +101,7 @@ describe('a call that is not traced', () => {
     expect(afterFailure().followsFailure(outer, partition, new Error())).toBe(false);
     expect(afterFailure().followsFailure(inner, partition, boom)).toBe(false);
     const overtaken = afterFailure((nesting) => nesting.noteStart(other));
-    expect([overtaken.followsFailure(outer, partition, boom), overtaken.wanted]).toEqual([
+    expect([overtaken.followsFailure(outer, partition, boom), overtaken.callsToTrace]).toEqual([
       false,
       0,
     ]);
@@ -120,7 +120,7 @@ describe('the calls around a call', () => {
     const nesting = Nesting.of(breaker);
     const join = (outer?: Context, partition = breaker.root, context = new Context()) => {
       // For this call alone.
-      nesting.wanted ||= 1;
+      nesting.callsToTrace ||= 1;
       const permit = permitOf(partition.machine.phase, 'free');
       nesting.join(context, partition, permit, outer, nesting.outerOf(outer, partition));
       return context;

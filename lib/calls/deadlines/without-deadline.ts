@@ -1,19 +1,11 @@
 import { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
 import { Observable } from 'rxjs';
-import { CircuitConfigError } from '../../errors/config-error.js';
-import { show } from '../../errors/text.js';
 import { overlay } from '../../interop/overlay.js';
 import { isAsyncIterator, isRxObservable, isThenable } from '../../interop/shapes.js';
+import { checkWork } from '../../options/values.js';
 import { withMethodsOf } from '../kinds/relay.js';
 import { outsideDeadline } from './inherit.js';
-
-export function checkWork(work: unknown, owner: string): void {
-  if (typeof work === 'function') return;
-  throw new CircuitConfigError(
-    `${owner}: the work is ${show(work)}. Give a function that starts it.`,
-  );
-}
 
 /** These results do their work when they are read, which would be under the reader's deadline. */
 function readOutside(result: unknown): unknown {

@@ -96,7 +96,7 @@ export class GuardedIterator implements AsyncIterableIterator<unknown> {
       this.call = undefined;
     } else if (call && call === this.call) {
       call.emitted(step.value);
-      if (call.replacement()) {
+      if (call.retryForResult()) {
         call.abandoned();
         closeIterator(source);
         return this.recover(call);

@@ -8,7 +8,7 @@ import { answerAsObservable } from './lift.js';
 import { discardPromised, relay, relayAnswer, withMethodsOf } from './relay.js';
 
 /** Settles a call whose work is under way: by its readers' stream, or with none by its origin. */
-export class Watch {
+export class HotCall {
   private readers = 0;
   private hasEnded = false;
   private readonly watching = new Subscription();
@@ -26,7 +26,7 @@ export class Watch {
     call.watch(() => {
       this.watching.unsubscribe();
       discardPromised(call, stream);
-      if (this.readers === 0) call.recoverUnheard();
+      if (this.readers === 0) call.recoverAndLog();
     }, true);
     call.idle?.start();
     const subscription = origin.source.subscribe({
@@ -34,14 +34,14 @@ export class Watch {
         if (this.readers > 0 || !call.isInFlight) return;
         const isFirst = !call.hasAnswered;
         call.emitted(stream === origin.source ? value : UNSEEN);
-        call.replacement();
+        call.retryForResult();
         // An endless source must not keep every call that nobody reads.
         if (isFirst) afterTurn(this.leaveIfUnread.bind(this));
       },
       error: (error: unknown) => {
         if (!this.endsUnread()) return;
         call.threw(error);
-        call.recoverUnheard();
+        call.recoverAndLog();
       },
       complete: () => {
         if (this.endsUnread()) call.completed();
@@ -102,11 +102,11 @@ export const hotObservable: Kind<Observable<unknown>> = {
   serves: ['observable'],
   rank: 3,
   follow(call, stream) {
-    const watch = new Watch(call, stream, originOf(stream) as Origin);
+    const watch = new HotCall(call, stream, originOf(stream) as Origin);
     watch.start();
     return watch.expose(watch.read.bind(watch));
   },
-  fail: (call) => asHot(call.recoverUnheard()),
+  fail: (call) => asHot(call.recoverAndLog()),
   whileQueued(wait) {
     // An event goes out in its turn even if its subscribers have left.
     wait.read(() => undefined);

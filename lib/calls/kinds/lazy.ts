@@ -63,7 +63,7 @@ class Chain {
     const call = this.isUsed ? this.call.again() : this.call;
     this.isUsed = true;
     call.admit(isStarted ? 'started' : undefined);
-    if (call.attempt) call.attempt.obstacle = () => (this.isBuiltOn ? BUILT_ON : undefined);
+    if (call.attempt) call.attempt.whyNotRepeatable = () => (this.isBuiltOn ? BUILT_ON : undefined);
     return call;
   }
 
@@ -105,6 +105,6 @@ export const lazy: Kind<object> = {
     else call.suspend();
     return chain.watch(result);
   },
-  fail: (call) => refusedChain(call.recoverUnheard(false), call),
+  fail: (call) => refusedChain(call.recoverAndLog(false), call),
   whileQueued: queuedChain,
 };

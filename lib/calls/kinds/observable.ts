@@ -4,7 +4,7 @@ import { afterTurn } from '../../circuit/time/turn.js';
 import { originOf } from '../../interop/origin.js';
 import type { Call } from '../call.js';
 import type { Answer, Wait } from '../wait.js';
-import { hotObservable, Watch } from './hot-observable.js';
+import { hotObservable, HotCall } from './hot-observable.js';
 import type { Kind } from './kind.js';
 import { answerAsObservable, liftToObservable } from './lift.js';
 import { relay, relayAnswer, withMethodsOf } from './relay.js';
@@ -131,7 +131,7 @@ const coldObservable: Kind = {
     afterTurn(() => {
       call.refused();
       // Called for its effects alone, as when it merges several `emit()`s.
-      if (!call.plan.seen.hasSubscriber) call.recoverUnheard();
+      if (!call.plan.seen.hasSubscriber) call.recoverAndLog();
     });
     return new Observable(new Subscriptions(call, call.keepAsyncContext()).read);
   },
@@ -146,7 +146,7 @@ export const startedObservable: Kind = {
     const stream = liftToObservable(result);
     const origin = originOf(stream);
     if (origin === undefined) return coldObservable.follow(call, result);
-    const watch = new Watch(call, stream, origin);
+    const watch = new HotCall(call, stream, origin);
     let isRead = false;
     // A subscriber that comes in time sees the whole pipe, which tells more than its origin.
     afterTurn(() => {
@@ -175,7 +175,7 @@ export const unseenObservable: Kind = {
   ...startedObservable,
   rank: 0,
   fail(call) {
-    call.recoverUnheard();
+    call.recoverAndLog();
     return new Observable(new Subscriptions(call, call.keepAsyncContext()).read);
   },
 };

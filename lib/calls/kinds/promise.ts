@@ -19,7 +19,7 @@ import { hasStreamedBody, readable, response } from './readable.js';
 
 /** The caller has had its answer. To settle that again would raise Node's `multipleResolves`. */
 function cameLate(call: Call): Promise<never> {
-  if (call.isFailure) call.partition.silence.cameLate();
+  if (call.isFailure) call.partition.hangDetector.cameLate();
   return new Promise(() => undefined);
 }
 
@@ -61,7 +61,7 @@ export function followValue(call: Call, resolved: unknown): unknown {
     if (call.plan.retry) call.keepAsyncContext();
   }
   const answer = kind.follow(call, resolved);
-  const wait = kind.isSync && call.replacement();
+  const wait = kind.isSync && call.retryForResult();
   return wait ? answerAsPromise(wait) : answer;
 }
 
@@ -75,7 +75,8 @@ export function withinTime(
   return new Promise((resolve, reject) => {
     limit.watch((call) => {
       const { culprit, partition, stopwatch } = call;
-      if (culprit === 'doubtful' && stopwatch) partition.silence.awaitLate(stopwatch.startedAt);
+      if (culprit === 'uncounted' && stopwatch)
+        partition.hangDetector.awaitLate(stopwatch.startedAt);
       const reply = call.recover();
       if (reply instanceof Wait || !reply.isError) resolve(answerAsPromise(reply));
       else reject(reply.value);

@@ -93,7 +93,7 @@ export const response: Kind<object> = {
     if (!isNew(call, body)) return value.follow(call, result);
     call.opened(result);
     // A retry will take its place.
-    if (call.replacement()) call.completed();
+    if (call.retryForResult()) call.completed();
     const followed = call.isInFlight ? followStream(call, body, READ_AHEAD_BYTES) : body;
     if (followed === body) return result;
     return isFetchResponse(result)

@@ -51,7 +51,7 @@ export function relay(
     next: (value) => {
       if (!call.accepts(value)) return;
       call.emitted(value);
-      if (call.replacement()) fail();
+      if (call.retryForResult()) fail();
       else call.context.outside(deliver, value);
       call.idle?.start();
     },

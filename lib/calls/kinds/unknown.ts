@@ -20,7 +20,7 @@ export class UnknownAnswer extends Observable<unknown> {
       this,
       awaitingMembers(() => (wait ? answerAsPromise(this.#use()) : lastValueFrom(this))),
     );
-    this.#answer = wait ?? call.recoverUnheard(false);
+    this.#answer = wait ?? call.recoverAndLog(false);
     afterTurn(() => {
       if (this.#isUsed) return;
       const { breaker, label } = call.plan;

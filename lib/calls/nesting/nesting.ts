@@ -31,7 +31,7 @@ const byBreaker = new WeakMap<Breaker, Nesting>();
  */
 export class Nesting implements BreakerListener {
   /** How many more calls are traced though they hold nothing scarce. */
-  wanted = 0;
+  callsToTrace = 0;
   /** Kept until the next call or the end of the turn, by when the calls around it have heard of it. */
   lastFailure: Failure | undefined = undefined;
   readonly work: CallSite = { inFlight: 0 };
@@ -53,12 +53,12 @@ export class Nesting implements BreakerListener {
 
   /** Traces a few calls, to find out. */
   suspect(): void {
-    this.wanted = Math.max(this.wanted, TRIAL_CALLS);
+    this.callsToTrace = Math.max(this.callsToTrace, TRIAL_CALLS);
   }
 
   /** From now on, every call is traced. */
   traceAll(): void {
-    this.wanted = Infinity;
+    this.callsToTrace = Infinity;
   }
 
   noteStart(site: CallSite): void {
@@ -117,7 +117,7 @@ export class Nesting implements BreakerListener {
     if (!hasSlot && context.scope === undefined && !this.needsTracing(permit)) return;
     (context.scope ??= new Scope(partition, permit)).open(permit, outer?.scope);
     context.trace();
-    if (!hasSlot && this.wanted !== Infinity) this.traced.add(context);
+    if (!hasSlot && this.callsToTrace !== Infinity) this.traced.add(context);
   }
 
   leave(context: Context, how: 'ended' | 'timed-out' | 'suspended'): void {
@@ -133,7 +133,7 @@ export class Nesting implements BreakerListener {
 
   /** A hung probe or an endless stream must not keep tracing on once every call passes anyway. */
   allPass(partition: Partition): void {
-    if (this.wanted > 0 || this.config.settings.maxConcurrent !== undefined) return;
+    if (this.callsToTrace > 0 || this.config.settings.maxConcurrent !== undefined) return;
     for (const context of this.traced) {
       if (context.partition === partition) this.leave(context, 'ended');
     }
@@ -141,8 +141,8 @@ export class Nesting implements BreakerListener {
 
   private needsTracing({ role }: Permit): boolean {
     if (role !== 'free' && role !== 'observed') return true;
-    if (this.wanted === 0) return false;
-    this.wanted--;
+    if (this.callsToTrace === 0) return false;
+    this.callsToTrace--;
     return true;
   }
 }

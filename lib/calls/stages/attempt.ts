@@ -17,9 +17,9 @@ export class Attempt {
   /** It is a retry that has yet to run, so its price is refunded if it never does. */
   isPaidFor: boolean;
   /** Its first answer, if `isFailureResult` flagged that. */
-  flagged: { readonly value: unknown } | undefined = undefined;
+  failedResult: { readonly value: unknown } | undefined = undefined;
   /** Says why running the method again would not repeat this call, if so. */
-  obstacle: (() => string | undefined) | undefined = undefined;
+  whyNotRepeatable: (() => string | undefined) | undefined = undefined;
   /** Of its arguments, as the method left them. */
   outline: Outline = undefined;
   /** Its place among all the attempts of the process, by their start, and that of its call's first. */

@@ -14,7 +14,7 @@ const HAS_STREAM =
 
 /** Gives back what a failed attempt holds, once it is sure that the caller will not get it. */
 export function discardOutcome(call: Call): void {
-  if (call.attempt?.flagged) discardResult(call, call.attempt.flagged.value);
+  if (call.attempt?.failedResult) discardResult(call, call.attempt.failedResult.value);
   else discardError(call, call.error);
 }
 
@@ -39,7 +39,7 @@ function areRetriesWelcome({ plan, key }: Call): boolean {
 }
 
 /** The time between a failed attempt and the next. The call holds nothing meanwhile. */
-class Backoff extends Wait {
+class RetryWait extends Wait {
   constructor(
     private readonly call: Call,
     private readonly failed: Attempt,
@@ -81,12 +81,13 @@ class Backoff extends Wait {
     }
     failed.giveUp(error);
     if (call.deadline?.ending) discardOutcome(call);
-    this.give(this.hasReaders ? call.recover(false) : call.recoverUnheard(false));
+    this.give(this.hasReaders ? call.recover(false) : call.recoverAndLog(false));
   }
 }
 
 function isRepeatable({ plan, args }: Call, attempt: Attempt): boolean {
-  const obstacle = attempt.obstacle?.() ?? (findStreams(args).length > 0 ? HAS_STREAM : undefined);
+  const obstacle =
+    attempt.whyNotRepeatable?.() ?? (findStreams(args).length > 0 ? HAS_STREAM : undefined);
   if (obstacle) plan.breaker.reporter.mistake(`${plan.label} was not retried: ${obstacle}`);
   return obstacle === undefined;
 }
@@ -115,7 +116,7 @@ export function backOff(call: Call, attempt: Attempt, error: unknown): Wait | un
   if (delayMs !== undefined) {
     const isWelcome = areRetriesWelcome(call);
     if (isWelcome && call.partition.retries.pay()) {
-      const wait = new Backoff(call, attempt, error, delayMs);
+      const wait = new RetryWait(call, attempt, error, delayMs);
       announce(call, attempt, error, { delayMs });
       return wait;
     }

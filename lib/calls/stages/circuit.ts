@@ -7,9 +7,9 @@ import { type CallState, isInFlight } from '../call-state.js';
 import { Context } from '../context.js';
 import { Stopwatch } from '../stopwatch.js';
 import { count, judgeError, judgeValue } from './outcome.js';
-import { noteSignal, time } from './own-time.js';
+import { noteSignal, startTiming } from './own-time.js';
 import { block, countRefusal, refusalStands } from './refusal.js';
-import type { Stage, Work } from './stage.js';
+import type { Stage, AdmitMode } from './stage.js';
 
 /** `false` when the user's key function fails. */
 function findPartition(call: Call): boolean {
@@ -18,7 +18,7 @@ function findPartition(call: Call): boolean {
     if (key) call.key ??= readKey(Reflect.apply(key, call.self, call.args), breaker.name);
   } catch (error) {
     call.error = error;
-    call.moveTo('rejected');
+    call.moveTo('answered');
     return false;
   }
   if (call.key === undefined) return true;
@@ -50,11 +50,11 @@ function begin(call: Call, permit: Permit, around: Context | undefined): void {
   if (call.stopwatch) call.stopwatch.resume();
   else startStopwatch(call);
   const { slowCallDuration } = plan.breaker.settings;
-  if (slowCallDuration ?? call.callerSignal) time(call, slowCallDuration ?? Infinity);
+  if (slowCallDuration ?? call.callerSignal) startTiming(call, slowCallDuration ?? Infinity);
   call.moveTo('running');
 }
 
-function enter(call: Call, work: Work, around: Context | undefined): boolean {
+function enter(call: Call, work: AdmitMode, around: Context | undefined): boolean {
   if (!findPartition(call) || refusalStands(call)) return false;
   const { plan, partition, context, callerSignal } = call;
   if (work !== 'started' && callerSignal?.aborted) {
@@ -73,7 +73,7 @@ function enter(call: Call, work: Work, around: Context | undefined): boolean {
   else if (work === 'started' || plan.classRules?.isExempt(call.self)) {
     begin(call, permitOf(undefined, 'observed'), around);
   } else block(call, verdict);
-  return typeof verdict !== 'string' || call.isInFlight;
+  return call.isInFlight;
 }
 
 /** Gives back all that the call held in flight. */
@@ -81,7 +81,7 @@ function release({ plan, partition, context, state, stopwatch, isCutOff }: Call)
   const permit = context.permit as Permit;
   const isSuspended = state === 'suspended';
   plan.site.inFlight--;
-  partition.stop(permit, isSuspended ? 'suspended' : 'ended');
+  partition.stopSample(permit, isSuspended ? 'suspended' : 'ended');
   plan.nesting.leave(context, isSuspended ? state : isCutOff ? 'timed-out' : 'ended');
   if (!isSuspended) return;
   stopwatch?.pause();
@@ -106,12 +106,12 @@ function update(call: Call, from: CallState, value: unknown): void {
       break;
     case 'opened':
       // As with `timeout`, the wait for its first chunk is its reader's business.
-      partition.stop(context.permit as Permit, 'ended');
+      partition.stopSample(context.permit as Permit, 'ended');
       judgeValue(call, value, from);
       break;
     case 'streaming':
       judgeValue(call, value, from);
-      partition.stop(context.permit as Permit, 'flowed');
+      partition.stopSample(context.permit as Permit, 'flowed');
       // A probe need not wait for the end, which may never come.
       if (context.permit?.role === 'probe') count(call, 'succeeded');
       break;

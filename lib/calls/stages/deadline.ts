@@ -6,7 +6,7 @@ import type { Ending } from '../deadlines/deadline.js';
 import { deadlineOf } from '../deadlines/inherit.js';
 import { SharedDeadline } from '../deadlines/shared-deadline.js';
 import { discardOutcome } from './backoff.js';
-import { judgeTimeout, noteJudged, time } from './own-time.js';
+import { judgeTimeout, noteJudged, startTiming } from './own-time.js';
 import type { Stage } from './stage.js';
 
 function cut(call: Call): void {
@@ -53,7 +53,7 @@ export const deadline: Stage<Call> = {
     if (own) own.isOver = !isInFlight(state);
     if (state === 'running') {
       context.trace().deadline = own ?? null;
-      time(call, own?.left ?? Infinity);
+      startTiming(call, own?.left ?? Infinity);
       own?.watch((call.onDeadline ??= { aborted: cut.bind(undefined, call) }));
       return;
     }

@@ -4,7 +4,7 @@ import { isRefusal } from '../../errors/call-errors.js';
 import { isDependencyFailure } from '../../failures/blame.js';
 import { type Call, UNSEEN } from '../call.js';
 import type { Culprit, CallState } from '../call-state.js';
-import { judgeTimeout, lengthOf, noteAnswer, wasJudged, wasStalled } from './own-time.js';
+import { judgeTimeout, timeoutOfSignal, noteAnswer, wasJudged, wasStalled } from './own-time.js';
 import { rescueProbe } from './refusal.js';
 
 const SLOW_CALL = { message: 'a slow call' };
@@ -43,8 +43,8 @@ export function judgeError(call: Call): Culprit {
   if (!(verdict ?? isDependencyFailure(error))) return 'nobody';
   // Each reader of a hot stream brings its error.
   if (call.outcome !== undefined && call.isFailure) return call.culprit;
-  if (callerSignal?.aborted) return judgeTimeout(call, lengthOf(callerSignal));
-  return wasJudged(error) || (wasStalled(call) && isTimeout(error)) ? 'doubtful' : 'dependency';
+  if (callerSignal?.aborted) return judgeTimeout(call, timeoutOfSignal(callerSignal));
+  return wasJudged(error) || (wasStalled(call) && isTimeout(error)) ? 'uncounted' : 'dependency';
 }
 
 /** Whether a call nested in this one, or around it, has this outcome counted already. */

@@ -19,7 +19,7 @@ export function noteSignal(signal: AbortSignal, clock: Clock): void {
 }
 
 /** The length of the timeout that has aborted this signal. */
-export function lengthOf(signal: AbortSignal): number {
+export function timeoutOfSignal(signal: AbortSignal): number {
   const told = field(signal.reason, 'timeoutMs');
   if (typeof told === 'number') return told;
   const seen = firstSeen.get(sourceOf(signal));
@@ -39,7 +39,7 @@ export function wasJudged(error: unknown): boolean {
 }
 
 /** For a call in flight that may run out of time after `limit`. */
-export function time(call: Call, limit: number): Stopwatch {
+export function startTiming(call: Call, limit: number): Stopwatch {
   const { environment, eventLoop } = call.plan.breaker;
   const stopwatch = (call.stopwatch ??= new Stopwatch(environment, false));
   eventLoop.watch(stopwatch.startedAt, limit);
@@ -64,13 +64,13 @@ export function noteAnswer(call: Call): void {
 export function judgeTimeout(call: Call, limit?: number): Culprit {
   const { partition, stopwatch, queuedMs = 0 } = call;
   if (call.isCancelled || call.plan.isMistake?.(undefined, call.self)) return 'nobody';
-  if (wasStalled(call)) return 'doubtful';
+  if (wasStalled(call)) return 'uncounted';
   if (limit === undefined) return 'dependency';
   // A limit too short to measure was used up by this call.
-  const counts = partition.silence.add(
+  const counts = partition.hangDetector.judge(
     queuedMs,
     Math.max(1, stopwatch?.elapsed ?? 0),
     Math.max(1, limit),
   );
-  return counts ? 'dependency' : 'doubtful';
+  return counts ? 'dependency' : 'uncounted';
 }

@@ -19,11 +19,11 @@ function attemptOf(call: Call): Attempt {
 
 /** The method is about to run again. Only now is it sure that the caller will not get the last answer. */
 function replace(previous: Call, call: Call): void {
-  const { flagged, outline } = attemptOf(previous);
+  const { failedResult, outline } = attemptOf(previous);
   attemptOf(call).isPaidFor = false;
   call.partition.retries.count('made');
   discardOutcome(previous);
-  if (flagged) call.previous = undefined;
+  if (failedResult) call.previous = undefined;
   if (outline) warnIfChanged(call.plan, outline, outlineOf(call.args, false), 'before a retry');
 }
 
@@ -33,11 +33,11 @@ function refundIfUnused({ partition }: Call, attempt: Attempt): void {
 }
 
 function nextAttempt(call: Call, attempt: Attempt): Wait | undefined {
-  const { flagged } = attempt;
+  const { failedResult } = attempt;
   const hasFailed = call.isFailure && !call.hasAnswered && blameFor(call.error) !== 'circuit';
-  if (call.next === undefined && (flagged || hasFailed)) {
+  if (call.next === undefined && (failedResult || hasFailed)) {
     call.next = null;
-    call.next = backOff(call, attempt, flagged ? flagged.value : call.error) ?? null;
+    call.next = backOff(call, attempt, failedResult ? failedResult.value : call.error) ?? null;
   }
   return call.next ?? undefined;
 }
@@ -48,7 +48,7 @@ export const retry: Stage<Call> = {
   hasFastPath: true,
 
   enter(call) {
-    call.attempt ??= firstAttempt();
+    attemptOf(call);
     return true;
   },
 
@@ -71,10 +71,10 @@ export const retry: Stage<Call> = {
       attempt.isRetrying = isRetrying;
     }
     if (state === 'withdrawn') refundIfUnused(call, attempt);
-    if (from === 'running' && call.culprit === 'result') attempt.flagged = { value };
+    if (from === 'running' && call.culprit === 'result') attempt.failedResult = { value };
     const isOwnTimeout = state === 'timed-out' && !call.timeLimit?.isCutShort;
     // It has an outcome of its own.
-    if (attempt.flagged || isOwnTimeout || state === 'failed' || state === 'broken') {
+    if (attempt.failedResult || isOwnTimeout || state === 'failed' || state === 'broken') {
       call.previous = undefined;
     }
   },
@@ -87,8 +87,8 @@ export const retry: Stage<Call> = {
       refundIfUnused(call, attempt);
       return call.previous.recover(false);
     }
-    if (!attempt.flagged || !call.next) return undefined;
+    if (!attempt.failedResult || !call.next) return undefined;
     // As a stream of one value, since that is an answer to readers of every kind.
-    return { isError: false, value: of(attempt.flagged.value) };
+    return { isError: false, value: of(attempt.failedResult.value) };
   },
 };

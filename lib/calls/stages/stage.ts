@@ -5,10 +5,10 @@ import type { Plan } from '../plan.js';
 import type { Reply, Wait } from '../wait.js';
 
 /** Work that has `started` already cannot be refused. Work that only `builds` a query needs no slot. */
-export type Work = 'started' | 'builds' | undefined;
+export type AdmitMode = 'started' | 'builds' | undefined;
 
 /** What decides whether a stage is in a pipeline. */
-export interface Options {
+export interface StageConditions {
   readonly plan: Plan;
   readonly settings: Settings;
   /** The call is inside one whose method has a timeout of its own. */
@@ -23,7 +23,7 @@ export interface Options {
  */
 export interface Stage<Call> {
   /** A method's pipeline leaves the stage out unless this holds. */
-  appliesTo(options: Options): boolean;
+  appliesTo(options: StageConditions): boolean;
   /** `FastPath` does for a promise that succeeds whatever the stage would. Any other stage turns that off. */
   readonly hasFastPath?: true;
 
@@ -34,7 +34,7 @@ export interface Stage<Call> {
    * only the first time is it `new`. To stop one that has not `started`, give its error to
    * `call.withdraw()` and return `false`.
    */
-  readonly enter?: (call: Call, work: Work, around: Context | undefined) => boolean;
+  readonly enter?: (call: Call, work: AdmitMode, around: Context | undefined) => boolean;
   /** Surrounds the method's synchronous part. */
   readonly wrap?: (run: (call: Call) => unknown) => (call: Call) => unknown;
 

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { Timer, type TimerQueue } from '../../circuit/time/timer-queue.js';
 import { CircuitTimeoutError, withoutStack } from '../../errors/call-errors.js';
 import type { Call, TimeLimit } from '../call.js';
-import { judgeTimeout, time } from './own-time.js';
+import { judgeTimeout, startTiming } from './own-time.js';
 import type { Stage } from './stage.js';
 
 export class Timeout extends Timer implements TimeLimit {
@@ -59,7 +59,7 @@ export const timeout: Stage<Call> = {
     const left = (call.timeLeft ?? Infinity) < (own ?? Infinity) ? call.timeLeft : undefined;
     const length = left === undefined ? own : retry?.within;
     if (length === undefined) return true;
-    const { startedAt } = time(call, length);
+    const { startedAt } = startTiming(call, length);
     call.timeLimit = new Timeout(breaker.timers.of(length), { call }, startedAt, left);
     return true;
   },

@@ -1,7 +1,7 @@
-import type { Memory } from './tally.js';
+import type { SlidingWindow } from './tally.js';
 
 /** The last `size` outcomes, a bit each. */
-export class CountWindow implements Memory {
+export class CountWindow implements SlidingWindow {
   calls = 0;
   failures = 0;
   private position = 0;

@@ -2,7 +2,7 @@ import { Policy } from '../../options/policy.js';
 import type { Config } from '../config.js';
 import type { Phase } from '../phase.js';
 import type { Clock } from '../time/clock.js';
-import { meetsPolicy, type Memory, type Tally } from './tally.js';
+import { meetsPolicy, type SlidingWindow, type Tally } from './tally.js';
 import type { TripPolicy } from './trip-policy.js';
 
 /** `MaxFails`, `MaxConsecutiveFails` and `FailureRate`: a threshold on what a memory holds. */
@@ -13,7 +13,7 @@ export class CountingPolicy implements TripPolicy {
   constructor(
     private readonly config: Config,
     private readonly clock: Clock,
-    private readonly memory: Memory,
+    private readonly memory: SlidingWindow,
   ) {
     this.judgesSuccesses = config.settings.policy === Policy.FailureRate;
   }

@@ -7,7 +7,7 @@ import type { Clock, StallClock } from '../time/clock.js';
 import { CountWindow } from './count-window.js';
 import { CountingPolicy } from './counting-policy.js';
 import { FailureCount } from './failure-count.js';
-import type { Memory } from './tally.js';
+import type { SlidingWindow } from './tally.js';
 import { TimeWindow } from './time-window.js';
 import type { TripPolicy } from './trip-policy.js';
 import { provenFactory, UsersPolicy } from './users-policy.js';
@@ -15,11 +15,11 @@ import { provenFactory, UsersPolicy } from './users-policy.js';
 export interface PolicyNeeds {
   readonly config: Config;
   readonly environment: Clock;
-  readonly stallClock: StallClock;
+  readonly eventLoop: StallClock;
   readonly callbacks: Callbacks;
 }
 
-function createMemory({ policy, window }: Settings): Memory {
+function createMemory({ policy, window }: Settings): SlidingWindow {
   if (window?.calls !== undefined) return new CountWindow(window.calls);
   if (window?.duration === undefined) return new FailureCount(policy !== Policy.MaxFails);
   return new TimeWindow(window.duration, policy === Policy.FailureRate);
@@ -29,10 +29,10 @@ function createMemory({ policy, window }: Settings): Memory {
 export function policyFactory(
   settings: Settings,
   owner: string,
-  { config, environment, stallClock, callbacks }: PolicyNeeds,
+  { config, environment, eventLoop, callbacks }: PolicyNeeds,
 ): () => TripPolicy {
   const { policy } = settings;
-  if (policy === Policy.Adaptive) return () => new AdaptivePolicy(config, stallClock);
+  if (policy === Policy.Adaptive) return () => new AdaptivePolicy(config, eventLoop);
   if (typeof policy !== 'function') {
     return () => new CountingPolicy(config, environment, createMemory(settings));
   }

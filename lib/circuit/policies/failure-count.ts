@@ -1,10 +1,10 @@
-import type { Memory } from './tally.js';
+import type { SlidingWindow } from './tally.js';
 
 /** Failures up to this share of the calls are what healthy dependencies have too. */
 const SMALL_SHARE = 0.1;
 
 /** The failures of the whole closed period, however long that lasts, or of the current streak. */
-export class FailureCount implements Memory {
+export class FailureCount implements SlidingWindow {
   readonly calls = 0;
   failures = 0;
   /** Since the first failure. */

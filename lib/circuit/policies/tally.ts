@@ -18,7 +18,7 @@ export interface Bucket {
 }
 
 /** Remembers a closed period's outcomes, for as long as the policy wants them. */
-export interface Memory extends Tally {
+export interface SlidingWindow extends Tally {
   add(failed: boolean, clock: Clock): void;
   /** Drops what time has carried out of the window. */
   age?(clock: Clock): void;

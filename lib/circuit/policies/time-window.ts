@@ -1,5 +1,5 @@
 import type { Clock } from '../time/clock.js';
-import type { Bucket, Memory } from './tally.js';
+import type { Bucket, SlidingWindow } from './tally.js';
 
 const BUCKETS = 100;
 
@@ -7,7 +7,7 @@ const BUCKETS = 100;
  * The outcomes of the last `duration`. Those within a hundredth of it share a bucket and leave
  * together, so memory is bounded and an outcome is forgotten at most 1 % early, never late.
  */
-export class TimeWindow implements Memory {
+export class TimeWindow implements SlidingWindow {
   calls = 0;
   failures = 0;
   readonly buckets: Bucket[] = [];

@@ -1,14 +1,13 @@
 import type { Observable } from 'rxjs';
 import { failureOfAnyKind, runWithin } from '../../calls/deadlines/run-within.js';
 import { outsideDeadline } from '../../calls/deadlines/inherit.js';
-import { checkWork } from '../../calls/deadlines/without-deadline.js';
 import { Environment } from '../../circuit/environment.js';
 import { isAsyncIterator, isRxObservable } from '../../interop/shapes.js';
 import { asSignal } from '../../interop/signals.js';
 import type { Duration } from '../../options/circuit-options.js';
 import { invalid, isUnset, type Readers, readOptions } from '../../options/fields.js';
 import { toMilliseconds } from '../../options/quantities.js';
-import { readDuration } from '../../options/values.js';
+import { checkWork, readDuration } from '../../options/values.js';
 import { runningApplications } from '../running-applications.js';
 
 export interface DeadlineOptions {

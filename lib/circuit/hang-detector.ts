@@ -6,7 +6,7 @@ import type { Clock } from './time/clock.js';
 const WHOLE = 0.9;
 
 /** Judges the calls that a caller's time limit cut short: did the dependency hang, or only lack time? */
-export class Silence {
+export class HangDetector {
   /** How many whole limits it has failed to answer in, since it last answered. */
   private limits = 0;
   /** When the oldest call began whose work has gone on since it was cut. */
@@ -20,7 +20,7 @@ export class Silence {
   ) {}
 
   /** Whether a call is a failure that was cut by `limit` after it had `queued` and then `run`. */
-  add(queued: number, run: number, limit: number): boolean {
+  judge(queued: number, run: number, limit: number): boolean {
     const { usual, answeredAt } = this.latency;
     const now = this.clock.now();
     const hasAnswered = this.endIfAnswered();
