@@ -223,10 +223,8 @@ export class Call {
       this.threw(error);
       return false;
     } finally {
-      const { stopwatch, plan } = this;
-      if (stopwatch && plan.breaker.settings.slowCallDuration) {
-        stopwatch.yieldedAt = plan.breaker.now();
-      }
+      // A method that blocks the event loop itself is a slow call, and no stall.
+      if (this.plan.breaker.settings.slowCallDuration) this.stopwatch?.beginOwnTime();
     }
   }
 

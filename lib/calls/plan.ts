@@ -22,6 +22,8 @@ export interface PlanOptions extends Omit<MethodSettings, 'returns'> {
   /** A client's own knowledge, on top of the circuit's options. */
   readonly isFailureResult?: ((value: unknown) => boolean) | undefined;
   readonly isMistake?: ((error: unknown, self: unknown) => boolean) | undefined;
+  /** Whether the call is waiting for its caller's side, and not for the dependency. */
+  readonly isHeldUp?: ((self: unknown) => boolean) | undefined;
 }
 
 /** What a method's results have shown, so that a refusal can look like one. */
@@ -62,5 +64,6 @@ export function createPlan(breaker: Breaker, options: PlanOptions): Plan {
     classRules: options.classRules,
     isFailureResult: options.isFailureResult,
     isMistake: options.isMistake,
+    isHeldUp: options.isHeldUp,
   } satisfies Record<keyof Plan, unknown>;
 }

@@ -2,8 +2,7 @@ import type { Clock } from '../circuit/time/clock.js';
 
 /** Times one call, for the options that need it. Time spent waiting for a reader is left out. */
 export class Stopwatch {
-  /** When its method gave up the thread. Until then, a blocked event loop is the method's own doing. */
-  yieldedAt: number | undefined = undefined;
+  private ownSince: number | undefined = undefined;
   private pausedAt = 0;
 
   constructor(
@@ -15,6 +14,16 @@ export class Stopwatch {
 
   get elapsed(): number {
     return this.clock.now() - this.startedAt;
+  }
+
+  /** When the time began for which the dependency answers. */
+  get ownStart(): number {
+    return this.ownSince ?? this.startedAt;
+  }
+
+  /** The time until now was our own side's. */
+  beginOwnTime(): void {
+    this.ownSince = this.clock.now();
   }
 
   pause(): void {

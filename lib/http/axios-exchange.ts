@@ -29,7 +29,8 @@ function changedConfig(config: AxiosConfig, changes: Changes): AxiosConfig {
     if (changes.headers.has(name.toLowerCase())) Reflect.deleteProperty(headers, name);
   }
   for (const [name, value] of changes.headers) if (value !== undefined) headers[name] = value;
-  if (changes.url === undefined) return { ...config, headers };
+  // axios encodes `params` in its own way, and a signature must be of the very URL that is sent.
+  if (!changes.hasNewQuery && !config.params) return { ...config, headers };
   const url =
     String((config.url as string | URL | undefined) ?? '').replace(/[?#].*/, '') +
     changes.url.search;

@@ -1,4 +1,6 @@
 import { CircuitConfigError } from '../errors/config-error.js';
+import { show } from '../errors/text.js';
+import { invalid } from '../options/fields.js';
 import type { Changes, Exchange } from './exchange.js';
 import type { RequestAttempt } from './http-options.js';
 
@@ -15,19 +17,29 @@ export async function askForChanges(
   const { url, method } = request;
   const before = new URL(url);
   const headers = new Map<string, string | undefined>();
-  await hook({
-    url,
-    method,
-    attempt,
-    body: exchange.body,
-    header: (name) =>
-      headers.has(name.toLowerCase()) ? headers.get(name.toLowerCase()) : request.header(name),
-    setHeader: (name, value) => void headers.set(name.toLowerCase(), value?.toString()),
-  });
+  const setHeader = (name: string, value: unknown): void => {
+    if (value !== undefined && typeof value !== 'string' && typeof value !== 'number') {
+      const place = { owner: 'beforeAttempt', option: `the header ${show(name)}` };
+      throw invalid(place, value, 'Give text or a number. Await a promise first.');
+    }
+    headers.set(name.toLowerCase(), value?.toString());
+  };
+  // Frozen, so that an assignment fails and is not lost.
+  await hook(
+    Object.freeze<RequestAttempt>({
+      url,
+      method,
+      attempt,
+      body: exchange.body,
+      header: (name) =>
+        headers.has(name.toLowerCase()) ? headers.get(name.toLowerCase()) : request.header(name),
+      setHeader,
+    }),
+  );
   if (apartFromQuery(url) !== apartFromQuery(before)) {
     throw new CircuitConfigError(
       "beforeAttempt may change only the query of a request's URL, since the circuit has admitted it for that address.",
     );
   }
-  return { headers, url: url.search === before.search ? undefined : url };
+  return { headers, url, hasNewQuery: url.search !== before.search };
 }

@@ -4,7 +4,9 @@ import type { GuardedRequest } from './http-options.js';
 export interface Changes {
   /** By names in lower case. `undefined` removes one. */
   readonly headers: ReadonlyMap<string, string | undefined>;
-  readonly url: URL | undefined;
+  /** As the hook saw and left it. */
+  readonly url: URL;
+  readonly hasNewQuery: boolean;
 }
 
 /**

@@ -36,8 +36,8 @@ function preparedOptions(input: Input, init: Init): Init {
   return options;
 }
 
-function changedInput(input: Input, { url }: Changes): Input {
-  if (url === undefined) return input;
+function changedInput(input: Input, { url, hasNewQuery }: Changes): Input {
+  if (!hasNewQuery) return input;
   const isRequest = typeof field(input, 'url') === 'string';
   return isRequest ? new (input.constructor as typeof Request)(url, input as Request) : url.href;
 }

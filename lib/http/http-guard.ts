@@ -5,7 +5,8 @@ import { MethodPipeline } from '../calls/pipeline.js';
 import { createPlan } from '../calls/plan.js';
 import type { Breaker } from '../circuit/breaker.js';
 import { isFailureStatus } from '../failures/http-failure.js';
-import { isByteStream } from '../interop/shapes.js';
+import { isStarved } from '../interop/node-stream.js';
+import { isByteStream, isNodeStream } from '../interop/shapes.js';
 import { isBadRequest } from './bad-request.js';
 import { askForChanges } from './before-attempt.js';
 import type { Changes, Exchange } from './exchange.js';
@@ -28,6 +29,10 @@ function canBeSentAgain(body: unknown): boolean {
 function send(call: Call, changes?: Changes): Promise<unknown> {
   const exchange = call.self as Exchange;
   const signal = call.mayBeCutOff ? call.signal : undefined;
+  const { stopwatch } = call;
+  // A host cannot answer an upload that it has yet to get.
+  if (stopwatch && isNodeStream(exchange.body))
+    exchange.body.once('end', stopwatch.beginOwnTime.bind(stopwatch));
   const mayRepeat = call.attemptNumber < (call.plan.retry?.attempts ?? 1);
   return Promise.resolve(exchange.send(signal, mayRepeat, changes)).then((response) => {
     // Ends the call uncounted, as after a mistake. The caller still gets the response.
@@ -50,6 +55,11 @@ async function sendAfter(hook: (request: RequestAttempt) => unknown, call: Call)
 function isMistake(error: unknown, self: unknown): boolean {
   const { isExcused, body } = self as Exchange;
   return isExcused || isBadRequest(error, body);
+}
+
+function isHeldUp(self: unknown): boolean {
+  const { isExcused, body } = self as Exchange;
+  return isExcused || isStarved(body);
 }
 
 /** Takes one client's requests through a circuit. */
@@ -84,6 +94,7 @@ export class HttpGuard {
       idleTimeout,
       isFailureResult: isFailureStatus,
       isMistake,
+      isHeldUp,
     };
     const method = settings.beforeAttempt
       ? sendAfter.bind(undefined, settings.beforeAttempt)

@@ -41,10 +41,15 @@ export function bodyOf(outcome: unknown): object | undefined {
 export function afterBody(outcome: unknown, onEnd: () => void): boolean {
   const body = bodyOf(outcome);
   if (body === undefined) return false;
+  // The registry would keep whatever `onEnd` reaches, and so perhaps the body, for good.
+  const end = (): void => {
+    dropped.unregister(onEnd);
+    onEnd();
+  };
   if (body instanceof Readable) {
     if (body.destroyed) return false;
-    body.once('close', onEnd);
-  } else if (body instanceof ReadableStream) finished(body as unknown as Readable, onEnd);
-  dropped.register(body, onEnd);
+    body.once('close', end);
+  } else if (body instanceof ReadableStream) finished(body as unknown as Readable, end);
+  dropped.register(body, onEnd, onEnd);
   return true;
 }

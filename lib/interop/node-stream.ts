@@ -24,6 +24,13 @@ export function isBeingRead(stream: Readable): boolean {
   );
 }
 
+/** Its reader has taken all that it had, and waits for its source. */
+export function isStarved(stream: unknown): boolean {
+  if (fieldAt(stream, '_readableState', 'ended') !== false) return false;
+  const readable = stream as Readable;
+  return !readable.destroyed && readable.readableLength === 0 && isBeingRead(readable);
+}
+
 /** Surrounds a method without showing among the stream's keys. Returns what undoes that. */
 function intercept(
   stream: Readable,

@@ -77,16 +77,21 @@ describe('withDeadline', () => {
     expect(await outcome(withDeadline(1000, work))).toEqual(['ok', 300]);
   });
 
-  it.each([0, -5, '0', 0.4])('does not start work that is given %s ms', async (duration) => {
-    const work = vi.fn(() => of(1));
-    expect(await outcomeOf(withDeadline(duration, work) as any)).toMatchObject(EXCEEDED);
-    expect(collect(withDeadline(duration, work)).error).toMatchObject(EXCEEDED);
-    expect(await outcomeOf(first(withDeadline(duration, work)))).toMatchObject(EXCEEDED);
-    expect(work).not.toHaveBeenCalled();
-  });
+  it.each([0, -5, '-5', '0', '0ms', 0.4])(
+    'does not start work that is given %s ms',
+    async (duration) => {
+      const work = vi.fn(() => of(1));
+      expect(await outcomeOf(withDeadline(duration, work) as any)).toMatchObject(EXCEEDED);
+      expect(collect(withDeadline(duration, work)).error).toMatchObject(EXCEEDED);
+      expect(await outcomeOf(first(withDeadline(duration, work)))).toMatchObject(EXCEEDED);
+      expect(work).not.toHaveBeenCalled();
+    },
+  );
 
   it('sets no limit for a duration that is missing', async () => {
-    expect(await withDeadline(undefined, timeLeft)).toBeUndefined();
+    for (const none of [undefined, '', false] as const) {
+      expect(await withDeadline(none, timeLeft)).toBeUndefined();
+    }
   });
 
   it.each([
@@ -409,6 +414,17 @@ describe('the queue', () => {
     }
     expect(calls().succeeded).toBeGreaterThan(0.85 * 1000);
     expect([circuit.state, calls().failed]).toEqual(['closed', 0]);
+  });
+
+  it('starts a quick call with little time, though other calls are slow', async () => {
+    const { take, outcome } = await timed(QUEUE);
+    for (const took of [10, 700, 700, 700])
+      await outcome(
+        withDeadline('5s', () => take(took)),
+        700,
+      );
+    const calls = [take(150), withDeadline(400, () => take(10)), take(700)];
+    expect((await outcome(Promise.all(calls)))?.[0]).toEqual(['ok', 'ok', 'ok']);
   });
 
   it('does not hide a hang', async () => {

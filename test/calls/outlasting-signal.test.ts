@@ -1,6 +1,6 @@
 import { getEventListeners, once } from 'node:events';
 import { PassThrough } from 'node:stream';
-import { CircuitBreaker, CircuitSignal } from 'nestjs-circuit-breaker';
+import { CircuitBreaker, CircuitSignal, withDeadline } from 'nestjs-circuit-breaker';
 import { lastValueFrom, Observable, of } from 'rxjs';
 import { expect, it, vi } from 'vitest';
 import { outcomeOf } from '../support/circuit.js';
@@ -92,4 +92,21 @@ it.each([
   expect(listeners()).toBe(0);
   caller.abort();
   expect(own.aborted).toBe(false);
+});
+
+it.each([
+  ['read', (response) => response.text()],
+  ['dropped', () => undefined],
+])('a deadline does not keep a response that is %s', async (_, use) => {
+  const { service } = await provide(Files);
+  const kept: WeakRef<object>[] = [];
+  const get = async () => {
+    const response = await service.get(() => service.get(() => new Response('body')));
+    kept.push(new WeakRef(response.body));
+    await use(response);
+  };
+  const areFreed = () => (liveHeap(), kept.every((body) => body.deref() === undefined));
+  await withDeadline('1h', get);
+  await expect.poll(areFreed).toBe(true);
+  await withDeadline('1h', () => get().then(() => expect.poll(areFreed).toBe(true)));
 });

@@ -118,6 +118,7 @@ describe('the recipe for passing a deadline on', () => {
     const ask = async (init?) => (await send(`${url}/stock`, init)).json();
     expect(await withDeadline(700, ask)).toEqual({ count: 3, millisecondsLeft: 700 });
     expect(await ask()).toEqual({ count: 3 });
+    expect(await withDeadline(99, ask)).toMatchObject({ code: 'DEADLINE_EXCEEDED' });
     expect(
       await (await fetch(`${url}/stock`, { headers: { 'x-timeout-ms': 'x' } })).json(),
     ).toEqual({ count: 3 });

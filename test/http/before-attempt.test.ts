@@ -1,4 +1,5 @@
-import { guardFetch, timeLeft, withDeadline } from 'nestjs-circuit-breaker';
+import axios from 'axios';
+import { guardAxios, guardFetch, timeLeft, withDeadline } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
 import { boom, outcomeOf } from '../support/circuit.js';
 import { timed } from '../support/deadlines.js';
@@ -67,6 +68,8 @@ describe.each(Object.entries(CLIENTS))('beforeAttempt of %s', (_, create) => {
   it.each([
     [() => Promise.reject(boom), /boom/],
     [(request) => (request.url.pathname = '/other'), /only the query/],
+    [(request) => (request.body = 'other'), /read only/],
+    [(request) => request.setHeader('x-a', Promise.resolve()), /Await a promise first/],
     [(request) => request.setHeader('bad name', 'x'), /header/i],
   ])('fails the request uncounted and once, as by %s', async (hook, message) => {
     const [{ url, requests }, { send, calls }] = [await server(), await client(hook)];
@@ -97,5 +100,19 @@ it('changes the query of a Request, which keeps its body and headers', async () 
     '/?at=1',
     'b',
     'tea',
+  ]);
+});
+
+it('shows the very URL that axios sends for its params', async () => {
+  const [{ url, requests }, { circuit }] = [await server(), await timed()];
+  let seen;
+  const beforeAttempt = ({ url }) => (seen = url.pathname + url.search);
+  const client = guardAxios(axios.create({ baseURL: url, proxy: false }), circuit, {
+    beforeAttempt,
+  });
+  await client.get('a?b=1', { params: { name: "O'Brien", list: [1, 2] } });
+  expect([requests[0].request.url, seen]).toEqual([
+    seen,
+    expect.stringMatching(/^\/a\?b=1&name=O.*Brien&list/),
   ]);
 });

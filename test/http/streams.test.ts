@@ -1,11 +1,12 @@
 import type { ServerResponse } from 'node:http';
-import { Readable } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { guardFetch, withDeadline } from 'nestjs-circuit-breaker';
 import { describe, expect, it, vi } from 'vitest';
 import { outcomeOf } from '../support/circuit.js';
 import { EXCEEDED, timed } from '../support/deadlines.js';
 import { none } from '../support/methods.js';
+import { httpServer } from '../support/network.js';
 import { settle } from '../support/time.js';
 import { CLIENTS } from './clients.js';
 import { server } from './server.js';
@@ -85,6 +86,31 @@ describe.each(Object.entries(CLIENTS))('%s', (_, create) => {
     const [{ url }, { send, calls }] = [await server(), await client()];
     await send(url);
     await expect.poll(calls).toEqual({ ...none, succeeded: 1 });
+  });
+
+  it('refuses no request that follows a small unread body', async () => {
+    const [{ url }, { send }] = [await server(), await client({ maxConcurrent: 1 })];
+    for (let request = 0; request < 5; request++) expect((await send(url)).status).toBe(200);
+  });
+
+  it.each([
+    ['is still under way', 0, 0],
+    ['has only just ended', 90, 0],
+    ['ended at once', 1, 1],
+  ])('judges a deadline that passes when an upload %s', async (_, endsAt, failed) => {
+    const seen = { chunks: 0, hasEnded: false };
+    const url = await httpServer((request) =>
+      request.on('data', () => seen.chunks++).on('end', () => (seen.hasEnded = true)),
+    );
+    const [{ send, clock, calls }, body] = [await client(), new PassThrough()];
+    const result = outcomeOf(withDeadline(100, () => send(url, { method: 'POST', body })));
+    body.write('first');
+    await expect.poll(() => seen.chunks).toBe(1);
+    clock.advance(endsAt);
+    if (endsAt) body.end();
+    await expect.poll(() => seen.hasEnded).toBe(endsAt > 0);
+    clock.advance(100 - endsAt);
+    expect([await result, calls().failed]).toMatchObject([EXCEEDED, failed]);
   });
 
   it.each([

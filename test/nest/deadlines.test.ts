@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
-import { Readable } from 'node:stream';
+import { addAbortSignal, Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { ApolloDriver } from '@nestjs/apollo';
 import {
   Controller,
@@ -50,7 +51,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
   /** Routes that do what the test says. `started` has their first signal, once it is made. */
   async function shop(requests = {}) {
     const started = deferred<AbortSignal>();
-    const story = { work: (): unknown => app.charge(), raw: undefined as any };
+    const story = { work: (): unknown => app.charge(), write: undefined as any };
     @Controller()
     class Plain {
       @Post('plain') plain() {
@@ -66,8 +67,14 @@ describe.each(PLATFORMS)('on %s', (platform) => {
         return story.work();
       }
       @Post('manual') manual(@Res() response) {
-        (story.raw = response.raw ?? response).write('first');
+        (response.raw ?? response).write('first');
         void outcomeOf(app.charge());
+      }
+      @Post('rows') async rows(@Res() response) {
+        await story.write(response.raw ?? response);
+      }
+      @Post('own-rows') @Deadline('1s') async ownRows(@Res() response) {
+        await story.write(response.raw ?? response);
       }
       @Post('stream') stream(): Observable<unknown> {
         return story.work() as Observable<unknown>;
@@ -147,6 +154,18 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     expect([await result.promise, card.mock.calls]).toMatchObject([EXCEEDED, []]);
   });
 
+  it.each([
+    ['rows', { deadline: '1s' }, hang],
+    ['own-rows', {}, hang],
+    ['rows', {}, () => withDeadline('1s', hang)],
+  ])('breaks off a response that /%s has begun, under %j', async (path, requests, rest) => {
+    const { connect, story, clock } = await shop(requests);
+    story.write = (response) => (response.write('one row'), rest());
+    const [response] = await once(connect(path), 'response');
+    clock.advance(1000);
+    await expect(text(response)).rejects.toThrow('aborted');
+  });
+
   it('closes a file that its handler gives too late', async () => {
     const { post, story, clock } = await shop({ deadline: '1s' });
     const [reached, slow, file] = [deferred(), deferred(), new Readable()];
@@ -197,6 +216,24 @@ describe.each(PLATFORMS)('on %s', (platform) => {
         { ...none, ignored: 1 },
       ]);
       expect(logged).not.toHaveBeenCalled();
+    });
+
+    it.each([
+      ['writes', (response) => (response.write('one row'), hang())],
+      ['pipes', (response, body) => void body.pipe(response)],
+    ])('does not end the process of a handler that %s', async (_, write) => {
+      const { connect, story, charge } = await shop({ cancelOnDisconnect: true });
+      const body = new Readable({ read: vi.fn() });
+      body.push('first');
+      story.write = async (response) => {
+        await charge(({ signal }) => ({ body: addAbortSignal(signal, body) }));
+        await write(response, body);
+      };
+      const client = connect('rows');
+      (await once(client, 'response'))[0].on('error', vi.fn());
+      client.destroy();
+      await expect.poll(() => body.closed).toBe(true);
+      await settle();
     });
 
     it('cancels the calls behind a stream of events', async () => {

@@ -55,6 +55,11 @@ export class SharedDeadline extends Deadline implements AwaitListener {
     return watchAwaits(promise, this);
   }
 
+  /** It holds the call's result, which a long deadline must not keep. */
+  forgetPromise(): void {
+    this.promise = undefined;
+  }
+
   awaited(): void {
     const { outer, callers } = this;
     // A promise that is kept for good is awaited long after its call.

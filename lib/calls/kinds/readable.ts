@@ -1,4 +1,5 @@
 import { finished, type Readable } from 'node:stream';
+import { afterTurn } from '../../circuit/time/turn.js';
 import { bodyOf } from '../../interop/body.js';
 import { muteErrors } from '../../interop/close.js';
 import { field } from '../../interop/fields.js';
@@ -14,6 +15,9 @@ type ByteStream = Readable | ReadableStream;
 
 /** So that a small body ends its call whether or not anyone reads it. Node's streams buffer as much. */
 const READ_AHEAD_BYTES = 64 * 1024;
+
+/** `fetch` takes two to pass on what it has received, and axios adds a stream of its own. */
+const TURNS_TO_READ = 4;
 
 /** A stream that a method hands out again and again is followed only once. */
 const followers = new WeakMap<object, WeakSet<object>>();
@@ -85,6 +89,17 @@ export function hasStreamedBody(result: unknown): boolean {
   return field(result, 'data') === body && field(result, 'config') !== undefined;
 }
 
+/** A body that came with its headers must have freed its slot before the caller's next request. */
+async function readWhatHasCome(call: Call): Promise<void> {
+  for (let turn = 0; turn < TURNS_TO_READ && call.isInFlight; turn++) {
+    await new Promise<void>((resolve) => {
+      afterTurn(() => {
+        resolve();
+      });
+    });
+  }
+}
+
 /** Under `idleTimeout`, a response is one call until its body ends. */
 export const response: Kind<object> = {
   ...value,
@@ -96,8 +111,9 @@ export const response: Kind<object> = {
     if (call.retryForResult()) call.completed();
     const followed = call.isInFlight ? followStream(call, body, READ_AHEAD_BYTES) : body;
     if (followed === body) return result;
-    return isFetchResponse(result)
+    const copy = isFetchResponse(result)
       ? withBody(result, followed as ReadableStream)
       : Object.assign(result, { data: followed });
+    return readWhatHasCome(call).then(() => copy);
   },
 };

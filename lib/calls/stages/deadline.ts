@@ -1,5 +1,5 @@
 import type { AbortListener } from '../../interop/abort-watch.js';
-import { afterBody } from '../../interop/body.js';
+import { afterBody, bodyOf } from '../../interop/body.js';
 import type { Call } from '../call.js';
 import { isInFlight } from '../call-state.js';
 import type { Ending } from '../deadlines/deadline.js';
@@ -19,13 +19,15 @@ function cut(call: Call): void {
 
 /** A call ends with a response's headers, but its deadline must still abort the body. */
 function outlast({ deadline, ownSignal }: Call, outcome: unknown): void {
-  if (deadline === undefined || ownSignal === undefined) return;
+  if (deadline === undefined || ownSignal === undefined || !bodyOf(outcome)) return;
+  // Weakly, since a deadline reaches its callers' promises, which would keep a dropped body alive.
+  const weak = new WeakRef(deadline);
   const link: AbortListener = {
     aborted: () => {
-      ownSignal.abort(deadline.ending?.error);
+      ownSignal.abort(weak.deref()?.ending?.error);
     },
   };
-  if (afterBody(outcome, deadline.unwatch.bind(deadline, link))) deadline.watch(link);
+  if (afterBody(outcome, () => weak.deref()?.unwatch(link))) deadline.watch(link);
 }
 
 /**
@@ -57,6 +59,7 @@ export const deadline: Stage<Call> = {
       own?.watch((call.onDeadline ??= { aborted: cut.bind(undefined, call) }));
       return;
     }
+    if (state === 'returned' && call.culprit !== 'result') own?.forgetPromise();
     if (state === 'returned' || state === 'streaming') outlast(call, value);
     else if (state === 'failed') outlast(call, call.error);
     if (isInFlight(from) && !isInFlight(state) && call.onDeadline) own?.unwatch(call.onDeadline);

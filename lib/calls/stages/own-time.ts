@@ -48,7 +48,7 @@ export function startTiming(call: Call, limit: number): Stopwatch {
 
 export function wasStalled({ plan, stopwatch }: Call): boolean {
   if (stopwatch === undefined) return false;
-  return plan.breaker.eventLoop.hasStalledSince(stopwatch.yieldedAt ?? stopwatch.startedAt);
+  return plan.breaker.eventLoop.hasStalledSince(stopwatch.ownStart);
 }
 
 /** The first answer of a call that its caller might have cut short shows how much time is enough. */
@@ -57,20 +57,17 @@ export function noteAnswer(call: Call): void {
   const mayBeCut = (callerSignal ?? timeLeft) !== undefined || deadlines.open > 0;
   if (stopwatch === undefined || !mayBeCut) return;
   const now = plan.breaker.now();
-  partition.latency.record(now - stopwatch.startedAt, now);
+  partition.latency.record(now - stopwatch.ownStart, now);
 }
 
 /** Who is to blame for a call that has run out of its own time, or of its caller's `limit`. */
 export function judgeTimeout(call: Call, limit?: number): Culprit {
-  const { partition, stopwatch, queuedMs = 0 } = call;
-  if (call.isCancelled || call.plan.isMistake?.(undefined, call.self)) return 'nobody';
+  const { plan, partition, stopwatch, queuedMs = 0 } = call;
+  if (call.isCancelled || plan.isHeldUp?.(call.self)) return 'nobody';
   if (wasStalled(call)) return 'uncounted';
   if (limit === undefined) return 'dependency';
+  const run = stopwatch ? plan.breaker.now() - stopwatch.ownStart : 0;
   // A limit too short to measure was used up by this call.
-  const counts = partition.hangDetector.judge(
-    queuedMs,
-    Math.max(1, stopwatch?.elapsed ?? 0),
-    Math.max(1, limit),
-  );
+  const counts = partition.hangDetector.judge(queuedMs, Math.max(1, run), Math.max(1, limit));
   return counts ? 'dependency' : 'uncounted';
 }

@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Place, Queue, Waiter } from '../../circuit/bulkhead/queue.js';
+import { quantile, USUAL } from '../../circuit/latency.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
 import { abortReason } from '../../interop/signals.js';
 import type { Call } from '../call.js';
@@ -104,12 +105,15 @@ class QueueWait extends Wait implements Waiter {
   private isTooLate(): boolean {
     const { timeLeft } = this;
     if (timeLeft === Infinity) return false;
-    const { latency, bulkhead } = this.call.partition;
-    const { usual } = latency;
-    if (usual === undefined) return false;
-    const ample = 2 * usual - (latency.quantile(0.5) ?? 0);
-    const hasRival = (bulkhead.queue.newest?.timeLeft ?? 0) > ample;
-    return timeLeft <= (hasRival ? ample : (latency.quantile(0) ?? 0));
+    const { partition, plan } = this.call;
+    const { latest } = partition.latency;
+    if (latest.length === 0) return false;
+    if (timeLeft <= latest[0]) return true;
+    // Answers that would never have fitted its deadline are those of some slower kind of call.
+    const onArrival = timeLeft + plan.breaker.now() - this.joinedAt;
+    const fitting = latest.filter((took) => took < onArrival);
+    const ample = 2 * (quantile(fitting, USUAL) ?? 0) - (quantile(fitting, 0.5) ?? 0);
+    return timeLeft <= ample && (partition.bulkhead.queue.newest?.timeLeft ?? 0) > ample;
   }
 
   private streamFailed(error: unknown): void {

@@ -53,6 +53,6 @@ export function Deadline(
     );
     if (settings.deadline) descriptor.value = limitMethod(method, settings.deadline, kind);
     markWith(descriptor.value as Method, settings);
-    if (settings.cancelOnDisconnect) intercept(target, property, descriptor);
+    intercept(target, property, descriptor);
   };
 }

@@ -1,9 +1,11 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { defer, Observable } from 'rxjs';
+import { catchError, defer, Observable, of } from 'rxjs';
 import { DeadlineScope } from '../../calls/deadlines/deadline-scope.js';
 import { subscribeWithin } from '../../calls/deadlines/subscribe-within.js';
 import type { Environment } from '../../circuit/environment.js';
-import { responseOf, untilDisconnect } from './disconnect.js';
+import { isDeadlineError } from '../../errors/deadline-errors.js';
+import { breakOffIfBegun, responseOf } from '../replies/response.js';
+import { untilDisconnect } from './disconnect.js';
 import { type RequestSettings, settingsOn } from './request-options.js';
 
 // Nest's metadata. The second belongs to an optional package, which must not be imported.
@@ -54,6 +56,14 @@ export class RequestInterceptor implements NestInterceptor {
     }
     const response = cancelOnDisconnect && decides('cancelOnDisconnect') && responseOf(context);
     if (response) runIn(() => untilDisconnect(response, this.environment()));
-    return answer;
+    // A stream of events has an event for errors.
+    if (Reflect.getMetadata(SSE, handler)) return answer;
+    // Here and not in our filter, which the user's may outrank.
+    return answer.pipe(
+      catchError((error: unknown) => {
+        if (isDeadlineError(error) && breakOffIfBegun(context)) return of(undefined);
+        throw error;
+      }),
+    );
   }
 }

@@ -35,8 +35,9 @@ export function deadlineEnvironment(): Environment {
 
 /** It is often what another service had left, and no time left is no mistake. */
 function readLength(duration: unknown): number | undefined {
-  if (isUnset(duration)) return undefined;
-  const hasPassed = (typeof duration === 'number' ? duration : toMilliseconds(duration)) < 1;
+  if (isUnset(duration) || duration === false) return undefined;
+  const isPlain = typeof duration === 'number' || typeof duration === 'string';
+  const hasPassed = (isPlain && Number(duration) < 1) || toMilliseconds(duration) < 1;
   return hasPassed ? 0 : readDuration(duration, { owner: OWNER, option: 'the duration' });
 }
 
@@ -54,22 +55,22 @@ function asPromiseOrStream(work: () => unknown): unknown {
  * `DeadlineExceededError`. It can only shorten a deadline that is in force.
  */
 export function withDeadline<T>(
-  duration: Duration,
+  duration: Duration | false,
   work: () => PromiseLike<T>,
   options?: DeadlineOptions,
 ): Promise<T>;
 export function withDeadline<T extends Observable<unknown> | AsyncIterableIterator<unknown>>(
-  duration: Duration,
+  duration: Duration | false,
   work: () => T,
   options?: DeadlineOptions,
 ): T;
 export function withDeadline<T>(
-  duration: Duration,
+  duration: Duration | false,
   work: () => T,
   options?: DeadlineOptions,
 ): Promise<Awaited<T>>;
 export function withDeadline(
-  duration: Duration,
+  duration: Duration | false,
   work: () => unknown,
   options?: DeadlineOptions,
 ): unknown {

@@ -11,6 +11,7 @@ import {
 } from '../../errors/call-errors.js';
 import { DeadlineExceededError } from '../../errors/deadline-errors.js';
 import { field } from '../../interop/fields.js';
+import { breakOffIfBegun } from './response.js';
 import { setRetryAfter } from './retry-after.js';
 import { replyOnSocket } from './socket-reply.js';
 
@@ -46,6 +47,7 @@ export class CircuitExceptionFilter implements ExceptionFilter<OurError> {
   catch(error: OurError, host: ArgumentsHost): unknown {
     switch (host.getType<string>()) {
       case 'http':
+        if (breakOffIfBegun(host)) return undefined;
         setRetryAfter(error, host);
         new BaseExceptionFilter(this.adapterHost?.httpAdapter).catch(error, host);
         return undefined;
