@@ -5,10 +5,10 @@ import type { Tally } from '../policies/tally.js';
 import type { TripPolicy } from '../policies/trip-policy.js';
 import type { CircuitLimit } from '../state.js';
 import { formatDuration, type StallClock } from '../time/clock.js';
-import { ENOUGH, MEMORY } from './evidence.js';
+import { ENOUGH, LATE_SHARE } from './evidence.js';
 import { ownInterval, ownLease } from './intervals.js';
 import { isTimeout } from './is-timeout.js';
-import { LATE_SHARE, Limits } from './limits.js';
+import { Limits } from './limits.js';
 import { Outage } from './outage.js';
 import { CallSample, type SampleListener } from './sample.js';
 import { Streak } from './streak.js';
@@ -16,6 +16,10 @@ import { Traffic } from './traffic.js';
 
 /** Keeps samples' times small integers, which take no allocation. */
 const ORIGIN = Date.now();
+/** Of the patience: a queue that is to reach the timeout passes this with time to spare. */
+const WATCHED_SHARE = 1 / 32;
+/** Of the patience: an answer that takes this long is a slow one. */
+const SLOW_SHARE = 1 / 3;
 
 /**
  * Times each call and passes on what it shows: to `Limits`, which sheds load while that helps, and to
@@ -185,8 +189,7 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
     const { took } = sample;
     if (took === undefined || sample.isTimed) return;
     sample.isTimed = true;
-    // A queue that is to reach the timeout passes this with time to spare.
-    if (2 * MEMORY * took >= traffic.patience) this.trouble();
+    if (took >= WATCHED_SHARE * traffic.patience) this.trouble();
     traffic.answer(sample.startedAt, took);
     this.limits?.time(sample, took, false);
   }
@@ -214,7 +217,7 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
     if (sample.number < traffic.succeeded) return false;
     streak.extend(sample);
     // Timeouts that follow slow answers are a queue, and those that follow quick ones a hang.
-    const isQueue = isLate && !limits.cap && ENOUGH * traffic.lastLatency >= traffic.patience;
+    const isQueue = isLate && !limits.cap && traffic.lastLatency >= SLOW_SHARE * traffic.patience;
     if (!isQueue) return streak.isOutage;
     if (streak.surprise < ENOUGH || !limits.areTimingOut) return streak.isOutage;
     limits.capLate({ place: sample.place, latency: took });

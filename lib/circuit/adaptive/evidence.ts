@@ -19,6 +19,9 @@ export const BLIP_MS = 1000;
 /** How long a dependency may take to show that its load has been cut. */
 export const LAG_MS = 2000;
 
+/** Of the patience: a call that takes this long is as good as lost. */
+export const LATE_SHARE = 0.9;
+
 export function average(mean: number, value: number, memory = MEMORY): number {
   return mean + (value - mean) / memory;
 }

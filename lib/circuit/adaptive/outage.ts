@@ -1,10 +1,11 @@
-import { BLIP_MS, ENOUGH } from './evidence.js';
+import { BLIP_MS } from './evidence.js';
 import type { Limits } from './limits.js';
 import type { Streak } from './streak.js';
 import type { Traffic } from './traffic.js';
 
-/** Each relapse makes the next recovery three times as careful, twice at most. */
-const MOST_CAUTION = ENOUGH ** 2;
+/** Each relapse makes the next recovery this many times as careful, twice at most. */
+const CAUTION = 3;
+const MOST_CAUTION = CAUTION ** 2;
 
 /** One outage, and the return from it. */
 export class Outage {
@@ -21,10 +22,10 @@ export class Outage {
     previous: Outage | undefined,
   ) {
     const isRelapse = previous && limits.followsOutage;
-    const caution = isRelapse ? previous.caution * (since === undefined ? 1 : ENOUGH) : 1;
+    const caution = isRelapse ? previous.caution * (since === undefined ? 1 : CAUTION) : 1;
     this.caution = Math.min(MOST_CAUTION, caution);
     this.since = since ?? traffic.now;
-    this.cap = limits.wasLate ? limits.figures?.concurrency : undefined;
+    this.cap = limits.wasLate ? limits.cap?.limit : undefined;
   }
 
   noteProbe(): void {

@@ -1,24 +1,35 @@
 import type { Errors, ErrorWatch } from './error-watch.js';
-import { average, CHANGE, ENOUGH, MARGIN, MEMORY, RUN } from './evidence.js';
-import { LEAST_RATE, Pace } from './pace.js';
+import { average, CHANGE, LAG_MS, MARGIN, MEMORY, RUN } from './evidence.js';
+import { Goodput } from './goodput.js';
 import { RateTrial } from './rate-trial.js';
 import type { CallSample } from './sample.js';
+import { LEAST_RATE, TokenBucket } from './token-bucket.js';
 import type { Traffic } from './traffic.js';
 
-/** A pace of this many times the demand holds nothing back, and one this far under its peak is in doubt. */
+/** A limit of this many times the demand holds nothing back, and one this far under its peak is in doubt. */
 const FAR = 4;
 /** A recovery has held once a few calls have been sent, or after this long if there are none. */
 const PROOF_MS = 60_000;
+/** Of the demand, what passes at first after an outage. */
+const RECOVERY_SHARE = 1 / 3;
+/** Under this many calls a second, growth slows in proportion. */
+const SLOW_RATE = 3;
+/** Under this many calls a second, one caller's retries can make up all the errors. */
+const QUIET_RATE = 20;
+/** A trial's cut was a guess, so the rate then grows as after this many calm round trips. */
+const CALM_AFTER_TRIAL = 3;
+/** A limit that has long been useful must not put the next trial off for as long. */
+const MOST_REFUSED_MS = 3000;
 
-/** Paces calls for as long as that cures their errors. */
+/** Limits the calls a second, for as long as that cures their errors. */
 export class RateLimit {
-  private readonly pace: Pace;
-  private readonly start: { readonly at: number; readonly sent: number; readonly offered: number };
+  private readonly bucket: TokenBucket;
+  private readonly start: { readonly at: number; readonly sent: number };
   private trial: RateTrial | undefined = undefined;
+  private goodput: Goodput | undefined = undefined;
   /** Failures have stopped its growth. */
   private hasFailed = false;
   private refused = 0;
-  private successes = 0;
   /** Of the latest calls, those that failed. */
   private share = 0;
   /** The rate of the last few windows, and since its peak, the calls and their failures. */
@@ -36,11 +47,12 @@ export class RateLimit {
     /** Above 1 after a relapse. */
     private readonly caution = 1,
   ) {
-    this.pace = new Pace(traffic, watch, rate);
-    this.start = { at: traffic.now, sent: traffic.sent, offered: traffic.offered };
+    this.bucket = new TokenBucket(traffic, watch, rate, errors?.areLagging ? LAG_MS : 0);
+    this.start = { at: traffic.now, sent: traffic.sent };
     this.used = rate;
     if (errors) this.startTrial(errors);
-    else this.pace.calm = Infinity;
+    else this.bucket.calm = Infinity;
+    if (errors && !errors.areLagging) this.goodput = new Goodput(traffic, errors);
   }
 
   static afterErrors(traffic: Traffic, watch: ErrorWatch, errors: Errors): RateLimit {
@@ -55,12 +67,12 @@ export class RateLimit {
     wasQueue: boolean,
   ): RateLimit {
     const least = caution === 1 || wasQueue ? 1 : LEAST_RATE;
-    const rate = Math.max(least, traffic.demand / ENOUGH / caution);
+    const rate = Math.max(least, (RECOVERY_SHARE * traffic.demand) / caution);
     return new RateLimit(traffic, watch, rate, undefined, caution);
   }
 
   get limit(): number {
-    return this.pace.rate;
+    return this.bucket.rate;
   }
 
   get followsOutage(): boolean {
@@ -78,28 +90,28 @@ export class RateLimit {
 
   /** `isCalm`: it has refused no call for a while. Errors that never came back were a fruitless trial. */
   endsIfNeedless(isCalm: boolean): boolean {
-    const { traffic, start, pace, hasFailed } = this;
-    const hasRoom = pace.rate >= CHANGE * Math.max(1, traffic.demand);
-    const isOver = isCalm && hasRoom && this.share < this.watch.threshold;
+    const { traffic, start, bucket, hasFailed } = this;
+    const hasRoom = bucket.rate >= CHANGE * Math.max(1, traffic.demand);
+    const isOver = isCalm && hasRoom && this.share < this.watch.baseline.threshold;
     if (this.followsOutage) {
       return isOver && (traffic.sent - start.sent >= MEMORY || traffic.now - start.at >= PROOF_MS);
     }
-    if (!isOver && (hasFailed || !pace.isAmple)) return false;
-    this.watch.noteTrial(hasFailed);
+    if (!isOver && (hasFailed || !bucket.isAmple)) return false;
+    this.watch.baseline.noteTrial(hasFailed);
     return true;
   }
 
   advance(isFailing: boolean): void {
-    const { pace, caution } = this;
+    const { bucket, caution } = this;
     // A quiet instance hears of trouble only by its calls, so once warned, it grows by those.
-    const share = this.isRecovering && caution === 1 ? 1 : Math.min(1, pace.rate / ENOUGH);
+    const share = this.isRecovering && caution === 1 ? 1 : Math.min(1, bucket.rate / SLOW_RATE);
     const failedAt = this.hasFailed ? 0 : (this.errors?.rate ?? 0);
     const ample = FAR * Math.max(1, this.traffic.demand, failedAt);
-    pace.advance(isFailing || this.trial ? 0 : share / caution, ample);
+    bucket.advance(isFailing || this.trial ? 0 : share / caution, ample);
   }
 
   admits(): boolean {
-    if (this.pace.admits()) return true;
+    if (this.bucket.admits()) return true;
     this.refused++;
     return false;
   }
@@ -109,64 +121,51 @@ export class RateLimit {
     const { trial, errors } = this;
     if (sample.number <= this.start.sent) return true;
     this.share = average(this.share, Number(failed));
-    this.successes += Number(!failed);
-    if (trial) return this.conclude(trial, trial.record(failed, sample));
-    if (errors && this.isMistaken(errors)) {
-      this.giveUp(errors, errors.share);
-      return false;
-    }
-    if (this.pace.record(failed)) this.hasFailed = true;
+    if (errors && this.goodput?.holds(failed) === false) return this.giveUp(errors, errors.share);
+    if (trial) return this.runTrial(trial, failed, sample);
+    if (this.bucket.record(failed)) this.hasFailed = true;
     this.watchFall(failed);
     return true;
   }
 
   /** Sends a little less than the dependency has been serving. */
   private startTrial(errors: Errors): void {
-    const { pace } = this;
-    pace.cut((errors.rate * Math.max(MARGIN, 1 - errors.share)) / CHANGE);
+    const { bucket } = this;
+    bucket.cut((errors.rate * Math.max(MARGIN, 1 - errors.share)) / CHANGE);
     this.trial = new RateTrial(this.traffic, errors);
-    this.used = pace.rate;
+    this.used = bucket.rate;
     this.peak.rate = 0;
-    this.least = Math.max(LEAST_RATE, pace.rate / 2);
+    this.least = Math.max(LEAST_RATE, bucket.rate / 2);
   }
 
-  private conclude(trial: RateTrial, hasHelped: boolean | undefined): boolean {
-    const { watch } = this;
-    if (hasHelped === false) {
-      this.giveUp(this.errors ?? trial.errors, trial.share);
-    } else if (hasHelped) {
-      watch.background = Math.min(watch.background, trial.share);
-      this.trial = undefined;
-      // The cut was a guess, so the pace grows quickly until something fails.
-      this.pace.calm = ENOUGH;
-    }
-    return hasHelped !== false;
+  private runTrial(trial: RateTrial, failed: boolean, sample: CallSample): boolean {
+    const { errors, bucket } = this;
+    const { rate, areLagging } = trial.errors;
+    // An empty bucket would refuse the retry, and so seem to cure the errors.
+    if (failed && errors && rate < QUIET_RATE && !areLagging) bucket.refund();
+    const hasHelped = trial.record(failed, sample);
+    if (hasHelped === undefined) return true;
+    if (!hasHelped) return this.giveUp(errors ?? trial.errors, trial.share);
+    this.watch.baseline.lowerTo(trial.share);
+    this.trial = undefined;
+    bucket.calm = areLagging ? 1 : CALM_AFTER_TRIAL;
+    // Until now, errors that lag have been hiding the successes.
+    if (errors) this.goodput ??= new Goodput(this.traffic, errors);
+    return true;
   }
 
-  private giveUp(errors: Errors, share: number): void {
-    // A pace that has long been useful must not put the next trial off for as long.
-    this.watch.tolerate(errors, share, Math.min(this.refused, ENOUGH * errors.rate));
+  /** `share` fails with the limit too. */
+  private giveUp(before: Errors, share: number): false {
+    const refusedMs = Math.min(MOST_REFUSED_MS, (1000 * this.refused) / before.rate);
+    // Even the shortest trial costs a couple of good calls.
+    const lostMs = Math.max(2000 / before.rate, refusedMs * (1 - share));
+    this.watch.baseline.tolerate(before.share, share, lostMs);
+    return false;
   }
 
-  /**
-   * In an overload, a refusal only takes a failure's place, so callers ask and get as much as before.
-   * If they ask less, the failing calls have ceased. If they get far less, or ask more and get less,
-   * it refuses good calls.
-   */
-  private isMistaken({ rate, share }: Errors): boolean {
-    const { traffic, start } = this;
-    const offered = traffic.offered - start.offered;
-    const expected = (rate * (traffic.now - start.at)) / 1000;
-    if (offered < RUN * MEMORY) return false;
-    // The latest calls' successes are still to come.
-    const served = (this.successes + traffic.inFlight) / (expected * (1 - share));
-    if (served * CHANGE ** (offered > CHANGE * expected ? 1 : ENOUGH) < 1) return true;
-    return offered < expected * (1 - share / 2) && offered < RUN * RUN * MEMORY;
-  }
-
-  /** Failures that go on however far the pace falls are not the load's. */
+  /** Failures that go on however far the rate falls are not the load's. */
   private watchFall(failed: boolean): void {
-    const { rate, window } = this.pace;
+    const { rate, window } = this.bucket;
     this.used = average(this.used, Math.min(rate, Math.max(1, this.traffic.demand)), FAR * window);
     if (this.used > this.peak.rate) this.peak = { rate: this.used, calls: 0, failures: 0 };
     const { peak } = this;
@@ -174,10 +173,11 @@ export class RateLimit {
     if (!failed) return;
     const share = ++peak.failures / peak.calls;
     if (rate <= Math.max(this.least, peak.rate / FAR)) {
-      this.startTrial({ share, rate, areWorse: false });
+      const areLagging = this.errors?.areLagging === true;
+      this.startTrial({ share, calls: peak.calls, rate, areLagging });
     } else if (share < MARGIN / 2 && this.used * CHANGE ** 2 < peak.rate && peak.failures > RUN) {
-      // Too few to be worth a trial, and too many for the pace to grow.
-      this.watch.background = share;
+      // Too few to be worth a trial, and too many for the rate to grow.
+      this.watch.baseline.noteBackground(share);
     }
   }
 }

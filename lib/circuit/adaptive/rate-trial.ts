@@ -8,7 +8,7 @@ const SETTLE_MS = 75;
 /** Of the share that failed before: less than this is relief. */
 const RELIEF = 0.5;
 
-/** A wrong pace costs good calls for long, so it takes more to keep one than to drop it. */
+/** A wrong limit costs good calls for long, so it takes more to keep one than to drop it. */
 const PROOF = 1.5 * ENOUGH;
 
 /** Whether a cut helps. An overloaded dependency stops failing once it gets fewer calls than it has been serving. */
@@ -24,7 +24,7 @@ export class RateTrial {
     private readonly traffic: Traffic,
     readonly errors: Errors,
   ) {
-    this.from = traffic.now + (errors.areWorse ? LAG_MS : SETTLE_MS);
+    this.from = traffic.now + (errors.areLagging ? LAG_MS : SETTLE_MS);
     this.mark = traffic.mark;
   }
 

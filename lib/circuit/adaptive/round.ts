@@ -1,12 +1,19 @@
+import { MARGIN } from './evidence.js';
 import type { CallSample } from './sample.js';
 
 /** The quickest of this many answers shows the wait that all share, and not the long tail. */
 const GROUP = 4;
 
+/** The calls in flight, and the latency that came with them. */
+export interface Load {
+  readonly place: number;
+  readonly latency: number;
+}
+
 /** The answers of a short stretch of time: a quarter of a call, and one group at least. */
-export class Round {
+export class Round implements Load {
   answers = 0;
-  timeouts = 0;
+  private timeouts = 0;
   private time = 0;
   private places = 0;
   private ended = 0;
@@ -31,6 +38,11 @@ export class Round {
   /** Of the calls that these met, the share that ended before them. In a queue, that is all. */
   get order(): number {
     return this.ended / this.places;
+  }
+
+  /** One timeout is no more than a long tail brings. */
+  get isTimingOut(): boolean {
+    return this.timeouts > Math.max(1, MARGIN * this.answers);
   }
 
   /** `true` when that completes the round. */

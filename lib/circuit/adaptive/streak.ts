@@ -1,4 +1,4 @@
-import { average, BLIP_MS, MEMORY, RUN } from './evidence.js';
+import { average, BLIP_MS, RUN } from './evidence.js';
 import type { CallSample } from './sample.js';
 import type { Mark, Traffic } from './traffic.js';
 
@@ -7,6 +7,8 @@ const MOST_GOOD = 0.85;
 const LEAST_GOOD = 0.05;
 /** An overloaded dependency fails many calls in a row too, but not for this long. */
 const LEAST_SPAN_MS = 150;
+/** The calls that the share of failures is an average of. */
+const SHARE_CALLS = 32;
 
 interface Run {
   first: CallSample;
@@ -98,10 +100,6 @@ export class Streak {
   }
 
   private remember(failed: 0 | 1, calls: number): void {
-    this.share = average(
-      this.share,
-      failed,
-      1 / (1 - (1 - 1 / (2 * MEMORY)) ** Math.max(0, calls)),
-    );
+    this.share = average(this.share, failed, 1 / (1 - (1 - 1 / SHARE_CALLS) ** Math.max(0, calls)));
   }
 }

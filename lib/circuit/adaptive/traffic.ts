@@ -1,9 +1,15 @@
 import type { Config } from '../config.js';
-import { average, CHANGE, ENOUGH, RUN } from './evidence.js';
+import { average, CHANGE, RUN } from './evidence.js';
 import type { CallSample } from './sample.js';
 
 /** Stands in for a timeout, and ends no call. */
 const PATIENCE_MS = 20_000;
+/** It is this many times the latency, if that is longer. */
+const PATIENCE_TRIPS = 6;
+/** A silence of this many timeouts is a hang. */
+const HANG_TIMEOUTS = 3;
+/** A longer gap between successes, in usual gaps, is an idle spell. */
+const IDLE_GAPS = 6;
 
 /** The calls that had ended at some time, and those of them that had succeeded or failed. */
 export interface Mark {
@@ -54,7 +60,7 @@ export class Traffic {
 
   /** The timeout, or what stands in for it. */
   get deadline(): number {
-    return this.config.settings.deadline ?? Math.max(PATIENCE_MS, RUN * this.base);
+    return this.config.settings.deadline ?? Math.max(PATIENCE_MS, PATIENCE_TRIPS * this.base);
   }
 
   /** After this long, a call is lost. */
@@ -67,7 +73,7 @@ export class Traffic {
     if (this.unanswered < RUN) return undefined;
     const silence = this.now - this.silentSince;
     const longest = this.config.settings.deadline ?? Math.max(PATIENCE_MS, this.lastLatency);
-    return silence >= ENOUGH * longest ? silence : undefined;
+    return silence >= HANG_TIMEOUTS * longest ? silence : undefined;
   }
 
   get mark(): Mark {
@@ -127,7 +133,7 @@ export class Traffic {
     this.successGap =
       successGap === undefined
         ? 1000 / Math.max(1, this.demand)
-        : average(successGap, Math.min(gap, RUN * successGap + 1));
+        : average(successGap, Math.min(gap, IDLE_GAPS * successGap + 1));
     this.succeededAt = now;
     if (sent <= 0) return;
     this.succeeded = number;

@@ -124,8 +124,7 @@ describe('an overloaded dependency', () => {
     expect((await run(() => after(200), 5)).CIRCUIT_BUSY).toBe(0);
   });
 
-  // A known fault: the lag overstates what was served before the pace, which then seems to cost work.
-  it.fails('whose errors lag behind the load is paced', async () => {
+  it('whose errors lag behind the load is paced', async () => {
     const { run, after, clock } = await adaptive();
     const { next } = chance('errors');
     let [rate, at] = [0, clock.now()];

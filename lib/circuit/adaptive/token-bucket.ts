@@ -1,5 +1,4 @@
 import type { ErrorWatch } from './error-watch.js';
-import { ENOUGH } from './evidence.js';
 import type { Mark, Traffic } from './traffic.js';
 
 /** Each failure takes one call out of a window this long, which is also the most that calls save up. */
@@ -9,13 +8,15 @@ const LEAST_WINDOW_CALLS = 10;
 const PROBING_SHARE = 0.03;
 /** Growth a second: this, times the square of the round trips with no failure. */
 const GROWTH = 0.1;
-/** Any faster, and the pace would pass a fragile dependency's capacity before its errors tell. */
+/** Any faster, and the rate would pass a fragile dependency's capacity before its errors tell. */
 const MOST_GROWTH = 2.5;
+/** A failure weighs in full while this share of the calls count. */
+const COUNTED_SHARE = 1 / 3;
 /** Some calls must pass, or nothing would tell that the trouble is over. */
 export const LEAST_RATE = 0.15;
 
-/** Calls a second. It falls with each failure, and grows ever faster while there is none. */
-export class Pace {
+/** Its rate falls with each failure, and grows ever faster while there is none. */
+export class TokenBucket {
   /** It holds nothing back, until a call fails. */
   isAmple = false;
   /** The round trips since failures last stopped its growth. */
@@ -30,6 +31,8 @@ export class Pace {
     private readonly traffic: Traffic,
     private readonly errors: ErrorWatch,
     public rate: number,
+    /** How long errors take to follow the load, beyond their calls' own time. */
+    private readonly lag: number,
   ) {
     this.at = traffic.now;
     this.mark = traffic.mark;
@@ -37,7 +40,7 @@ export class Pace {
 
   /** The calls of which a failure takes one. */
   get window(): number {
-    const seconds = Math.max(WINDOW_SECONDS, (2 * this.errors.delay) / 1000);
+    const seconds = Math.max(WINDOW_SECONDS, (2 * this.errors.delay + this.lag) / 1000);
     return Math.max(LEAST_WINDOW_CALLS, this.rate * seconds);
   }
 
@@ -46,7 +49,11 @@ export class Pace {
     const { now, latency } = this.traffic;
     const seconds = Math.max(0, now - this.at) / 1000;
     // It takes a round trip, and a call, to know that nothing has failed.
-    const trip = Math.max(1, (2 * Math.max(latency, this.errors.delay)) / 1000, 1 / this.rate);
+    const trip = Math.max(
+      1,
+      (2 * Math.max(latency, this.errors.delay) + this.lag) / 1000,
+      1 / this.rate,
+    );
     this.calm += seconds / trip;
     this.rate *= Math.exp(seconds * Math.min(share * MOST_GROWTH, GROWTH * this.calm ** 2));
     this.isAmple ||= this.rate >= ample;
@@ -65,14 +72,18 @@ export class Pace {
     return true;
   }
 
+  refund(): void {
+    this.tokens++;
+  }
+
   /** `true` when failures have stopped its growth. */
   record(failed: boolean): boolean {
-    const { usual } = this.errors;
-    // Cutting a pace that is far from being used would relieve nothing.
+    const usual = this.errors.baseline.share;
+    // Cutting a rate that is far from being used would relieve nothing.
     if (failed) this.cut(Math.min(this.rate, 2 * Math.max(1, this.traffic.demand)));
     const { window } = this;
     // Calls that do not count, such as 404s, were served too.
-    const weight = Math.min(1, ENOUGH * this.traffic.countedSince(this.mark));
+    const weight = Math.min(1, this.traffic.countedSince(this.mark) / COUNTED_SHARE);
     // Successes make up for the failures that come anyway, and a little more.
     const change = failed ? -weight : (PROBING_SHARE + usual) / (1 - usual);
     this.rate = Math.max(LEAST_RATE, this.rate * Math.exp(change / window));
