@@ -14,8 +14,8 @@ const PROOF_MS = 60_000;
 const RECOVERY_SHARE = 1 / 3;
 /** Under this many calls a second, growth slows in proportion. */
 const SLOW_RATE = 3;
-/** Under this many calls a second, one caller's retries can make up all the errors. */
-const QUIET_RATE = 20;
+/** Under this many successes a second, `Goodput` is slow to show that errors were retries. */
+const QUIET_RATE = 12;
 /** A trial's cut was a guess, so the rate then grows as after this many calm round trips. */
 const CALM_AFTER_TRIAL = 3;
 /** A limit that has long been useful must not put the next trial off for as long. */
@@ -30,6 +30,8 @@ export class RateLimit {
   /** Failures have stopped its growth. */
   private hasFailed = false;
   private refused = 0;
+  /** The fewest calls in flight at which one has failed. */
+  private fullAt: number | undefined = undefined;
   /** Of the latest calls, those that failed. */
   private share = 0;
   /** The rate of the last few windows, and since its peak, the calls and their failures. */
@@ -111,7 +113,9 @@ export class RateLimit {
   }
 
   admits(): boolean {
-    if (this.bucket.admits()) return true;
+    // A pool turns calls away only when it is full, and an even rate would leave it partly idle.
+    const hasRoom = this.traffic.inFlight + 1 < (this.fullAt ?? 0);
+    if (this.bucket.admits(hasRoom && !this.trial && !this.followsOutage)) return true;
     this.refused++;
     return false;
   }
@@ -120,6 +124,7 @@ export class RateLimit {
   record(failed: boolean, sample: CallSample): boolean {
     const { trial, errors } = this;
     if (sample.number <= this.start.sent) return true;
+    if (failed) this.fullAt = Math.min(this.fullAt ?? Infinity, sample.place);
     this.share = average(this.share, Number(failed));
     if (errors && this.goodput?.holds(failed) === false) return this.giveUp(errors, errors.share);
     if (trial) return this.runTrial(trial, failed, sample);
@@ -140,9 +145,9 @@ export class RateLimit {
 
   private runTrial(trial: RateTrial, failed: boolean, sample: CallSample): boolean {
     const { errors, bucket } = this;
-    const { rate, areLagging } = trial.errors;
+    const { rate, share, areLagging } = trial.errors;
     // An empty bucket would refuse the retry, and so seem to cure the errors.
-    if (failed && errors && rate < QUIET_RATE && !areLagging) bucket.refund();
+    if (failed && errors && rate * (1 - share) < QUIET_RATE) bucket.refund();
     const hasHelped = trial.record(failed, sample);
     if (hasHelped === undefined) return true;
     if (!hasHelped) return this.giveUp(errors ?? trial.errors, trial.share);

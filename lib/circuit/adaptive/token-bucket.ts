@@ -4,6 +4,8 @@ import type { Mark, Traffic } from './traffic.js';
 /** Each failure takes one call out of a window this long, which is also the most that calls save up. */
 const WINDOW_SECONDS = 0.25;
 const LEAST_WINDOW_CALLS = 10;
+/** Borrowed tokens are paid back, so that the rate stays near what passes. */
+const MOST_DEBT = 4;
 /** The failures that are spent on finding out whether there is more room. */
 const PROBING_SHARE = 0.03;
 /** Growth a second: this, times the square of the round trips with no failure. */
@@ -65,10 +67,11 @@ export class TokenBucket {
     this.at = now;
   }
 
-  admits(): boolean {
+  /** A call that `hasRoom` for another reason may borrow its token. */
+  admits(hasRoom: boolean): boolean {
     if (this.isAmple) return true;
-    if (this.tokens < 1) return false;
-    this.tokens--;
+    if (this.tokens < 1 && !hasRoom) return false;
+    this.tokens = Math.max(-MOST_DEBT, this.tokens - 1);
     return true;
   }
 

@@ -65,6 +65,11 @@ export const KINDS = {
       callers: [batches({ size, length: draw.between(0, 2000), every })],
     };
   },
+  'latency that swings'(setting, draw) {
+    const factor = slowest(setting, draw);
+    const period = factor * setting.latency * draw.across(1, 10);
+    return { slowdown: (now) => 1 + (factor - 1) * Math.sin((Math.PI * now) / period) ** 2 };
+  },
   pauses({ timeout, latency }, draw, time) {
     const length = timeout
       ? (timeout - 3 * latency) * draw.between(0.1, 0.8)

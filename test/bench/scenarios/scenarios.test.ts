@@ -41,8 +41,8 @@ describe('the simulated scenarios', () => {
     },
   );
 
-  it('an autoscaled service: it does not let go', async () => {
-    const run = (create) => new Trial('an autoscaled service', 1).run(create);
+  it.each([1, 6])('an autoscaled service: it does not let go (seed %s)', async (seed) => {
+    const run = (create) => new Trial('an autoscaled service', seed).run(create);
     const runs = [{ knowing: await run(knowing), subject: await run(adaptive) }];
     const { useful, collapses } = scoreScenario(runs, 'subject');
     expect(useful.mean).toBeGreaterThan(0.9);

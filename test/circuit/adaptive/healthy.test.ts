@@ -93,26 +93,53 @@ describe('calls that fail whatever the load cost under a hundredth of the good o
 });
 
 describe('callers that try a bad call eight times', () => {
-  const caller = ({ offer, repeat, time, draw }) => {
-    const send = (left) =>
-      offer(
-        { hasError: true },
-        (wasSent) => wasSent && left > 1 && time.after(5, () => send(left - 1)),
+  const retrying =
+    (rate) =>
+    ({ offer, repeat, time, draw }) => {
+      const send = (left) =>
+        offer(
+          { hasError: true },
+          (wasSent) => wasSent && left > 1 && time.after(5, () => send(left - 1)),
+        );
+      repeat(
+        () => send(8),
+        () => (1000 / rate) * draw.exponential(),
       );
-    repeat(
-      () => send(8),
-      () => 100 * draw.exponential(),
-    );
-  };
+    };
 
   it('cost few good calls, though a refusal ends their retries', async () => {
     const shares: number[] = [];
     for (let seed = 1; seed <= 7; seed++) {
-      shares.push(await refused({}, { callers: [caller] }, seed));
+      shares.push(await refused({}, { callers: [retrying(10)] }, seed));
     }
     expect(median(shares)).toBeLessThan(0.03);
     expect(Math.max(...shares)).toBeLessThan(0.3);
   });
+
+  it.each([2, 5, 10])('cost few of %s good calls a second', async (rate) => {
+    const shares: number[] = [];
+    for (let seed = 1; seed <= 7; seed++) {
+      shares.push(await refused({ rate, end: 200_000 }, { callers: [retrying(rate / 10)] }, seed));
+    }
+    expect(median(shares)).toBeLessThan(0.035);
+    expect(Math.max(...shares)).toBeLessThan(0.15);
+  });
+});
+
+it.each([1500, 3000, 8000])(
+  'latency that swings between 50 and 850 ms every %s ms costs one trial',
+  async (period) => {
+    const slowdown = (now) => 1 + 16 * Math.sin((Math.PI * now) / period) ** 2;
+    expect(await refused({ latency: 50, spread: 0 }, { slowdown })).toBeLessThan(0.05);
+  },
+);
+
+it('the stragglers of a burst, which time out together, are no queue', async () => {
+  const setting = { rate: 0.5, latency: 230, spread: 0.8, end: 200_000 };
+  const traffic = { callers: [batches({ size: 800, length: 1500, every: 12_000 })] };
+  for (let seed = 1; seed <= 3; seed++) {
+    expect(await refused(setting, traffic, seed)).toBeLessThan(0.01);
+  }
 });
 
 it('latency that climbs to the timeout as a queue would, and then falls back, costs a moment', async () => {

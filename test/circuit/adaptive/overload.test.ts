@@ -1,0 +1,52 @@
+import { describe, expect, it } from 'vitest';
+import { knowing, ours } from '../../bench/scenarios/clients.js';
+import { lagging, pool } from '../../bench/scenarios/dependencies.js';
+import { Trial } from '../../bench/scenarios/trial.js';
+
+const adaptive = ours({ policy: 'adaptive' });
+
+/** Poisson arrivals that rise by a `surge` for a while. Successes are a share of what there was room for. */
+async function overload(setting, surge, dependency, seed = 1) {
+  const scenario = {
+    overrides: () => ({ instances: 1, spread: 0.5, timeout: 1000, start: 3000, ...setting }),
+    build: (world, draw, time) => ({
+      dependency: dependency(time, draw),
+      surge: world.during(surge, 1),
+    }),
+  };
+  const run = (client) => new Trial('overload', seed, { scenario }).run(client);
+  const [best, { after, during }] = [await run(knowing), await run(adaptive)];
+  return {
+    useful: after.succeeded / best.after.succeeded,
+    wasted: during.wasted / during.offered,
+  };
+}
+
+describe('a pool that rejects what it has no place for', () => {
+  it('is kept full, though calls come unevenly', async () => {
+    const setting = { rate: 100, latency: 30, duration: 30_000 };
+    const { useful, wasted } = await overload(setting, 4, (time) => pool(time, 8, { places: 0 }));
+    expect(useful).toBeGreaterThan(0.97);
+    expect(wasted).toBeLessThan(0.05);
+  });
+
+  it('stays limited, though the first measure of its errors is rough', async () => {
+    const setting = { rate: 50, latency: 200, spread: 0, timeout: 500, duration: 6000, end: 9000 };
+    for (let seed = 1; seed <= 20; seed++) {
+      const { wasted } = await overload(setting, 6, (time) => pool(time, 20, { places: 0 }), seed);
+      expect(wasted).toBeLessThan(0.2);
+    }
+  });
+});
+
+it.each([1000, 4000])(
+  'errors that lag %s ms behind the load are limited, though calls overtake each other',
+  async (lag) => {
+    const setting = { rate: 150, latency: 80, spread: 0.8, timeout: 2000, duration: 40_000 };
+    const { useful, wasted } = await overload(setting, 4, (time, draw) =>
+      lagging(time, () => 0.3, draw, lag),
+    );
+    expect(useful).toBeGreaterThan(0.85);
+    expect(wasted).toBeLessThan(0.35);
+  },
+);
