@@ -4,7 +4,7 @@ import { Goodput } from './goodput.js';
 import { RateTrial } from './rate-trial.js';
 import type { CallSample } from './sample.js';
 import { LEAST_RATE, TokenBucket } from './token-bucket.js';
-import type { Traffic } from './traffic.js';
+import type { Mark, Traffic } from './traffic.js';
 
 /** A limit of this many times the demand holds nothing back, and one this far under its peak is in doubt. */
 const FAR = 4;
@@ -24,7 +24,7 @@ const MOST_REFUSED_MS = 3000;
 /** Limits the calls a second, for as long as that cures their errors. */
 export class RateLimit {
   private readonly bucket: TokenBucket;
-  private readonly start: { readonly at: number; readonly sent: number };
+  private readonly start: { readonly at: number; readonly sent: number; readonly mark: Mark };
   private trial: RateTrial | undefined = undefined;
   private goodput: Goodput | undefined = undefined;
   /** Failures have stopped its growth. */
@@ -50,7 +50,7 @@ export class RateLimit {
     private readonly caution = 1,
   ) {
     this.bucket = new TokenBucket(traffic, watch, rate, errors?.areLagging ? LAG_MS : 0);
-    this.start = { at: traffic.now, sent: traffic.sent };
+    this.start = { at: traffic.now, sent: traffic.sent, mark: traffic.mark };
     this.used = rate;
     if (errors) this.startTrial(errors);
     else this.bucket.calm = Infinity;
@@ -113,9 +113,7 @@ export class RateLimit {
   }
 
   admits(): boolean {
-    // A pool turns calls away only when it is full, and an even rate would leave it partly idle.
-    const hasRoom = this.traffic.inFlight + 1 < (this.fullAt ?? 0);
-    if (this.bucket.admits(hasRoom && !this.trial && !this.followsOutage)) return true;
+    if (this.bucket.admits(this.hasRoom)) return true;
     this.refused++;
     return false;
   }
@@ -131,6 +129,14 @@ export class RateLimit {
     if (this.bucket.record(failed)) this.hasFailed = true;
     this.watchFall(failed);
     return true;
+  }
+
+  /** A pool turns calls away only when it is full, and an even rate would leave it partly idle. */
+  private get hasRoom(): boolean {
+    const { traffic, fullAt } = this;
+    if (fullAt === undefined || this.trial || this.followsOutage) return false;
+    // A nested call's place includes its outer call, which does not count.
+    return traffic.inFlight + 1 < fullAt * traffic.countedSince(this.start.mark);
   }
 
   /** Sends a little less than the dependency has been serving. */

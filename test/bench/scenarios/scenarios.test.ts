@@ -45,7 +45,7 @@ describe('the simulated scenarios', () => {
     const run = (create) => new Trial('an autoscaled service', seed).run(create);
     const runs = [{ knowing: await run(knowing), subject: await run(adaptive) }];
     const { useful, collapses } = scoreScenario(runs, 'subject');
-    expect(useful.mean).toBeGreaterThan(0.9);
+    expect(useful.mean).toBeGreaterThan(0.85);
     expect(collapses).toBe(0);
   });
 

@@ -124,6 +124,17 @@ describe('an overloaded dependency', () => {
     expect((await run(() => after(200), 5)).CIRCUIT_BUSY).toBe(0);
   });
 
+  it('is capped after a swing in latency has misled the forecast', async () => {
+    const { run, queue, after, clock, lines, limit } = await adaptive();
+    await run(() => after(50 + 800 * Math.sin((Math.PI * clock.now()) / 3000) ** 2), 15);
+    expect(lines.at(-1)).toContain('the calls are slow whatever the load');
+    const dependency = queue(40);
+    await run(dependency, 10);
+    const seen = await run(dependency, 10);
+    expect([limit()?.cause, seen.CIRCUIT_TIMEOUT]).toEqual(['latency', 0]);
+    expect(seen.ok).toBeGreaterThan(0.95 * 40 * 10);
+  });
+
   it('whose errors lag behind the load is paced', async () => {
     const { run, after, clock } = await adaptive();
     const { next } = chance('errors');
