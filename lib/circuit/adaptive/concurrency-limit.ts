@@ -72,8 +72,8 @@ export class ConcurrencyLimit {
     if (isUnderIt || took <= target) this.fit(sample.place, took, target);
     if (isTimeout) {
       if (!isUnderIt) this.timedOutAt = now;
-      trial?.restart(now);
-    } else if (trial?.isShort(now) && traffic.latency > 2 * target) return this.giveUp();
+      if (trial?.isBorneOut(now)) this.trial = undefined;
+    } else if (trial?.isShort(now) && traffic.latency > CHANGE * target) return this.giveUp();
     if (!isUnderIt || !round.add(sample, took, isTimeout, now)) return true;
     this.round = new Round();
     this.learn(round);

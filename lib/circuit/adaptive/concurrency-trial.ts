@@ -14,6 +14,7 @@ const BACK = 0.6;
 export class ConcurrencyTrial {
   private answers = 0;
   private refusals = 0;
+  private timeouts = 0;
   private wasShort = false;
   private hasFallen = false;
 
@@ -24,6 +25,12 @@ export class ConcurrencyTrial {
 
   refuse(): void {
     this.refusals++;
+  }
+
+  /** Takes a timeout. `true` once there are too many for a long tail, so the forecast was right. */
+  isBorneOut(now: number): boolean {
+    this.restart(now);
+    return ++this.timeouts > Math.max(ENOUGH, this.before.place / 2);
   }
 
   /** Takes an answer. `true` when two stretches in a row have had refusals, and too few answers. */
@@ -48,7 +55,7 @@ export class ConcurrencyTrial {
     return false;
   }
 
-  restart(now: number): void {
+  private restart(now: number): void {
     this.since = now;
     this.answers = this.refusals = 0;
     this.wasShort = false;

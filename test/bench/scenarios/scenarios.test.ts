@@ -49,6 +49,13 @@ describe('the simulated scenarios', () => {
     expect(collapses).toBe(0);
   });
 
+  it('a pool that slows down: it holds on once the queue has timed out', async () => {
+    const run = (create) =>
+      new Trial('a pool that slows down', 86, { mostCalls: 12_000 }).run(create);
+    const runs = [{ knowing: await run(knowing), subject: await run(adaptive) }];
+    expect(scoreScenario(runs, 'subject').useful.mean).toBeGreaterThan(0.75);
+  });
+
   it('are hard on a circuit that refuses nothing', async () => {
     const inert = ours({ observeOnly: true });
     expect((await score('cut, with a queue', inert)).useful.mean).toBeLessThan(0.8);
