@@ -110,7 +110,7 @@ export class Partition implements MachineListener, AdmissionListener {
     const { machine, admission } = this;
     const { observeOnly } = this.services.config.settings;
     if (observeOnly && outerPermit?.role === 'observed') return outerPermit;
-    this.review();
+    this.checkForHang();
     if (isArrival && !outerPermit) admission.limit?.arrived();
     let verdict: Permit | Refusal = 'open';
     if (machine.current().state !== 'open')
@@ -124,7 +124,7 @@ export class Partition implements MachineListener, AdmissionListener {
 
   /** A permit for a new call, if every call passes but none shares one. */
   admitFreely(): Permit | undefined {
-    this.review();
+    this.checkForHang();
     if (!this.admission.letsAllPass) return undefined;
     this.admission.limit?.arrived();
     return this.startSample(permitOf(this.machine.phase, 'free'));
@@ -179,7 +179,7 @@ export class Partition implements MachineListener, AdmissionListener {
     this.count('failed');
     if (!machine.isCurrent(permit)) return;
     this.stopSample(permit, 'ended');
-    if (sample && this.admission.limit?.excuses(sample, cause)) machine.release(permit);
+    if (sample && this.admission.limit?.wasStalled(sample, cause)) machine.release(permit);
     else machine.fail(permit, cause);
   }
 
@@ -250,8 +250,8 @@ export class Partition implements MachineListener, AdmissionListener {
     this.listener.allPass(this);
   }
 
-  private review(): void {
-    const hang = this.admission.limit?.review();
+  private checkForHang(): void {
+    const hang = this.admission.limit?.checkForHang();
     if (hang !== undefined) this.machine.trip(this.machine.phase, hang);
   }
 

@@ -34,7 +34,7 @@ export interface Settings {
   readonly picksIntervals: boolean;
   readonly picksLease: boolean;
   /** How long a call may take and still succeed. */
-  readonly deadline: number | undefined;
+  readonly timeLimit: number | undefined;
   /** Some option needs to follow each call by itself. */
   readonly needsCall: boolean;
 }
@@ -100,7 +100,7 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
   const { isFailureResult, slowCallDuration, timeout, maxConcurrent } = given;
   const window = windowOf([own, defaults], policy);
   const isAdaptive = policy === Policy.Adaptive;
-  const deadline = Math.min(timeout ?? Infinity, slowCallDuration ?? Infinity);
+  const timeLimit = Math.min(timeout ?? Infinity, slowCallDuration ?? Infinity);
   // Every field is always present, so that all circuits' settings share one hidden class.
   const settings: Settings = {
     policy,
@@ -130,7 +130,7 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     alwaysFollows: given.quorum !== undefined,
     picksIntervals: isAdaptive && (given.openInterval ?? given.backoff) === undefined,
     picksLease: isAdaptive && given.probeLease === undefined,
-    deadline: deadline === Infinity ? undefined : deadline,
+    timeLimit: timeLimit === Infinity ? undefined : timeLimit,
     needsCall: (isFailureResult ?? slowCallDuration ?? maxConcurrent) !== undefined,
   };
   checkWindowFits(settings, owner);

@@ -6,13 +6,13 @@ import { Clock } from '../support/time.js';
 const START = 1_000_000;
 
 /** With one call in flight. */
-function ticking(deadline: number | undefined, closed = false) {
+function ticking(timeLimit: number | undefined, closed = false) {
   const clock = new Clock();
   clock.advance(START);
   const environment = new Environment();
   environment.use({ scheduler: clock });
   if (closed) environment.close();
-  const loop = new EventLoopClock({ settings: { deadline } } as any, environment);
+  const loop = new EventLoopClock({ settings: { timeLimit } } as any, environment);
   loop.now();
   loop.callStarted();
   return { clock, loop, environment };
@@ -24,8 +24,8 @@ describe("the event loop's clock", () => {
     [500, 50],
     [5000, 100],
     [undefined, 100],
-  ])('with a timeout of %s ms ticks every %s ms', (deadline, tick) => {
-    const { clock, loop } = ticking(deadline);
+  ])('with a timeout of %s ms ticks every %s ms', (timeLimit, tick) => {
+    const { clock, loop } = ticking(timeLimit);
     clock.advance(tick - 1);
     expect(loop.latest).toBe(START);
     clock.advance(1);
@@ -55,8 +55,8 @@ describe("the event loop's clock", () => {
   it.each([
     [500, 500],
     [undefined, 60_000],
-  ])('with a timeout of %s ms gives up on a call after %s ms', (deadline, watch) => {
-    const { clock, loop } = ticking(deadline);
+  ])('with a timeout of %s ms gives up on a call after %s ms', (timeLimit, watch) => {
+    const { clock, loop } = ticking(timeLimit);
     clock.advance(watch - 1);
     expect(loop.isTicking).toBe(true);
     clock.advance(1);

@@ -1,5 +1,5 @@
 import type { Outcome } from '../../circuit/events/events.js';
-import { isTimeout } from '../../circuit/adaptive/is-timeout.js';
+import { isTimeout } from '../../failures/is-timeout.js';
 import { isRefusal } from '../../errors/call-errors.js';
 import { isDependencyFailure } from '../../failures/blame.js';
 import { type Call, UNSEEN } from '../call.js';

@@ -7,7 +7,7 @@ import type { CircuitLimit } from '../state.js';
 import { formatDuration, type StallClock } from '../time/clock.js';
 import { ENOUGH, LATE_SHARE } from './evidence.js';
 import { ownInterval, ownLease } from './intervals.js';
-import { isTimeout } from './is-timeout.js';
+import { isTimeout } from '../../failures/is-timeout.js';
 import { Limits } from './limits.js';
 import { Outage } from './outage.js';
 import { CallSample, type SampleListener } from './sample.js';
@@ -64,17 +64,17 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
   }
 
   get patience(): number {
-    return this.traffic.deadline;
+    return this.traffic.timeLimit;
   }
 
   // Arrivals
 
-  review(): string | undefined {
+  checkForHang(): string | undefined {
     this.readClock();
     if (!this.isClosed) return undefined;
     const { hang } = this.traffic;
     if (hang !== undefined) return `no answer in ${formatDuration(hang)}`;
-    this.limits?.review((this.streak?.length ?? 0) > 1);
+    this.limits?.checkForHang((this.streak?.length ?? 0) > 1);
     return undefined;
   }
 
@@ -106,11 +106,11 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
     if (how === 'exempt') sample.isTimed = true;
     else if (how === 'flowed' && this.isClosed) this.time(sample);
     // Its outcome may come too late to count, but it shows that calls this slow do end.
-    else if (took > traffic.deadline && !traffic.hasTimeout) traffic.lastLatency = took;
+    else if (took > traffic.timeLimit && !traffic.hasTimeout) traffic.lastLatency = took;
   }
 
   /** A call that ran out of time while our own event loop stood still tells nothing. */
-  excuses(sample: Sample, cause: unknown): boolean {
+  wasStalled(sample: Sample, cause: unknown): boolean {
     if (!(sample instanceof CallSample)) return false;
     // A rough clock may not have seen the stall yet.
     this.clock.now();
@@ -206,7 +206,7 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
     const streak = (this.streak ??= new Streak(traffic));
     // A stream that fails after its first value was not late.
     const took = sample.isTimed ? 0 : (sample.took ?? 0);
-    const isSlow = took > traffic.latency && took < LATE_SHARE * traffic.deadline;
+    const isSlow = took > traffic.latency && took < LATE_SHARE * traffic.timeLimit;
     if (isSlow && isTimeout(cause)) traffic.clientTimeout = took;
     const isLate = took >= LATE_SHARE * traffic.patience;
     if (isLate && !this.isStuck(sample, traffic.patience)) return false;

@@ -69,7 +69,7 @@ export class Limits {
   }
 
   /** Comes before each decision. */
-  review(isFailing: boolean): void {
+  checkForHang(isFailing: boolean): void {
     const { cap, rate } = this;
     const calm = this.traffic.now - this.usedAt;
     rate?.advance(isFailing);

@@ -55,24 +55,24 @@ export class Traffic {
   }
 
   get hasTimeout(): boolean {
-    return this.config.settings.deadline !== undefined;
+    return this.config.settings.timeLimit !== undefined;
   }
 
   /** The timeout, or what stands in for it. */
-  get deadline(): number {
-    return this.config.settings.deadline ?? Math.max(PATIENCE_MS, PATIENCE_TRIPS * this.base);
+  get timeLimit(): number {
+    return this.config.settings.timeLimit ?? Math.max(PATIENCE_MS, PATIENCE_TRIPS * this.base);
   }
 
   /** After this long, a call is lost. */
   get patience(): number {
-    return Math.min(this.deadline, this.clientTimeout ?? Infinity);
+    return Math.min(this.timeLimit, this.clientTimeout ?? Infinity);
   }
 
   /** How long a run of calls has had no answer, once that is too long to be a slow spell. */
   get hang(): number | undefined {
     if (this.unanswered < RUN) return undefined;
     const silence = this.now - this.silentSince;
-    const longest = this.config.settings.deadline ?? Math.max(PATIENCE_MS, this.lastLatency);
+    const longest = this.config.settings.timeLimit ?? Math.max(PATIENCE_MS, this.lastLatency);
     return silence >= HANG_TIMEOUTS * longest ? silence : undefined;
   }
 

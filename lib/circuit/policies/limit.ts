@@ -30,12 +30,12 @@ export interface Limit {
   readonly patience: number;
   listener: { lifted(limit: Limit, reason: string): void } | undefined;
   /** Comes before each decision. Says why the circuit should open, if the dependency hangs. */
-  review(): string | undefined;
+  checkForHang(): string | undefined;
   /** A call is offered, whether or not it passes. */
   arrived(): void;
   /** Asked once for each call, so it may spend what the call needs. */
   admits(): boolean;
   start(): Sample;
   /** Whether this failure, of a call that has stopped, was our own doing. */
-  excuses(sample: Sample, cause: unknown): boolean;
+  wasStalled(sample: Sample, cause: unknown): boolean;
 }

@@ -76,7 +76,7 @@ export class EventLoopClock implements StallClock {
 
   private arm(): void {
     const share = Math.round(
-      Math.min(this.config.settings.deadline ?? Infinity, this.limit) / TICKS,
+      Math.min(this.config.settings.timeLimit ?? Infinity, this.limit) / TICKS,
     );
     this.interval = Math.max(SHORTEST_TICK_MS, Math.min(share, LONGEST_TICK_MS));
     this.due = this.latest + this.interval;
@@ -84,7 +84,7 @@ export class EventLoopClock implements StallClock {
   }
 
   private tick(): void {
-    const watch = this.config.settings.deadline ?? LONGEST_WATCH_MS;
+    const watch = this.config.settings.timeLimit ?? LONGEST_WATCH_MS;
     const isWatching = this.now() - this.lastStart < watch;
     this.timer = undefined;
     if (

@@ -4,7 +4,7 @@ import { AdaptivePolicy } from '../../../lib/circuit/adaptive/adaptive-policy.js
 /** Runs a call a millisecond for twenty seconds, against workers that each take 20 ms. */
 function simulate(workers: number) {
   const clock = { latest: 0, stalled: 0, isTicking: false, now: () => clock.latest };
-  const policy = new AdaptivePolicy({ settings: { deadline: 1000 } } as any, clock);
+  const policy = new AdaptivePolicy({ settings: { timeLimit: 1000 } } as any, clock);
   const inFlight: { sample; endsAt: number }[] = [];
   const seen = { refused: 0, lastTook: 0 };
   let freeAt = 0;
@@ -15,7 +15,7 @@ function simulate(workers: number) {
       policy.record(false, sample);
       seen.lastTook = sample.took;
     }
-    if (policy.review() !== undefined) expect.unreachable('the dependency never hangs');
+    if (policy.checkForHang() !== undefined) expect.unreachable('the dependency never hangs');
     policy.arrived();
     if (policy.admits()) {
       freeAt = Math.max(freeAt, clock.latest) + 20 / workers;

@@ -20,7 +20,7 @@ export function adaptiveCircuit(options: CreateCircuitOptionsInput = { timeout: 
     const permit = partition.admit(undefined, true, true);
     return typeof permit === 'string' ? permit : Object.assign(permit.sample!, { permit });
   };
-  const stop = ({ permit }, how) => partition.stop(permit, how);
+  const stop = ({ permit }, how) => partition.stopSample(permit, how);
   const end = (sample, error?: unknown) => {
     stop(sample, 'ended');
     if (error === undefined) partition.succeed(sample.permit);

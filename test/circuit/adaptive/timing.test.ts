@@ -56,7 +56,7 @@ describe('how long a call took', () => {
       policy.record(false, sample);
       expect([policy.tally().failures, policy.traffic.latency]).toEqual([0, 0]);
     }
-    expect(policy.excuses({}, boom)).toBe(false);
+    expect(policy.wasStalled({}, boom)).toBe(false);
   });
 
   it('is awaited from then on, where no timeout says otherwise', () => {
@@ -156,7 +156,7 @@ describe('a stall of our own', () => {
     clock.advance(waited - 100);
     clock.skip(100 + stall);
     stop(sample, 'ended');
-    expect(policy.excuses(sample, error)).toBe(isExcused);
+    expect(policy.wasStalled(sample, error)).toBe(isExcused);
     expect(sample.took).toBe(waited);
   });
 
@@ -165,7 +165,7 @@ describe('a stall of our own', () => {
     const sample = start();
     clock.skip(2000);
     sample.stop('ended');
-    expect(policy.excuses(sample, timedOut)).toBe(true);
+    expect(policy.wasStalled(sample, timedOut)).toBe(true);
   });
 });
 
@@ -199,10 +199,10 @@ describe('the clock', () => {
     const { policy, call, clock } = adaptiveCircuit();
     times(100, () => call(0));
     clock.advance(1000);
-    policy.review();
+    policy.checkForHang();
     expect(policy.traffic.demand).toBeCloseTo(100 / Math.E);
     clock.skip(-500);
-    policy.review();
+    policy.checkForHang();
     expect(policy.traffic.demand).toBeCloseTo(100 / Math.E);
   });
 });

@@ -1,4 +1,4 @@
-import { field, isCausedBy } from '../../interop/fields.js';
+import { field, isCausedBy } from '../interop/fields.js';
 
 const WORDS = /time[ds]?[\s_-]?out|deadline/i;
 
