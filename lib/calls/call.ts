@@ -347,13 +347,16 @@ export class Call {
   recoverAndLog(): Reply;
   recoverAndLog(mayWait = true): Reply {
     const reply = this.recover(mayWait);
-    if (reply instanceof Wait) return reply;
+    if (!(reply instanceof Wait)) this.logIfFailed(reply);
+    return reply;
+  }
+
+  logIfFailed({ isError, value }: Answer): void {
     const report = (error: unknown): void => {
       if (error !== this.error) this.plan.breaker.reporter.callbackThrew('fallback', error);
     };
-    if (reply.isError) report(reply.value);
-    else if (types.isPromise(reply.value)) reply.value.catch(report);
-    return reply;
+    if (isError) report(value);
+    else if (types.isPromise(value)) value.catch(report);
   }
 
   /** If its answer is a value that counts as a failure, the wait for a better one. */

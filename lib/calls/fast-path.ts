@@ -113,8 +113,9 @@ export class FastPath {
   /** Given a call, run the method and unset `running`, then pass that call to one of the three methods below. */
   admit(): FastCall | undefined {
     const { nesting, shared } = this;
-    if (running.source !== undefined || nesting.callsToTrace !== 0 || this.events.wantsCalls)
+    if (running.source !== undefined || nesting.callsToTrace !== 0 || this.events.wantsCalls) {
       return;
+    }
     if (deadlines.open !== 0) return;
     // New settings bring a new permit, so what held for the shared one still does.
     const isAsBefore = shared !== undefined && shared.permit === this.admission.freePermit;

@@ -113,8 +113,9 @@ export class Partition implements MachineListener, AdmissionListener {
     this.checkForHang();
     if (isArrival && !outerPermit) admission.limit?.arrived();
     let verdict: Permit | Refusal = 'open';
-    if (machine.current().state !== 'open')
+    if (machine.current().state !== 'open') {
       verdict = hasSlot ? admission.decide(outerPermit) : 'busy';
+    }
     if (typeof verdict !== 'string') return this.startSample(verdict);
     if (!observeOnly) return verdict;
     this.#wouldRefuse++;
@@ -148,8 +149,9 @@ export class Partition implements MachineListener, AdmissionListener {
 
   /** A call that may take longer than the limit would wait for any is not timed. */
   exemptIfSlow(permit: Permit, milliseconds: number): void {
-    if (milliseconds > (this.admission.limit?.patience ?? Infinity))
+    if (milliseconds > (this.admission.limit?.patience ?? Infinity)) {
       this.stopSample(permit, 'exempt');
+    }
   }
 
   // Settle

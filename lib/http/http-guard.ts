@@ -31,8 +31,9 @@ function send(call: Call, changes?: Changes): Promise<unknown> {
   const signal = call.mayBeCutOff ? call.signal : undefined;
   const { stopwatch } = call;
   // A host cannot answer an upload that it has yet to get.
-  if (stopwatch && isNodeStream(exchange.body))
+  if (stopwatch && isNodeStream(exchange.body)) {
     exchange.body.once('end', stopwatch.beginOwnTime.bind(stopwatch));
+  }
   const mayRepeat = call.attemptNumber < (call.plan.retry?.attempts ?? 1);
   return Promise.resolve(exchange.send(signal, mayRepeat, changes)).then((response) => {
     // Ends the call uncounted, as after a mistake. The caller still gets the response.

@@ -11,6 +11,7 @@ import type { CircuitStore, StoreSession } from '../circuit/store.js';
 import { CircuitConfigError } from '../errors/config-error.js';
 import { readCircuitName } from '../options/values.js';
 import { Catalog } from './catalog.js';
+import { connectOutsideDeadlines } from './deadlines/client-proxies.js';
 import { checkDeadlines } from './deadlines/placement.js';
 import { RequestInterceptor } from './deadlines/request.interceptor.js';
 import { claim } from './decorator/binding.js';
@@ -217,6 +218,7 @@ export class Application
       if (prototype === undefined) continue;
       coverHandlers(prototype);
       checkDeadlines(prototype);
+      if (instance) connectOutsideDeadlines(instance);
       if (decoratedMethodsOf(prototype).length === 0) continue;
       const binding = this.bindingFor(prototype);
       if (instance) claim(instance, binding);

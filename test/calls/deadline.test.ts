@@ -8,14 +8,24 @@ import {
   withDeadline,
   withoutDeadline,
 } from 'nestjs-circuit-breaker';
-import { concat, defer, firstValueFrom, NEVER, Observable, of, Subject, switchMap } from 'rxjs';
+import {
+  concat,
+  defer,
+  firstValueFrom,
+  from,
+  NEVER,
+  Observable,
+  of,
+  Subject,
+  switchMap,
+} from 'rxjs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { boom, collect, outcomeOf } from '../support/circuit.js';
 import { EXCEEDED, timed } from '../support/deadlines.js';
 import { none } from '../support/methods.js';
 import { fixJitter, hang, script } from '../support/retrying.js';
 import { deferred, settle } from '../support/time.js';
-import { builder, first, WAYS, yielding } from '../support/ways.js';
+import { builder, emit, first, WAYS, yielding } from '../support/ways.js';
 
 // First, since some of the others leave work that never ends.
 it('costs calls nothing once every deadline is over', async () => {
@@ -185,15 +195,39 @@ describe('when a deadline passes', () => {
     expect(seen).toMatchObject([EXCEEDED, 'ok']);
   });
 
-  it('stops its work however long that takes to go on', async () => {
+  it('stops work that has yet to end for a minute, and no longer', async () => {
     const { sleep, pass, succeed } = await timed();
-    let seen;
-    void outcomeOf(
-      withDeadline(100, () => sleep(600_000).then(async () => (seen = await succeed()))),
-    );
-    await pass(600_000);
-    expect(seen).toMatchObject(EXCEEDED);
+    const seen: unknown[] = [];
+    const after = (milliseconds) =>
+      sleep(milliseconds).then(async () => seen.push(await succeed()));
+    void outcomeOf(withDeadline(100, () => Promise.all([after(60_099), after(60_101), hang()])));
+    await pass(70_000);
+    expect(seen).toMatchObject([EXCEEDED, 'ok']);
   });
+
+  it.each([
+    ['emit()', emit],
+    ['from(promise)', (work) => from(work())],
+  ])(
+    'hands an event of %s that it keeps from going out to its fallback, or logs that',
+    async (_, send) => {
+      for (const fallback of [vi.fn(timeLeft), undefined]) {
+        const { service, sleep, pass, lines, module } = await timed({}, fallback && { fallback });
+        const work = script();
+        const late = () => sleep(200).then(() => void service.observable(() => send(work)));
+        void outcomeOf(withDeadline(100, late));
+        await pass(200);
+        service.observable(() => send(script()));
+        void outcomeOf(withDeadline(100, late));
+        await pass(200);
+        expect(work).not.toHaveBeenCalled();
+        if (fallback) {
+          expect(fallback.mock.results.map(({ value }) => value)).toEqual([undefined, undefined]);
+        } else expect(lines).toEqual([expect.stringContaining('was not sent')]);
+        await module.close();
+      }
+    },
+  );
 
   it('leaves no unhandled rejection for a call that its work had yet to await', async () => {
     const { take, outcome } = await timed();
@@ -418,11 +452,12 @@ describe('the queue', () => {
 
   it('starts a quick call with little time, though other calls are slow', async () => {
     const { take, outcome } = await timed(QUEUE);
-    for (const took of [10, 700, 700, 700])
+    for (const took of [10, 700, 700, 700]) {
       await outcome(
         withDeadline('5s', () => take(took)),
         700,
       );
+    }
     const calls = [take(150), withDeadline(400, () => take(10)), take(700)];
     expect((await outcome(Promise.all(calls)))?.[0]).toEqual(['ok', 'ok', 'ok']);
   });
@@ -652,6 +687,20 @@ describe('a stream that the work gives', () => {
     expect((await steps.next()).value).toBe(100);
     expect([await outcome(steps.next()), late]).toMatchObject([[EXCEEDED, 100], EXCEEDED]);
     expect(await steps.return()).toMatchObject({ done: true });
+  });
+
+  it.each([
+    ['a generator', (service) => first(withDeadline(100, () => service.generator(hang)))],
+    [
+      'an Observable',
+      (service) => firstValueFrom(withDeadline(100, () => service.observable(() => NEVER))),
+    ],
+  ])('is judged by it, as %s, and not taken for one whose reader left', async (_, read) => {
+    const { service, outcome, calls } = await timed();
+    expect([await outcome(read(service)), calls()]).toMatchObject([
+      [EXCEEDED, 100],
+      { ...none, failed: 1 },
+    ]);
   });
 
   it('frees it when a loop is left', async () => {

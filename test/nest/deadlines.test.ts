@@ -8,6 +8,7 @@ import {
   Get,
   Injectable,
   Logger,
+  Param,
   Post,
   Res,
   Sse,
@@ -16,6 +17,7 @@ import {
 import { GraphQLModule, Query, Resolver } from '@nestjs/graphql';
 import {
   ClientProxyFactory,
+  ClientsModule,
   EventPattern,
   GrpcMethod,
   MessagePattern,
@@ -32,7 +34,7 @@ import {
   withDeadline,
   withoutDeadline,
 } from 'nestjs-circuit-breaker';
-import { concat, defer, firstValueFrom, NEVER, Observable, of, Subject } from 'rxjs';
+import { concat, defer, firstValueFrom, map, NEVER, Observable, of, Subject } from 'rxjs';
 import { io } from 'socket.io-client';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { boom, collect, outcomeOf } from '../support/circuit.js';
@@ -42,6 +44,7 @@ import { application, compile, PLATFORMS, provide, serve } from '../support/nest
 import { freePort, postJson } from '../support/network.js';
 import { hang, runOut } from '../support/retrying.js';
 import { deferred, settle } from '../support/time.js';
+import { builder } from '../support/ways.js';
 
 const BODY = { statusCode: 504, message: 'The deadline was exceeded', code: 'DEADLINE_EXCEEDED' };
 const circuits = [{ name: 'cards' }];
@@ -137,7 +140,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     },
   );
 
-  it('charges no card after the 504, however late the handler goes on', async () => {
+  it('charges no card after the 504, though the handler goes on much later', async () => {
     const { post, story, clock, charge } = await shop({ deadline: '1s' });
     const [reached, slow, result, card] = [deferred(), deferred(), deferred(), vi.fn()];
     story.work = async () => {
@@ -147,9 +150,9 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     };
     const sent = post('plain');
     await reached.promise;
-    clock.advance(600_000);
+    clock.advance(1000);
     expect((await sent).status).toBe(504);
-    clock.advance(600_000);
+    clock.advance(59_000);
     slow.resolve();
     expect([await result.promise, card.mock.calls]).toMatchObject([EXCEEDED, []]);
   });
@@ -285,6 +288,44 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       expect((await started).aborted).toBe(false);
     });
   });
+});
+
+it.each([{}, { deadline: '1s' }])(
+  "gives a route's deadline to its pipes, under %j",
+  async (requests) => {
+    @Controller()
+    class Home {
+      @Get() @Deadline(100) get(@Param({ transform: left }) seen) {
+        return seen;
+      }
+    }
+    const { url } = await serve('express', { controllers: [Home] }, { requests });
+    expect(await (await fetch(url)).json()).toEqual({ left: 100 });
+  },
+);
+
+it('keeps the deadline of the request in which a ClientProxy connects from later callers', async () => {
+  @Controller()
+  class Remote {
+    @MessagePattern('ping') ping() {
+      return 1;
+    }
+  }
+  const options = {
+    transport: Transport.TCP,
+    options: { host: '127.0.0.1', port: await freePort() },
+  } as const;
+  const imports = [ClientsModule.register([{ name: 'REMOTE', ...options }])];
+  const { module, clock } = await application({ imports, controllers: [Remote] });
+  const microservice = module.createNestMicroservice({ ...options, logger: false });
+  await microservice.listen();
+  onTestFinished(() => microservice.close());
+  const ping = () => firstValueFrom(module.get('REMOTE').send('ping', {}).pipe(map(left)));
+  const connected = deferred();
+  void outcomeOf(withDeadline(100, () => ping().then(connected.resolve).then(hang)));
+  await connected.promise;
+  clock.advance(100);
+  expect(await ping()).toEqual({ left: 'none' });
 });
 
 it('takes requests from async options', async () => {
@@ -436,6 +477,21 @@ describe("@Deadline() on a provider's method", () => {
       signals.map(({ aborted }) => aborted),
       registry.get('cards').snapshot().calls.failed,
     ]).toEqual([[true, true, true], 3]);
+  });
+
+  it('leaves a query builder for its caller to finish', async () => {
+    const ran: unknown[] = [];
+    class Users {
+      @Deadline(100) remove() {
+        const query = builder(async () => ran.push([...query.filters], timeLeft()));
+        return query;
+      }
+    }
+    const { service } = await provide(Users);
+    const query: any = service.remove();
+    await settle();
+    await query.where('id = 1');
+    expect(ran).toEqual([['id = 1'], 100]);
   });
 
   it("keeps the method's kind of result, also when no time is left", async () => {

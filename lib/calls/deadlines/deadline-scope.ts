@@ -15,10 +15,12 @@ import { SharedDeadline } from './shared-deadline.js';
  * `Promise.all` go on. Not for ever: a timer or a socket that the work opened keeps its context.
  */
 const LAPSE_MS = 10_000;
+/** Nor may work that never ends make it bind for ever. */
+const LONGEST_HOLD_MS = 60_000;
 
 const LEAKED =
   "A caller got the error of another's deadline or cancellation, through a promise or a callback that they share. " +
-  'Start shared work inside withoutDeadline(), and wrap callbacks in AsyncResource.bind().';
+  'Start shared work, and open shared connections, inside withoutDeadline().';
 
 export interface DeadlineSettings {
   readonly environment: Environment;
@@ -55,9 +57,10 @@ export class DeadlineScope extends Deadline {
   readonly context = new Context();
   readonly outer: SharedDeadline | undefined;
   private readonly startedAt: number;
-  private readonly timer: Subscription | undefined;
+  private timer: Subscription | undefined;
   private readonly onAbort: AbortListener = { aborted: this.cancel.bind(this) };
   private holds = 1;
+  private hasTold = false;
   private dueAt: number;
   private lapsesAt = Infinity;
 
@@ -103,6 +106,8 @@ export class DeadlineScope extends Deadline {
   /** Runs `fail` when it ends, which may be now. Returns the way to stop that. */
   onEnding(fail: (error: unknown) => void): () => void {
     const aborted = (): void => {
+      // The calls under it first, or they would take the failure for a reader that left.
+      this.aborted();
       fail(this.ending?.error);
     };
     const listener = { aborted };
@@ -134,7 +139,7 @@ export class DeadlineScope extends Deadline {
   release(error?: unknown): void {
     const { environment, signal } = this.settings;
     this.warnIfLeaked(error);
-    if (--this.holds > 0) return;
+    if (this.holds === 0 || --this.holds > 0) return;
     this.timer?.unsubscribe();
     if (signal) unwatchAbort(signal, this.onAbort);
     this.dueAt = Infinity;
@@ -146,6 +151,18 @@ export class DeadlineScope extends Deadline {
       this.context.untrace();
     } else this.context.close();
     deadlines.open--;
+  }
+
+  override aborted(): void {
+    if (this.holds > 0 && !this.hasTold) {
+      this.hasTold = true;
+      this.timer?.unsubscribe();
+      this.timer = this.settings.environment.after(LONGEST_HOLD_MS - LAPSE_MS, () => {
+        this.holds = 1;
+        this.release();
+      });
+    }
+    super.aborted();
   }
 
   private expire(): void {

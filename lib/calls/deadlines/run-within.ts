@@ -1,6 +1,12 @@
 import { lastValueFrom, Observable, throwError } from 'rxjs';
 import { closeResult } from '../../interop/close.js';
-import { isAsyncIterator, isRxObservable, isThenable } from '../../interop/shapes.js';
+import { overlay } from '../../interop/overlay.js';
+import {
+  isAsyncIterator,
+  isPlainPromise,
+  isRxObservable,
+  isThenable,
+} from '../../interop/shapes.js';
 import { liftToIterator } from '../kinds/lift.js';
 import { withMethodsOf } from '../kinds/relay.js';
 import { awaitingMembers } from '../kinds/stand-in.js';
@@ -35,9 +41,23 @@ function followPromise(scope: DeadlineScope, result: PromiseLike<unknown>): Prom
   return scope.outer?.share(answer) ?? answer;
 }
 
+/** Its caller may yet add a `where()`, so it must not be run before that one awaits it. */
+function followBuilder(take: () => DeadlineScope, builder: PromiseLike<unknown>): object {
+  const onResult = (result: unknown): unknown =>
+    result !== builder && isThenable(result) && !isPlainPromise(result)
+      ? followBuilder(take, result)
+      : result;
+  return overlay(
+    builder,
+    awaitingMembers(() => followPromise(take(), builder)),
+    onResult,
+  );
+}
+
 function follow(scope: DeadlineScope, result: unknown): unknown {
   try {
-    if (isThenable(result)) return followPromise(scope, result);
+    if (isPlainPromise(result)) return followPromise(scope, result);
+    if (isThenable(result)) return followBuilder(scope.handOver(), result);
     if (isAsyncIterator(result)) return iterateWithin(scope, result);
     if (isRxObservable(result)) {
       const take = scope.handOver();

@@ -2,6 +2,7 @@ import { EMPTY, type Observable, type Subscriber, Subscription } from 'rxjs';
 import { afterTurn } from '../../circuit/time/turn.js';
 import { HotObservable, type Origin, originOf } from '../../interop/origin.js';
 import { type Call, UNSEEN } from '../call.js';
+import { keepEvent } from '../stages/fallback.js';
 import { type Reply, Wait } from '../wait.js';
 import type { Kind } from './kind.js';
 import { answerAsObservable } from './lift.js';
@@ -106,7 +107,10 @@ export const hotObservable: Kind<Observable<unknown>> = {
     watch.start();
     return watch.expose(watch.read.bind(watch));
   },
-  fail: (call) => asHot(call.recoverAndLog()),
+  fail(call) {
+    keepEvent(call);
+    return asHot(call.recoverAndLog());
+  },
   whileQueued(wait) {
     // An event goes out in its turn even if its subscribers have left.
     wait.read(() => undefined);

@@ -3,6 +3,7 @@ import { Observable, type Subscriber } from 'rxjs';
 import { afterTurn } from '../../circuit/time/turn.js';
 import { originOf } from '../../interop/origin.js';
 import type { Call } from '../call.js';
+import { keepEvent } from '../stages/fallback.js';
 import type { Answer, Wait } from '../wait.js';
 import { hotObservable, HotCall } from './hot-observable.js';
 import type { Kind } from './kind.js';
@@ -131,7 +132,9 @@ const coldObservable: Kind = {
     afterTurn(() => {
       call.refused();
       // Called for its effects alone, as when it merges several `emit()`s.
-      if (!call.plan.seen.hasSubscriber) call.recoverAndLog();
+      if (call.plan.seen.hasSubscriber) return;
+      keepEvent(call);
+      call.recoverAndLog();
     });
     return new Observable(new Subscriptions(call, call.keepAsyncContext()).read);
   },
@@ -176,6 +179,9 @@ export const unseenObservable: Kind = {
   rank: 0,
   fail(call) {
     call.recoverAndLog();
+    afterTurn(() => {
+      if (!call.plan.seen.hasSubscriber) keepEvent(call);
+    });
     return new Observable(new Subscriptions(call, call.keepAsyncContext()).read);
   },
 };

@@ -75,8 +75,9 @@ export function withinTime(
   return new Promise((resolve, reject) => {
     limit.watch((call) => {
       const { culprit, partition, stopwatch } = call;
-      if (culprit === 'uncounted' && stopwatch)
+      if (culprit === 'uncounted' && stopwatch) {
         partition.hangDetector.awaitLate(stopwatch.startedAt);
+      }
       const reply = call.recover();
       if (reply instanceof Wait || !reply.isError) resolve(answerAsPromise(reply));
       else reject(reply.value);

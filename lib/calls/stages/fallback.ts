@@ -1,6 +1,7 @@
 import { blameFor } from '../../failures/blame.js';
 import type { Method } from '../../options/method-options.js';
 import type { Call } from '../call.js';
+import { outsideDeadline } from '../deadlines/inherit.js';
 import type { Plan } from '../plan.js';
 import { type Answer, answerOf } from '../wait.js';
 import { isInsideClassFallback, runClassFallback } from './class-fallback.js';
@@ -34,6 +35,18 @@ function run({ plan, self, args, error, key, isFailure, hasAnswered }: Call): An
     return (method as Method).call(self, error, ...args);
   };
   return answerOf(plan.classRules ? () => runClassFallback(breaker, invoke) : invoke);
+}
+
+/** An event that its deadline kept from going out is still wanted, as by an outbox, though its caller has gone. */
+export function keepEvent(call: Call): void {
+  const { plan, state, deadline } = call;
+  if (state !== 'withdrawn' || deadline?.ending === undefined || call.answer) return;
+  if (plan.fallback === undefined) {
+    plan.breaker.reporter.adviseOnce(
+      `an event of ${plan.label} was not sent, since its deadline had ended. Send it inside withoutDeadline(), or give it a fallback.`,
+      `event ${plan.label}`,
+    );
+  } else call.logIfFailed((call.answer = outsideDeadline(() => run(call))));
 }
 
 /** Answers a call that was refused or has failed for good. It runs once, however many read the answer. */

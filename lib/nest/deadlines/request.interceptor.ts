@@ -29,7 +29,10 @@ function mayGivePromise(context: ExecutionContext): boolean {
   return type !== Observable && !Reflect.getMetadata(SSE, handler);
 }
 
-/** Applies the settings of a route, a controller or the module, unless a nearer one of those has its own. */
+/** The requests that one of these has taken on. */
+const taken = new WeakSet<ExecutionContext>();
+
+/** The outermost of a request's applies the settings of its route, else its controller, else the module. */
 export class RequestInterceptor implements NestInterceptor {
   constructor(
     private readonly settings: RequestSettings,
@@ -37,11 +40,14 @@ export class RequestInterceptor implements NestInterceptor {
   ) {}
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    const { settings } = this;
+    if (taken.has(context)) return next.handle();
+    taken.add(context);
     const handler = context.getHandler();
-    const levels = [settingsOn(handler), settingsOn(context.getClass()), settings];
-    const decides = (option: keyof RequestSettings): boolean =>
-      levels.find((level) => level?.[option] !== undefined) === settings;
+    const settings = {
+      ...this.settings,
+      ...settingsOn(context.getClass()),
+      ...settingsOn(handler),
+    };
     let answer = defer(() => next.handle()) as Observable<unknown>;
     const runIn = (open: () => DeadlineScope): void => {
       const inner = answer;
@@ -50,11 +56,10 @@ export class RequestInterceptor implements NestInterceptor {
       });
     };
     const { deadline: length, cancelOnDisconnect } = settings;
-    // A method's own deadline is kept by the method, which need not be a route.
-    if (length && decides('deadline') && levels[0] !== settings && isRequest(handler)) {
+    if (length && isRequest(handler)) {
       runIn(() => new DeadlineScope({ environment: this.environment(), length }));
     }
-    const response = cancelOnDisconnect && decides('cancelOnDisconnect') && responseOf(context);
+    const response = cancelOnDisconnect && responseOf(context);
     if (response) runIn(() => untilDisconnect(response, this.environment()));
     // A stream of events has an event for errors.
     if (Reflect.getMetadata(SSE, handler)) return answer;
