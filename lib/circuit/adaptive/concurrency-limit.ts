@@ -1,5 +1,7 @@
+import type { StallClock } from '../time/clock.js';
 import { ConcurrencyTrial } from './concurrency-trial.js';
 import { CHANGE, LATE_SHARE } from './evidence.js';
+import { GrowthTrial } from './growth-trial.js';
 import type { QueueWatch } from './queue-watch.js';
 import { type Load, Round } from './round.js';
 import type { CallSample } from './sample.js';
@@ -21,6 +23,7 @@ export class ConcurrencyLimit {
   /** The number of the last call that was sent before it. */
   readonly since: number;
   private trial: ConcurrencyTrial | undefined;
+  private readonly growth: GrowthTrial;
   private hasHelped: boolean;
   private isTimely = false;
   /** The last halving brought no quicker answers. */
@@ -37,12 +40,14 @@ export class ConcurrencyLimit {
     private readonly queue: QueueWatch,
     private readonly first: Load,
     isProven: boolean,
+    clock: StallClock,
   ) {
     const { place, latency } = first;
     this.limit = Math.max(1, place / 2);
     this.since = traffic.sent;
     const isForecast = !isProven && latency < LATE_SHARE * traffic.patience;
     this.trial = isForecast ? new ConcurrencyTrial(first, traffic.now) : undefined;
+    this.growth = new GrowthTrial(clock, traffic.patience);
     this.hasHelped = isProven;
     this.before = first;
     this.beforeAt = traffic.now;
@@ -69,7 +74,10 @@ export class ConcurrencyLimit {
     const { target, round, traffic, trial } = this;
     const { now } = traffic;
     const isUnderIt = sample.number > this.since;
-    if (isUnderIt || took <= target) this.fit(sample.place, took, target);
+    if (isUnderIt || took <= target) this.fit(sample.place, took, this.growth.slack * target);
+    if (this.growth.hasGrown(this.limit, traffic.patience) && traffic.latency < CHANGE * target) {
+      traffic.base = Math.max(traffic.base, traffic.latency);
+    }
     if (isTimeout) {
       if (!isUnderIt) this.timedOutAt = now;
       if (trial?.isBorneOut(now)) this.trial = undefined;

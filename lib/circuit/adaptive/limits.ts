@@ -29,7 +29,7 @@ export class Limits {
 
   constructor(
     private readonly traffic: Traffic,
-    clock: StallClock,
+    private readonly clock: StallClock,
     private readonly lifted: (reason: string) => void,
   ) {
     this.queue = new QueueWatch(traffic);
@@ -151,7 +151,8 @@ export class Limits {
   }
 
   private setCap(load: Load): void {
-    this.set(new ConcurrencyLimit(this.traffic, this.queue, load, this.rate?.isProven === true));
+    const isProven = this.rate?.isProven === true;
+    this.set(new ConcurrencyLimit(this.traffic, this.queue, load, isProven, this.clock));
     this.queue.restart();
   }
 

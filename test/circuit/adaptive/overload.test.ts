@@ -50,3 +50,27 @@ it.each([1000, 4000])(
     expect(wasted).toBeLessThan(0.35);
   },
 );
+
+it.each([120, 135, 145])(
+  'a cap is lifted when the dependency takes %s ms anyway, which is what the cap aims at',
+  async (latency) => {
+    const setting = { rate: 30, latency: 30, spread: 0.25, timeout: 1000, start: 10_000 };
+    const scenario = {
+      overrides: () => ({ ...setting, instances: 1, duration: 4000, end: 300_000 }),
+      build(_, __, time) {
+        const queue = pool(time, 1, { places: Infinity });
+        const isQueueing = () => time.now >= 10_000 && time.now < 14_000;
+        return {
+          slowdown: (now) => (now < 10_000 ? 1 : (now < 14_000 ? 100 : latency) / 30),
+          dependency: {
+            hasRoom: () => true,
+            receive: (call) => (isQueueing() ? queue.receive(call) : call.serve()),
+          },
+        };
+      },
+    };
+    const { good } = await new Trial('overload', 1, { scenario }).run(adaptive);
+    expect(good.refused).toBeGreaterThan(30);
+    expect(good.refused / good.offered).toBeLessThan(0.12);
+  },
+);
