@@ -41,6 +41,8 @@ export class Breaker implements PartitionListener {
   readonly callbacks: Callbacks;
   readonly timers: TimerQueues;
   readonly eventLoop: EventLoopClock;
+  /** Those that have gone through the circuit's stage. Any other that has a time limit has a timer. */
+  readonly calls = { inFlight: 0 };
   readonly #config: { settings: Settings };
   readonly #services: Services;
   readonly #listeners: BreakerListener[] = [];
@@ -60,7 +62,8 @@ export class Breaker implements PartitionListener {
     const config = { settings: resolveSettings(own, defaults, circuitLabel(name)) };
     const reporter = (this.reporter = new Reporter(name, config, environment));
     const callbacks = (this.callbacks = new Callbacks(reporter));
-    const eventLoop = (this.eventLoop = new EventLoopClock(config, environment));
+    const isBusy = (): boolean => this.calls.inFlight > 0 || this.timers.isArmed;
+    const eventLoop = (this.eventLoop = new EventLoopClock(config, environment, isBusy));
     this.timers = new TimerQueues(environment);
     this.#config = config;
     this.#layers = { own, defaults };

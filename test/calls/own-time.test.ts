@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createCircuit, type CreateCircuitOptionsInput, Policy } from 'nestjs-circuit-breaker';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { none } from '../support/methods.js';
 import { hang, runOut } from '../support/retrying.js';
@@ -131,4 +131,15 @@ it('still counts a method that is slow because it blocks the event loop itself',
   const circuit = createCircuit({ slowCallDuration: 50, logger: false });
   await circuit.execute(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200));
   expect(circuit.snapshot().calls.failed).toBe(1);
+});
+
+it('stops watching the event loop once no call is in flight', async () => {
+  const timers = vi.spyOn(globalThis, 'setTimeout');
+  const circuit = createCircuit({ logger: false });
+  await circuit.execute(async () => 'ok', { signal: new AbortController().signal });
+  const [[tick]] = timers.mock.calls;
+  clearTimeout(timers.mock.results[0].value);
+  tick();
+  expect(timers).toHaveBeenCalledOnce();
+  timers.mockRestore();
 });

@@ -12,7 +12,7 @@ function ticking(timeLimit: number | undefined, closed = false) {
   const environment = new Environment();
   environment.use({ scheduler: clock });
   if (closed) environment.close();
-  const loop = new EventLoopClock({ settings: { timeLimit } } as any, environment);
+  const loop = new EventLoopClock({ settings: { timeLimit } } as any, environment, () => true);
   loop.now();
   loop.callStarted();
   return { clock, loop, environment };

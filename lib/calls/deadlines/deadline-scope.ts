@@ -153,6 +153,7 @@ export class DeadlineScope extends Deadline {
     deadlines.open--;
   }
 
+  /** Work that has not ended yet gets a last limit, after which it is taken to have. */
   override aborted(): void {
     if (this.holds > 0 && !this.hasTold) {
       this.hasTold = true;

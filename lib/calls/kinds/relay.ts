@@ -41,7 +41,7 @@ export function relay(
     fail();
   };
   call.watch(timedOut, true);
-  attempt.add(call.unwatch.bind(call, timedOut));
+  if (call.mayBeCutOff) attempt.add(call.unwatch.bind(call, timedOut));
   call.idle?.start();
   new Observable((inner) => {
     attempt.add(inner);

@@ -81,6 +81,7 @@ function release({ plan, partition, context, state, stopwatch, isCutOff }: Call)
   const permit = context.permit as Permit;
   const isSuspended = state === 'suspended';
   plan.site.inFlight--;
+  plan.breaker.calls.inFlight--;
   partition.stopSample(permit, isSuspended ? 'suspended' : 'ended');
   plan.nesting.leave(context, isSuspended ? state : isCutOff ? 'timed-out' : 'ended');
   if (!isSuspended) return;
@@ -97,8 +98,8 @@ function announceTimeout({ plan, partition, error, deadline }: Call): void {
 /** What each state means to the circuit. A call is counted once, by the first outcome that it shows. */
 function update(call: Call, from: CallState, value: unknown): void {
   const { state, partition, context } = call;
-  if (state === 'running') return;
-  if (isInFlight(from) && !isInFlight(state)) release(call);
+  if (state === 'running') call.plan.breaker.calls.inFlight++;
+  else if (isInFlight(from) && !isInFlight(state)) release(call);
   switch (state) {
     case 'returned':
       judgeValue(call, value, from);

@@ -28,6 +28,7 @@ export class EventLoopClock implements StallClock {
   constructor(
     private readonly config: Config,
     private readonly timers: Timers & { readonly isReal: boolean },
+    private readonly isBusy: () => boolean,
   ) {}
 
   get isTicking(): boolean {
@@ -56,7 +57,7 @@ export class EventLoopClock implements StallClock {
     this.inFlight--;
   }
 
-  /** Ticks for as long as a call with this time limit may run. Virtual time has no event loop. */
+  /** Ticks while the circuit `isBusy`, for as long as a call with this time limit may run. Virtual time has no event loop. */
   watch(startedAt: number, limit: number): void {
     this.limit = limit;
     this.watchUntil = Math.max(this.watchUntil, startedAt + Math.min(limit, LONGEST_WATCH_MS));
@@ -87,11 +88,7 @@ export class EventLoopClock implements StallClock {
     const watch = this.config.settings.timeLimit ?? LONGEST_WATCH_MS;
     const isWatching = this.now() - this.lastStart < watch;
     this.timer = undefined;
-    if (
-      (this.inFlight > 0 && isWatching) ||
-      (this.latest < this.watchUntil && this.timers.isReal)
-    ) {
-      this.arm();
-    }
+    const isWatched = this.latest < this.watchUntil && this.timers.isReal && this.isBusy();
+    if ((this.inFlight > 0 && isWatching) || isWatched) this.arm();
   }
 }

@@ -109,6 +109,10 @@ export class TimerQueues {
 
   constructor(private readonly timers: Timers) {}
 
+  get isArmed(): boolean {
+    return this.queues.some(({ isArmed }) => isArmed);
+  }
+
   of(length: number): TimerQueue {
     for (const queue of this.queues) if (queue.length === length) return queue;
     const queue = new TimerQueue(this.timers, length);
