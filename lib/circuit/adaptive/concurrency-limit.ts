@@ -71,11 +71,11 @@ export class ConcurrencyLimit {
 
   /** `false` once it is seen not to help. */
   record(sample: CallSample, took: number, isTimeout: boolean): boolean {
-    const { target, round, traffic, trial } = this;
-    const { now } = traffic;
+    const { target, round, traffic, trial, growth } = this;
+    const { now, patience } = traffic;
     const isUnderIt = sample.number > this.since;
-    if (isUnderIt || took <= target) this.fit(sample.place, took, this.growth.slack * target);
-    if (this.growth.hasGrown(this.limit, traffic.patience) && traffic.latency < CHANGE * target) {
+    if (isUnderIt || took <= target) this.fit(sample.place, took, growth.aim(target, patience));
+    if (growth.hasGrown(this.limit, traffic.latency >= CHANGE * target, patience)) {
       traffic.base = Math.max(traffic.base, traffic.latency);
     }
     if (isTimeout) {

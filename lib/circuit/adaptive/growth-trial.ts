@@ -4,7 +4,7 @@ import { roundTime } from './error-baseline.js';
 /** In patiences. */
 const PERIOD = 32;
 const LENGTH = 4;
-/** How much longer a queue may be meanwhile, which is still under a quarter of the patience. */
+/** How much further the cap aims meanwhile. */
 const SLACK = 1.7;
 /** Of the cap: a queue would have grown in proportion. */
 const LEAST_GROWTH = 1.5;
@@ -24,20 +24,24 @@ export class GrowthTrial {
     this.startsAt = this.nextStart(patience);
   }
 
-  /** What the target is multiplied by. */
-  get slack(): number {
-    return this.limitBefore === undefined ? 1 : SLACK;
+  /** The latency to aim at. A trial goes halfway to the patience at most, so that no call is lost to it. */
+  aim(target: number, patience: number): number {
+    if (this.limitBefore === undefined) return target;
+    return Math.max(target, Math.min(SLACK * target, (target + patience) / 2));
   }
 
-  /** Takes the cap at each answer. `true` at the end of a trial in which it has grown. */
-  hasGrown(limit: number, patience: number): boolean {
+  /**
+   * Takes the cap at each answer. A latency that has risen shows the queue, and ends the trial.
+   * `true` at the end of a trial in which the cap has grown without that.
+   */
+  hasGrown(limit: number, hasRisen: boolean, patience: number): boolean {
     const elapsed = this.clock.latest - this.startsAt;
     if (elapsed < 0) return false;
     const before = (this.limitBefore ??= limit);
-    if (elapsed < LENGTH * patience) return false;
+    if (!hasRisen && elapsed < LENGTH * patience) return false;
     this.limitBefore = undefined;
     this.startsAt = this.nextStart(patience);
-    return limit >= LEAST_GROWTH * before;
+    return !hasRisen && limit >= LEAST_GROWTH * before;
   }
 
   /** A queue that instances share grows only if they all try at once. */
