@@ -15,6 +15,7 @@ export { isDependencyFailure } from './failures/blame.js';
 export { retryAfterHeader } from './failures/retry-after-header.js';
 export {
   type CallTotals,
+  type CircuitBackground,
   type CircuitLimit,
   type CircuitRetries,
   type CircuitSnapshot,
@@ -38,6 +39,8 @@ export {
 export { type AxiosClient, guardAxios } from './http/guard-axios.js';
 export { type FetchGuardOptions, guardFetch } from './http/guard-fetch.js';
 export type { GuardedRequest, HttpGuardOptions, RequestAttempt } from './http/http-options.js';
+export { Background } from './nest/background/background.decorator.js';
+export { inBackground } from './nest/background/in-background.js';
 export { CircuitRegistry } from './nest/circuit-registry.js';
 export { Deadline, type DeadlineDecoratorOptions } from './nest/deadlines/deadline.decorator.js';
 export type { RequestOptions } from './nest/deadlines/request-options.js';

@@ -7,6 +7,7 @@ import type { Partition } from '../circuit/partition.js';
 import type { AbortListener } from '../interop/abort-watch.js';
 import { asSignal, CallSignal, isCancelled } from '../interop/signals.js';
 import { StreamArguments } from '../interop/stream-arguments.js';
+import type { BackgroundCall } from './background/background-call.js';
 import { type Culprit, type CallState, isInFlight, mayAsk } from './call-state.js';
 import { Context } from './context.js';
 import { deadlines } from './deadlines/inherit.js';
@@ -75,6 +76,8 @@ export class Call {
   /** deadline: all of a call's attempts share one. */
   deadline: SharedDeadline | undefined = undefined;
   onDeadline: AbortListener | undefined = undefined;
+  /** background: set for a call of a job. */
+  background: BackgroundCall | undefined = undefined;
   /** circuit */
   partition: Partition;
   /** circuit: the call on the same partition that this one is part of. */

@@ -3,6 +3,8 @@ import type { Slot } from '../circuit/bulkhead/slot.js';
 import type { Partition } from '../circuit/partition.js';
 import type { Permit } from '../circuit/phase.js';
 import { afterTurn } from '../circuit/time/turn.js';
+import type { BackgroundCall } from './background/background-call.js';
+import type { Job } from './background/job.js';
 import type { Deadline } from './deadlines/deadline.js';
 import type { Scope } from './nesting/scope.js';
 import type { Attempt } from './stages/attempt.js';
@@ -58,6 +60,10 @@ export class Context implements ContextSource {
   attempt: Attempt | undefined = undefined;
   /** `null` keeps the deadline around it from the calls inside. */
   deadline: Deadline | null | undefined = undefined;
+  /** The job that its calls are part of. `null` keeps the one around it from them. */
+  job: Job | null | undefined = undefined;
+  /** Set where its own call is a background call. */
+  background: BackgroundCall | undefined = undefined;
   /** The circuit whose class's fallback this is the work of. */
   fallbackOf: object | undefined = undefined;
   /** How many reasons there are to trace it. */

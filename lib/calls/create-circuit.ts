@@ -12,7 +12,7 @@ import { type Layer, LAYER_READERS, refuseRetry } from '../options/layer.js';
 import { readCircuitName } from '../options/values.js';
 import type { Circuit } from './circuit.js';
 import { CircuitHandle } from './circuit-handle.js';
-import { outsideDeadline } from './deadlines/inherit.js';
+import { detached } from './deadlines/inherit.js';
 
 export interface CreateCircuitOptionsInput extends CircuitOptionsInput, EnvironmentOptions {
   /** For logs, events and errors. Default: `'circuit'`. */
@@ -36,7 +36,7 @@ export function createCircuit(options?: CreateCircuitOptionsInput): Circuit {
     ...ENVIRONMENT_READERS,
     name: readCircuitName,
   });
-  const environment = new Environment(outsideDeadline);
+  const environment = new Environment(detached);
   environment.use({ scheduler, logger });
   return new CircuitHandle(new Breaker(name, environment, own, {}));
 }

@@ -148,7 +148,9 @@ export class Guard {
   }
 
   private start(call: Call): unknown {
-    return call.admit() ? this.run(call) : this.queueOrRefuse(call);
+    return call.admit(this.kind.isSync ? 'sync' : undefined)
+      ? this.run(call)
+      : this.queueOrRefuse(call);
   }
 
   private run(call: Call): unknown {
@@ -160,7 +162,8 @@ export class Guard {
     if (plan.retry) call.keepAsyncContext();
     if (kind.whileQueued === undefined) return kind.fail(call);
     // The caller gets the real builder, and queues when it awaits that.
-    if (plan.seen.givesBuilders && mayQueue(call) && call.admit('builds')) return this.run(call);
+    const mayWait = call.background !== undefined || mayQueue(call);
+    if (plan.seen.givesBuilders && mayWait && call.admit('builds')) return this.run(call);
     const wait = call.postpone(() => (call.isInFlight ? this.run(call) : kind.fail(call)));
     return wait ? kind.whileQueued(wait, call) : kind.fail(call);
   }

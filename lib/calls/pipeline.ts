@@ -1,6 +1,7 @@
 import type { Settings } from '../options/settings.js';
 import type { Call, Pipeline } from './call.js';
 import type { Plan } from './plan.js';
+import { background } from './stages/background.js';
 import { circuit } from './stages/circuit.js';
 import { deadline } from './stages/deadline.js';
 import { fallback } from './stages/fallback.js';
@@ -15,6 +16,7 @@ const ORDER: readonly Stage<Call>[] = [
   fallback,
   retry,
   deadline,
+  background,
   circuit,
   queue,
   timeout,

@@ -3,7 +3,7 @@ import type { Clock } from '../circuit/time/clock.js';
 /** Times one call, for the options that need it. Time spent waiting for a reader is left out. */
 export class Stopwatch {
   private ownSince: number | undefined = undefined;
-  private pausedAt = 0;
+  private pausedAt: number | undefined = undefined;
 
   constructor(
     private readonly clock: Clock,
@@ -13,7 +13,7 @@ export class Stopwatch {
   ) {}
 
   get elapsed(): number {
-    return this.clock.now() - this.startedAt;
+    return (this.pausedAt ?? this.clock.now()) - this.startedAt;
   }
 
   /** When the time began for which the dependency answers. */
@@ -27,10 +27,11 @@ export class Stopwatch {
   }
 
   pause(): void {
-    this.pausedAt = this.clock.now();
+    this.pausedAt ??= this.clock.now();
   }
 
   resume(): void {
-    this.startedAt += this.clock.now() - this.pausedAt;
+    if (this.pausedAt !== undefined) this.startedAt += this.clock.now() - this.pausedAt;
+    this.pausedAt = undefined;
   }
 }

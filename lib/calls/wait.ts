@@ -2,6 +2,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { Environment } from '../circuit/environment.js';
 import { Timer } from '../circuit/time/timer-queue.js';
 import { type AbortListener, unwatchAbort, watchAbort } from '../interop/abort-watch.js';
+import type { Job } from './background/job.js';
 import { runIn } from './context.js';
 import type { Deadline } from './deadlines/deadline.js';
 
@@ -21,6 +22,7 @@ export type Interruption = 'aborted' | 'deserted' | 'closed';
 interface Caller {
   readonly callerSignal: AbortSignal | undefined;
   readonly deadline: Deadline | undefined;
+  readonly background: { readonly job: Job } | undefined;
 }
 
 type Reader = (answer: Answer) => void;
@@ -54,6 +56,7 @@ export abstract class Wait extends Timer implements AbortListener {
     environment.waits?.add(this);
     if (caller.callerSignal) watchAbort(caller.callerSignal, this);
     caller.deadline?.watch(this);
+    caller.background?.job.hold();
   }
 
   static isPossible({ waits }: Environment, { callerSignal, deadline }: Caller): boolean {
@@ -91,6 +94,7 @@ export abstract class Wait extends Timer implements AbortListener {
     this.environment.waits?.delete(this);
     if (this.caller.callerSignal) unwatchAbort(this.caller.callerSignal, this);
     this.caller.deadline?.unwatch(this);
+    this.caller.background?.job.release();
     this.cancel();
     this.release?.();
     this.asyncContext.runInAsyncScope(runIn, undefined, undefined, false, next, undefined);

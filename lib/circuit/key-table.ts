@@ -105,7 +105,7 @@ export class KeyTable {
   private spareBusyKeys(): void {
     for (let spared = 0; spared < MOST_SPARED; spared++) {
       const { first } = this.closed;
-      if (!first?.partition.hasSlotsInUse) return;
+      if (!first?.partition.isBusy) return;
       this.move(first, this.closed);
     }
   }

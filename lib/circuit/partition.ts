@@ -1,5 +1,6 @@
 import { Admission, type AdmissionListener, type Refusal } from './admission/admission.js';
-import { Bulkhead } from './bulkhead/bulkhead.js';
+import { BackgroundQueue } from './background/background-queue.js';
+import { Bulkhead, type QueueLimit } from './bulkhead/bulkhead.js';
 import type { Slot } from './bulkhead/slot.js';
 import type { Config } from './config.js';
 import type { Environment } from './environment.js';
@@ -35,7 +36,7 @@ export interface PartitionListener {
  * A whole circuit or one key of it, as calls see it: each is admitted, then settled. It joins a
  * state machine to its admission, bulkhead, retry budget and totals, none of which knows of it.
  */
-export class Partition implements MachineListener, AdmissionListener {
+export class Partition implements MachineListener, AdmissionListener, QueueLimit {
   readonly machine: StateMachine;
   readonly admission: Admission;
   /** Lifetime totals. A keyed circuit's include those of all its keys. */
@@ -43,7 +44,7 @@ export class Partition implements MachineListener, AdmissionListener {
   /** What `circuit.for(key)` gives out, so that it gives the same each time. */
   handle: object | undefined = undefined;
   #wouldRefuse = 0;
-  #bulkhead: Bulkhead | undefined = undefined;
+  #bulkhead: Bulkhead<BackgroundQueue> | undefined = undefined;
   #retries: RetryBudget | undefined = undefined;
   #latency: Latency | undefined = undefined;
   #hangDetector: HangDetector | undefined = undefined;
@@ -61,10 +62,24 @@ export class Partition implements MachineListener, AdmissionListener {
     this.admission.update();
   }
 
-  get bulkhead(): Bulkhead {
+  get bulkhead(): Bulkhead<BackgroundQueue> {
     if (this.#bulkhead) return this.#bulkhead;
     const { config, environment, reporter } = this.services;
-    return (this.#bulkhead = new Bulkhead(config, environment, reporter, this.parent?.bulkhead));
+    const outer = this.parent?.bulkhead;
+    return (this.#bulkhead = new Bulkhead(config, environment, reporter, this, outer));
+  }
+
+  /** From its first background call on. */
+  get background(): BackgroundQueue | undefined {
+    return this.#bulkhead?.lowPriority;
+  }
+
+  useBackground(): BackgroundQueue {
+    const { key, machine, admission, bulkhead } = this;
+    return (bulkhead.lowPriority ??= new BackgroundQueue(
+      { key, machine, admission, bulkhead, ...this.services },
+      this.parent?.useBackground(),
+    ));
   }
 
   get retries(): RetryBudget {
@@ -83,8 +98,8 @@ export class Partition implements MachineListener, AdmissionListener {
     ));
   }
 
-  get hasSlotsInUse(): boolean {
-    return Boolean(this.#bulkhead?.inUse);
+  get isBusy(): boolean {
+    return Boolean(this.#bulkhead?.inUse) || Boolean(this.background?.waiting);
   }
 
   get queued(): number {
@@ -106,7 +121,12 @@ export class Partition implements MachineListener, AdmissionListener {
    * `outerPermit` is the permit of the call that this one is part of. A refusal is the caller's to count,
    * since a stream may ask again, and then `isArrival` is false.
    */
-  admit(outerPermit: Permit | undefined, hasSlot: boolean, isArrival: boolean): Permit | Refusal {
+  admit(
+    outerPermit: Permit | undefined,
+    hasSlot: boolean,
+    isArrival: boolean,
+    isPaced = false,
+  ): Permit | Refusal {
     const { machine, admission } = this;
     const { observeOnly } = this.services.config.settings;
     if (observeOnly && outerPermit?.role === 'observed') return outerPermit;
@@ -114,7 +134,7 @@ export class Partition implements MachineListener, AdmissionListener {
     if (isArrival && !outerPermit) admission.limit?.arrived();
     let verdict: Permit | Refusal = 'open';
     if (machine.current().state !== 'open') {
-      verdict = hasSlot ? admission.decide(outerPermit) : 'busy';
+      verdict = hasSlot ? admission.decide(outerPermit, isPaced) : 'busy';
     }
     if (typeof verdict !== 'string') return this.startSample(verdict);
     if (!observeOnly) return verdict;
@@ -129,6 +149,12 @@ export class Partition implements MachineListener, AdmissionListener {
     if (!this.admission.letsAllPass) return undefined;
     this.admission.limit?.arrived();
     return this.startSample(permitOf(this.machine.phase, 'free'));
+  }
+
+  reserve(): number {
+    this.checkForHang();
+    const { limiter } = this.admission;
+    return limiter?.reserve() === false ? limiter.interval : 0;
   }
 
   /** The time of a call's admission just now. Under a timeout, a limit has read that already. */
@@ -195,6 +221,7 @@ export class Partition implements MachineListener, AdmissionListener {
   control(control: Control): void {
     if (control === 'reset') {
       this.#retries?.refill();
+      this.background?.reset();
       this.#hangDetector = undefined;
     }
     this.machine.control(control);
@@ -206,6 +233,7 @@ export class Partition implements MachineListener, AdmissionListener {
       this.machine.usePolicy(policy);
       this.admission.restart()?.end('the policy was changed');
     } else this.admission.update();
+    if (policy) this.background?.restart();
     this.#bulkhead?.wake();
     this.machine.closeIfProven();
   }
@@ -215,6 +243,7 @@ export class Partition implements MachineListener, AdmissionListener {
     const { state, forced } = this.machine.phase;
     this.machine.stop();
     this.admission.restart()?.end(reason);
+    this.background?.reset();
     if (state === 'closed' || forced) return;
     this.services.reporter.stateChanged(this.key, this.machine, state, reason);
   }
@@ -232,6 +261,7 @@ export class Partition implements MachineListener, AdmissionListener {
     const advice = isTripped ? policy.advice?.() : undefined;
     const limiter = this.admission.begin(recoveredAt);
     if (phase.state === 'open') this.#bulkhead?.turnAllAway('open');
+    this.background?.phaseChanged(previous);
     this.listener.changed(this, previous);
     // Last, because subscribers and the logger may call back in.
     environment.events.withoutInterruption(() => {

@@ -37,6 +37,7 @@ export function takeSnapshot(breaker: Breaker, partition: Partition): CircuitSna
     snapshot.retries = { ...totals, budget: left };
   }
   if (settings.maxQueued > 0 || queued > 0) snapshot.queued = queued;
+  if (partition.background) snapshot.background = partition.background.figures;
   if (settings.observeOnly) {
     snapshot.observeOnly = true;
     snapshot.wouldRefuse = partition.wouldRefuse;

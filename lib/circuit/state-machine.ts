@@ -87,9 +87,8 @@ export class StateMachine {
 
   // Permits
 
-  /** A permit for a probe, unless enough are in flight or have succeeded. */
-  admitProbe(phase: HalfOpenPhase): Permit | undefined {
-    const { halfOpenCalls, probeLease, picksLease } = this.config.settings;
+  /** Whether fewer probes than it needs are in flight or have succeeded. */
+  needsProbe(phase: HalfOpenPhase): boolean {
     const { observer } = this;
     const now = this.timers.now();
     for (const [probe, leaseEnd] of phase.probes) {
@@ -98,14 +97,19 @@ export class StateMachine {
       phase.expired++;
       observer?.probeChanged('expired');
     }
-    if (phase.successes + phase.probes.size >= (observer?.probeLimit() ?? halfOpenCalls)) {
-      observer?.probeChanged('wanted');
-      return undefined;
-    }
+    const most = observer?.probeLimit() ?? this.config.settings.halfOpenCalls;
+    if (phase.successes + phase.probes.size < most) return true;
+    observer?.probeChanged('wanted');
+    return false;
+  }
+
+  admitProbe(phase: HalfOpenPhase): Permit | undefined {
+    if (!this.needsProbe(phase)) return undefined;
+    const { probeLease, picksLease } = this.config.settings;
     const permit = permitOf(phase, 'probe');
     const ownLease = picksLease ? this.#policy.probeLease?.(phase.expired) : undefined;
-    phase.probes.set(permit, now + Math.min(probeLease, ownLease ?? Infinity));
-    observer?.probeChanged('started');
+    phase.probes.set(permit, this.timers.now() + Math.min(probeLease, ownLease ?? Infinity));
+    this.observer?.probeChanged('started');
     return permit;
   }
 

@@ -34,6 +34,14 @@ export interface CircuitRetries {
   budget: number;
 }
 
+/** The calls that `inBackground()` or `@Background()` has made. A keyed circuit's include its keys'. */
+export interface CircuitBackground {
+  /** Those that wait for their turn. */
+  waiting: number;
+  /** Under `Policy.Adaptive`, while a job runs: how many may start in a second. */
+  rate?: number;
+}
+
 /** A circuit at one moment, as plain JSON. */
 export interface CircuitSnapshot {
   name: string;
@@ -59,6 +67,8 @@ export interface CircuitSnapshot {
   retries?: CircuitRetries;
   /** With `maxQueued`: the calls that wait for a slot. A keyed circuit's include its keys'. */
   queued?: number;
+  /** Once it has had a background call. */
+  background?: CircuitBackground;
   /** On an `observeOnly` circuit. */
   observeOnly?: true;
   /** On an `observeOnly` circuit: the calls that it would have refused. */

@@ -24,9 +24,11 @@ export class CircuitOpenError extends HttpException {
 /** `maxConcurrent` calls are already running, or an adaptive limit is reached. The method did not run. */
 export class CircuitBusyError extends HttpException {
   readonly code = 'CIRCUIT_BUSY';
-  readonly retryAfterMs: number = 1000;
 
-  constructor(readonly circuit: string) {
+  constructor(
+    readonly circuit: string,
+    readonly retryAfterMs = 1000,
+  ) {
     const statusCode = HttpStatus.SERVICE_UNAVAILABLE;
     super({ statusCode, message: UNAVAILABLE, code: 'CIRCUIT_BUSY' }, statusCode);
   }

@@ -1,5 +1,6 @@
 import { field, isCausedBy } from '../interop/fields.js';
 import { headerOf } from './http-failure.js';
+import { quotaReset } from './quota-headers.js';
 
 const NUMBER = /^\d+(\.\d+)?$/;
 
@@ -13,15 +14,16 @@ function askedBy(error: unknown): number | undefined {
   }
   const text = headerOf(error, 'retry-after') ?? '';
   if (NUMBER.test(text)) return Number(text) * 1000;
-  if (!HTTP_DATE.test(text)) return undefined;
+  if (!HTTP_DATE.test(text)) return quotaReset(error);
   // The oldest HTTP date format names no zone, and means GMT.
   const date = Date.parse(/\d:\d\d \d{4}$/.test(text) ? `${text} GMT` : text);
   return Number.isNaN(date) ? undefined : Math.max(0, date - Date.now());
 }
 
 /**
- * For `openIntervalFor`: the milliseconds that a `retry-after-ms` or `Retry-After` header asks for,
- * in an error of axios, got or an SDK such as AWS's, in its `cause`, or in a `fetch` response.
+ * The milliseconds that a dependency has asked for, by `retry-after-ms`, `Retry-After` or the reset
+ * of a spent quota (`RateLimit`, `RateLimit-Reset`, `X-RateLimit-Reset`). It reads an error of axios,
+ * got or an SDK such as AWS's, its `cause`, or a `fetch` response.
  * `undefined` when there is no readable header.
  */
 export function retryAfterHeader(error: unknown): number | undefined {

@@ -87,6 +87,17 @@ export const MEASURES = {
     read: ({ settings, root: { queued } }) =>
       settings.maxQueued > 0 || queued > 0 ? [[queued, {}]] : [],
   },
+  backgroundWaiting: {
+    help: 'Background calls that are waiting for their turn, those of all keys included.',
+    labels: [],
+    read: ({ root: { background } }) => (background ? [[background.waiting, {}]] : []),
+  },
+  backgroundRate: {
+    help: 'The background calls a second that an adaptive circuit lets start, or 0 with no job.',
+    labels: [],
+    read: ({ root: { background, machine } }) =>
+      background && machine.policy.limit ? [[background.figures.rate ?? 0, {}]] : [],
+  },
   store: {
     help: '1 while a shared circuit reaches its store, else 0.',
     labels: [],

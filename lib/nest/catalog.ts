@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { map, type Observable } from 'rxjs';
 import type { Circuit } from '../calls/circuit.js';
 import { CircuitHandle } from '../calls/circuit-handle.js';
-import { outsideDeadline } from '../calls/deadlines/inherit.js';
+import { detached } from '../calls/deadlines/inherit.js';
 import { Breaker } from '../circuit/breaker.js';
 import { Environment } from '../circuit/environment.js';
 import { EVENT_TYPES } from '../circuit/events/event-hub.js';
@@ -42,7 +42,7 @@ function checkSameDefinition(name: string, first: Layer, second: Layer): void {
 
 /** The registry's inside: definitions by name, and the circuits made from them. */
 export class Catalog extends CircuitRegistry {
-  readonly #environment = new Environment(outsideDeadline);
+  readonly #environment = new Environment(detached);
   readonly #entries = new Map<string, Entry>();
   #defaults: Layer = {};
   #session: StoreSession | undefined;

@@ -37,7 +37,15 @@ export interface CircuitOptionsInForce {
 const known = new WeakMap<Settings, CircuitOptionsInForce>();
 
 function describe(settings: Settings): CircuitOptionsInForce {
-  const { alwaysFollows, picksIntervals, picksLease, timeLimit, needsCall, ...options } = settings;
+  const {
+    alwaysFollows,
+    setsInterval,
+    picksIntervals,
+    picksLease,
+    timeLimit,
+    needsCall,
+    ...options
+  } = settings;
   const { policy, maxQueued } = options;
   const isIdle: Partial<Record<string, boolean>> = {
     maxFails: policy !== Policy.MaxFails && policy !== Policy.MaxConsecutiveFails,

@@ -20,6 +20,8 @@ export interface Settings {
   readonly retryBudget: RetryBudget;
   readonly openInterval: number;
   readonly openIntervalFor: Layer['openIntervalFor'];
+  /** The user has given `openInterval` or `backoff`. */
+  readonly setsInterval: boolean;
   readonly backoff: Backoff | undefined;
   readonly halfOpenCalls: number;
   readonly probeLease: number;
@@ -100,6 +102,7 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
   const { isFailureResult, slowCallDuration, timeout, maxConcurrent } = given;
   const window = windowOf([own, defaults], policy);
   const isAdaptive = policy === Policy.Adaptive;
+  const setsInterval = (given.openInterval ?? given.backoff) !== undefined;
   const timeLimit = Math.min(timeout ?? Infinity, slowCallDuration ?? Infinity);
   // Every field is always present, so that all circuits' settings share one hidden class.
   const settings: Settings = {
@@ -128,7 +131,8 @@ export function resolveSettings(own: Layer, defaults: Layer, owner: string): Set
     shared: own.shared ?? defaults.shared ?? true,
     quorum: given.quorum ?? 1,
     alwaysFollows: given.quorum !== undefined,
-    picksIntervals: isAdaptive && (given.openInterval ?? given.backoff) === undefined,
+    setsInterval,
+    picksIntervals: isAdaptive && !setsInterval,
     picksLease: isAdaptive && given.probeLease === undefined,
     timeLimit: timeLimit === Infinity ? undefined : timeLimit,
     needsCall: (isFailureResult ?? slowCallDuration ?? maxConcurrent) !== undefined,

@@ -37,7 +37,7 @@ it("still ends the process with a stream's error that nobody handles", () => {
 describe('a script', () => {
   async function run(options, body) {
     const source = `
-      import { createCircuit } from 'nestjs-circuit-breaker';
+      import { createCircuit, inBackground } from 'nestjs-circuit-breaker';
       const circuit = createCircuit({ logger: false, ...${JSON.stringify(options)} });
       const hang = () => new Promise(() => {});
       const code = (error) => error.code;
@@ -64,6 +64,12 @@ describe('a script', () => {
     const body = `circuit.execute(() => new Promise((resolve) => setTimeout(resolve, 200).unref()));
       console.log(await circuit.execute(() => 'served'));`;
     expect(await run({ maxConcurrent: 1, maxQueued: 1 }, body)).toBe('served');
+  });
+
+  it('waits for a background call through an open circuit, and then exits', async () => {
+    const body = `await circuit.execute(() => Promise.reject(new Error())).catch(code);
+      console.log(await inBackground(() => circuit.execute(async () => 'served')));`;
+    expect(await run({ maxFails: 1, openInterval: 200 }, body)).toBe('served');
   });
 
   it('exits once it waits for nothing', async () => {

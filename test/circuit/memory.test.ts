@@ -1,3 +1,4 @@
+import { inBackground } from 'nestjs-circuit-breaker';
 import { expect, it } from 'vitest';
 import { circuitWith } from '../support/circuit.js';
 import { liveHeap } from '../support/heap.js';
@@ -29,4 +30,20 @@ it('a key that is cut from a message does not keep the message', async () => {
   }
   expect((liveHeap() - empty) / 1000).toBeLessThan(2048);
   expect(circuit.snapshot().keys?.closed).toBe(1000);
+});
+
+it('a waiting background call takes under 2.5 kB however many wait, and nothing once it has run', async () => {
+  const { circuit } = circuitWith();
+  weighed.push(circuit);
+  const empty = liveHeap();
+  for (const length of [10_000, 100_000]) {
+    circuit.forceOpen();
+    const job = inBackground(() =>
+      Promise.all(Array.from({ length }, () => circuit.execute(() => 1))),
+    );
+    expect((liveHeap() - empty) / length).toBeLessThan(2500);
+    circuit.reset();
+    expect(await job).toHaveLength(length);
+  }
+  expect((liveHeap() - empty) / 100_000).toBeLessThan(50);
 });

@@ -128,7 +128,8 @@ export class Invariants {
     assert.equal(state, this.state, 'the events tell of every change of state');
     assert.equal(forced, this.isForced, 'only an operator forces and releases');
     assert.equal(!limit, !this.limit, 'the events tell of every limit');
-    assert(!this.owesRefusal, 'a limit is reported only once it refuses a call');
+    if (queued > 0) this.owesRefusal = false;
+    assert(!this.owesRefusal, 'a limit is reported only once it refuses a call or holds one back');
     if (limit) {
       assert(state === 'closed' && !forced && this.isAdaptive, 'a limit has ended in time');
       const figures = [limit.concurrency, limit.rate].filter((figure) => figure !== undefined);

@@ -173,10 +173,11 @@ describe('the calls around a call', () => {
 });
 
 it('forgets a wait between two queues once it is over', () => {
-  const [first, second] = [1, 2].map(() => new Queue(new SlotCount({} as any), vi.fn()));
-  const place = second.join({} as any, undefined, [first]);
+  const [first, second] = [1, 2].map(() => new SlotCount({} as any));
+  const queue = new Queue(second, vi.fn());
+  const place = queue.join({} as any, undefined, [first]);
   expect(first.wouldDeadlock([second])).toBe(true);
-  second.leave(place);
+  queue.leave(place);
   expect(first.wouldDeadlock([second])).toBe(false);
 });
 

@@ -1,3 +1,4 @@
+import { inBackground } from 'nestjs-circuit-breaker';
 import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
 import { describe, expect, it } from 'vitest';
 import { drive, outcomeOf } from '../support/circuit.js';
@@ -104,6 +105,18 @@ describe.runIf(hasBrowser)('the page', () => {
     await expect
       .poll(text('alpha'))
       .toContain('Retries: 7 made · 1 denied · a budget for each key');
+    expect(complaints).toEqual([]);
+  });
+
+  it('shows the background calls that wait, and their pace', async () => {
+    const { registry, card, complaints } = await visit();
+    const beta = registry.get('beta');
+    beta.configure({ policy: 'adaptive' });
+    for (let call = 0; call < 3; call++) void outcomeOf(inBackground(() => beta.execute(hang)));
+    const text = () => card('beta').innerText();
+    await expect.poll(text).toContain('2 background calls waiting, 20 a second may start');
+    beta.forceOpen();
+    await expect.poll(text).toContain('2 background calls waiting, paused');
     expect(complaints).toEqual([]);
   });
 

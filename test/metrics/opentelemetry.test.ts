@@ -6,7 +6,7 @@ import {
   InMemorySpanExporter,
   SimpleSpanProcessor,
 } from '@opentelemetry/sdk-trace-base';
-import { CircuitBreaker } from 'nestjs-circuit-breaker';
+import { CircuitBreaker, inBackground } from 'nestjs-circuit-breaker';
 import { CircuitBreakerOpenTelemetryModule } from 'nestjs-circuit-breaker/opentelemetry';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { drive, outcomeOf } from '../support/circuit.js';
@@ -188,6 +188,17 @@ describe('OpenTelemetry', () => {
       ],
       'circuit_breaker.retry.budget': [{ value: 1 }],
       'circuit_breaker.queued.calls': [{ 'circuit_breaker.name': 'pay', value: 3 }],
+    });
+  });
+
+  it('reports the background calls that wait, and their pace', async () => {
+    const reader = new Reader();
+    const meterProvider = new MeterProvider({ readers: [reader] });
+    const pay = (await watched({ meterProvider }, { policy: 'adaptive' })).registry.get('pay');
+    for (let call = 0; call < 3; call++) void outcomeOf(inBackground(() => pay.execute(hang)));
+    expect(await reader.read()).toMatchObject({
+      'circuit_breaker.background.waiting.calls': [{ 'circuit_breaker.name': 'pay', value: 2 }],
+      'circuit_breaker.background.rate': [{ value: 20 }],
     });
   });
 

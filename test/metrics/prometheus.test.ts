@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { Controller, Get } from '@nestjs/common';
-import { CircuitBreaker } from 'nestjs-circuit-breaker';
+import { CircuitBreaker, inBackground } from 'nestjs-circuit-breaker';
 import { CircuitBreakerPrometheusModule } from 'nestjs-circuit-breaker/prometheus';
 import { AggregatorRegistry, register, Registry } from 'prom-client';
 import { describe, expect, it, vi } from 'vitest';
@@ -8,7 +8,7 @@ import { drive, outcomeOf } from '../support/circuit.js';
 import { application, serve } from '../support/nest.js';
 import { findProgram } from '../support/programs.js';
 import { failing, runOut } from '../support/retrying.js';
-import { deferred } from '../support/time.js';
+import { deferred, sleep } from '../support/time.js';
 import { overload } from '../support/traffic.js';
 
 const AWKWARD = 'a"b\\c\nd';
@@ -120,6 +120,24 @@ describe('Prometheus, on retries and queues', () => {
     expect(await seriesOf((await worker()).metrics)).toEqual(expected(0, 0, 3, 0));
   });
 
+  it('shows the background calls that wait and their pace, from the first one on', async () => {
+    const { metrics, registry, clock } = await worker();
+    const series = async () => (await metrics.metrics()).match(/^circuit_breaker_background.*/gm);
+    const pay = registry.get('pay');
+    pay.configure({ policy: 'adaptive' });
+    expect(await series()).toBeNull();
+    const job = inBackground(() =>
+      Promise.all([1, 2, 3].map(() => pay.execute(() => sleep(clock, 10)))),
+    );
+    const figures = (waiting, rate) => [
+      `circuit_breaker_background_waiting_calls{name="pay"} ${waiting}`,
+      `circuit_breaker_background_rate{name="pay"} ${rate}`,
+    ];
+    expect(await series()).toEqual(figures(2, 20));
+    await Promise.all([runOut(clock), job]);
+    expect(await series()).toEqual(figures(0, 0));
+  });
+
   it("sums keys under the circuit's name, and adds up across workers", async () => {
     const [busy, idle] = [await worker(), await worker()];
     const [pay, mail] = [busy.registry.get('pay'), busy.registry.get('mail')];
@@ -159,8 +177,11 @@ describe.runIf(findProgram('promtool'))('promtool', () => {
     await drive(registry.get(AWKWARD).for('key')).fail(2);
     registry.get('pay').configure({ maxConcurrent: 1, maxQueued: 1 });
     await registry.get('pay').execute(() => Promise.resolve(), { retry: 2 });
+    await inBackground(() => registry.get('pay').execute(() => Promise.resolve()));
     const scrape = await (await fetch(`${url}/metrics`)).text();
-    expect(scrape).toMatch(/retries_total{[^]*queued_calls{[^]*call_duration_seconds_count/);
+    expect(scrape).toMatch(
+      /retries_total{[^]*queued_calls{[^]*waiting_calls{[^]*call_duration_seconds_count/,
+    );
     promtool(['check', 'metrics'], scrape);
   });
 

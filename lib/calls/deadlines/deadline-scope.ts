@@ -5,6 +5,7 @@ import { withoutStack } from '../../errors/call-errors.js';
 import { DeadlineExceededError, isDeadlineError } from '../../errors/deadline-errors.js';
 import { type AbortListener, unwatchAbort, watchAbort } from '../../interop/abort-watch.js';
 import { abortReason, isCancelled } from '../../interop/signals.js';
+import { Job } from '../background/job.js';
 import { Context } from '../context.js';
 import { Deadline, type Ending } from './deadline.js';
 import { deadlineOf, deadlines } from './inherit.js';
@@ -26,6 +27,8 @@ export interface DeadlineSettings {
   readonly environment: Environment;
   readonly length?: number | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** The scope is a job's, and sets no deadline of its own. */
+  readonly isBackground?: boolean;
 }
 
 /** The context of the deadline that each error ended. */
@@ -52,7 +55,7 @@ function stayInUse(environment: Environment): void {
   earlier?.unsubscribe();
 }
 
-/** A deadline that a user has set, for as long as the work under it runs. */
+/** A deadline that a user has set, or a job, for as long as the work under it runs. */
 export class DeadlineScope extends Deadline {
   readonly context = new Context();
   readonly outer: SharedDeadline | undefined;
@@ -72,7 +75,8 @@ export class DeadlineScope extends Deadline {
     this.outer = outer && new SharedDeadline(outer);
     this.startedAt = environment.now();
     this.dueAt = this.startedAt + length;
-    this.context.deadline = this;
+    if (settings.isBackground) this.context.job = new Job(this);
+    else this.context.deadline = this;
     open(this.context, around);
     if (length < Infinity) this.timer = environment.after(length, this.expire.bind(this), true);
     if (signal?.aborted) this.cancel();
@@ -132,7 +136,7 @@ export class DeadlineScope extends Deadline {
 
   /** Keeps it open until one more `release()`. */
   hold(): void {
-    this.holds++;
+    if (this.holds > 0) this.holds++;
   }
 
   /** Its work is over, perhaps with this error. If that was in time, what goes on is free of it. */
@@ -144,7 +148,7 @@ export class DeadlineScope extends Deadline {
     if (signal) unwatchAbort(signal, this.onAbort);
     this.dueAt = Infinity;
     if (this.outer) this.outer.isOver = true;
-    if (this.ending) {
+    if (this.ending && this.context.deadline) {
       this.aborted();
       this.lapsesAt = environment.now() + LAPSE_MS;
       stayInUse(environment);

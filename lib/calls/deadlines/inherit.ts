@@ -1,7 +1,8 @@
 import { Context, runIn } from '../context.js';
+import type { Job } from '../background/job.js';
 import type { Deadline } from './deadline.js';
 
-/** While none is open, no call looks for one. */
+/** Counts jobs too. While none is open, no call looks for either. */
 export const deadlines = { open: 0 };
 
 function setsDeadline(context: Context): boolean {
@@ -23,17 +24,33 @@ export function timeLeft(): number | undefined {
   return left === Infinity ? undefined : Math.floor(left);
 }
 
-const passesMoreOn = ({ partition, attempt, fallbackOf }: Context): boolean =>
-  (partition ?? attempt ?? fallbackOf) !== undefined;
+export function jobOf(context: Context | undefined): Job | undefined {
+  return context?.find(({ job }) => job !== undefined)?.job ?? undefined;
+}
 
-/** Runs `work`, and all that it starts, with no deadline. Its calls are still inner calls. */
-export function outsideDeadline<T>(work: () => T): T {
-  if (currentDeadline() === undefined) return work();
+const passesMoreOn = ({ partition, attempt, fallbackOf, job }: Context): boolean =>
+  (partition ?? attempt ?? fallbackOf ?? job ?? undefined) !== undefined;
+
+function runOutside<T>(work: () => T, leavesJob: boolean): T {
+  if (deadlines.open === 0) return work();
   const around = Context.current();
+  const job = jobOf(around);
+  if (deadlineOf(around) === undefined && !(leavesJob && job)) return work();
   // These contexts never close, so work that starts itself anew would keep all its earlier ones.
   const earlier = around?.find((each) => each.deadline === null && !passesMoreOn(each));
   if (earlier) earlier.parent = earlier.parent?.find(passesMoreOn);
   const context = new Context().open(around?.find(passesMoreOn));
   context.deadline = null;
+  if (leavesJob || job === undefined) context.job = null;
   return runIn(context, true, () => work(), undefined);
+}
+
+/** Runs `work`, and all that it starts, with no deadline. Its calls are still inner calls. */
+export function outsideDeadline<T>(work: () => T): T {
+  return runOutside(work, false);
+}
+
+/** The same for work that serves other callers too, and so is no part of a job either. */
+export function detached<T>(work: () => T): T {
+  return runOutside(work, true);
 }

@@ -112,7 +112,7 @@ export class Nesting implements BreakerListener {
     context.permit = permit;
     context.timeout ??= outer?.timeout;
     // Any call may turn out to make an inner one, which without its slot could be refused or wait for ever.
-    const hasSlot = this.config.settings.maxConcurrent !== undefined;
+    const hasSlot = (this.config.settings.maxConcurrent ?? context.background) !== undefined;
     if (hasSlot) context.slot = partition.bulkhead.acquire(context.slot, outer?.slot);
     if (!hasSlot && context.scope === undefined && !this.needsTracing(permit)) return;
     (context.scope ??= new Scope(partition, permit)).open(permit, outer?.scope);

@@ -1,4 +1,5 @@
 import type { CircuitRetry } from '../../circuit/events/events.js';
+import { LONGEST_ASKED_MS } from '../../circuit/open-interval.js';
 import { retryAfterHeader } from '../../failures/retry-after-header.js';
 import { findStreams } from '../../interop/find-streams.js';
 import type { RetrySettings } from '../../options/retry-options.js';
@@ -30,7 +31,9 @@ function announce(call: Call, { number }: Attempt, error: unknown, verdict: Verd
 }
 
 /** A dependency that is down, on trial or being spared needs fewer calls, not more. */
-function areRetriesWelcome({ plan, key }: Call): boolean {
+function areRetriesWelcome({ plan, key, background }: Call): boolean {
+  // Those wait until they are.
+  if (background) return true;
   // The key may have been evicted, and have another partition by now.
   const { machine, admission } = plan.breaker.partition(key);
   return (
@@ -63,6 +66,7 @@ class RetryWait extends Wait {
       }
       const next = call.again();
       next.attempt = new Attempt(failed, failed.outer, false);
+      next.attempt.isPaidFor = call.background === undefined;
       next.timeLeft = timeLeft;
       next.deadline = call.deadline;
       next.previous = call;
@@ -72,7 +76,7 @@ class RetryWait extends Wait {
 
   protected interrupted(why?: Interruption): void {
     const { call, failed, error } = this;
-    call.partition.retries.refund();
+    if (!call.background) call.partition.retries.refund();
     if (why === 'deserted') {
       discardOutcome(call);
       // For a subscriber to a shared stream that comes later still.
@@ -106,7 +110,7 @@ function delayAfter(call: Call, attempt: Attempt, error: unknown): number | unde
   const asked = retryAfterHeader(error) ?? 0;
   const delay = Math.ceil(Math.max(asked, Math.random() * longest));
   const left = Math.min(timeLeftOf(call) ?? Infinity, call.deadline?.left ?? Infinity);
-  const isInTime = asked <= maxDelay && delay < left;
+  const isInTime = asked <= (call.background ? LONGEST_ASKED_MS : maxDelay) && delay < left;
   return isInTime && isRepeatable(call, attempt) ? delay : undefined;
 }
 
@@ -115,7 +119,8 @@ export function backOff(call: Call, attempt: Attempt, error: unknown): Wait | un
   const delayMs = delayAfter(call, attempt, error);
   if (delayMs !== undefined) {
     const isWelcome = areRetriesWelcome(call);
-    if (isWelcome && call.partition.retries.pay()) {
+    // Background retries have a budget of their own, in their queue.
+    if (isWelcome && (call.background || call.partition.retries.pay())) {
       const wait = new RetryWait(call, attempt, error, delayMs);
       announce(call, attempt, error, { delayMs });
       return wait;

@@ -6,6 +6,7 @@ import { type Call, UNSEEN } from '../call.js';
 import { type CallState, isInFlight } from '../call-state.js';
 import { Context } from '../context.js';
 import { Stopwatch } from '../stopwatch.js';
+import { hasTurn } from './background.js';
 import { count, judgeError, judgeValue } from './outcome.js';
 import { noteSignal, startTiming } from './own-time.js';
 import { block, countRefusal, refusalStands } from './refusal.js';
@@ -63,14 +64,22 @@ function enter(call: Call, work: AdmitMode, around: Context | undefined): boolea
   }
   if (callerSignal) noteSignal(callerSignal, plan.breaker);
   const outer = (call.outer = plan.nesting.outerOf(around, partition));
+  const pass = outer?.scope?.pass ?? earlierPass(context);
+  const isExempt = plan.classRules?.isExempt(call.self) === true;
+  if (call.background && !isExempt && !hasTurn(call, work)) {
+    block(call, partition.machine.phase.state === 'closed' ? 'busy' : 'open');
+    return false;
+  }
+  const isPaced = (context.background = call.background) !== undefined;
   const hasSlot =
     work === 'builds' ||
     context.slot?.isLent === true ||
     partition.hasSlotFor(outer?.slot, call.queuedMs !== undefined);
-  const pass = outer?.scope?.pass ?? earlierPass(context);
-  const verdict = partition.admit(pass, hasSlot, call.state === 'new');
+  // A background call asks for nothing while it waits.
+  const isArrival = call.state === 'new' || (isPaced && call.state === 'queued');
+  const verdict = partition.admit(pass, hasSlot, isArrival, isPaced);
   if (typeof verdict !== 'string') begin(call, verdict, around);
-  else if (work === 'started' || plan.classRules?.isExempt(call.self)) {
+  else if (work === 'started' || isExempt) {
     begin(call, permitOf(undefined, 'observed'), around);
   } else block(call, verdict);
   return call.isInFlight;

@@ -12,6 +12,8 @@ import type { Stage } from './stage.js';
 function isWanted(call: Call): boolean {
   const { fallbackOn, classRules, breaker } = call.plan;
   if (call.isCancelled || (fallbackOn === 'no-answer' && call.hasAnswered)) return false;
+  // A job that is cut short must hear of it, and not go on with stand-in answers.
+  if (call.background && blameFor(call.error) === 'circuit') return false;
   // An inner call's fallback would hand the outer method a value in place of the real one.
   if (classRules && (call.outer || isInsideClassFallback(breaker))) return false;
   return (call.isFailure && fallbackOn !== 'refusal') || blameFor(call.error) === 'circuit';
@@ -37,10 +39,13 @@ function run({ plan, self, args, error, key, isFailure, hasAnswered }: Call): An
   return answerOf(plan.classRules ? () => runClassFallback(breaker, invoke) : invoke);
 }
 
-/** An event that its deadline kept from going out is still wanted, as by an outbox, though its caller has gone. */
+/** An event that its deadline or its job's end kept from going out is still wanted, as by an outbox. */
 export function keepEvent(call: Call): void {
   const { plan, state, deadline } = call;
-  if (state !== 'withdrawn' || deadline?.ending === undefined || call.answer) return;
+  const isLate = state === 'withdrawn' && deadline?.ending !== undefined;
+  const isTurnedAway =
+    call.background !== undefined && (state === 'blocked' || state === 'refused');
+  if (call.answer || !(isLate || (isTurnedAway && plan.fallback))) return;
   if (plan.fallback === undefined) {
     plan.breaker.reporter.adviseOnce(
       `an event of ${plan.label} was not sent, since its deadline had ended. Send it inside withoutDeadline(), or give it a fallback.`,

@@ -13,6 +13,15 @@ import type { Call } from '../call.js';
 /** The half-open phase that refused each call for want of a probe's permit. */
 const refusingPhases = new WeakMap<object, Phase>();
 
+function expectedWait({ partition, background }: Call, reason: Refusal): number | undefined {
+  if (background) return undefined;
+  const isLimited = reason === 'limited' || partition.bulkhead.slots.free > 0;
+  const wait = isLimited
+    ? partition.admission.limiter?.interval
+    : partition.bulkhead.expectedWait();
+  return wait === undefined ? undefined : Math.max(1, Math.ceil(wait));
+}
+
 /** `by` is given where the call has waited in vain, and may not ask again. */
 export function block(call: Call, reason: Refusal, by?: 'queue'): void {
   const { breaker } = call.plan;
@@ -21,7 +30,7 @@ export function block(call: Call, reason: Refusal, by?: 'queue'): void {
   const error = withoutStack(() =>
     isOpen
       ? new CircuitOpenError(breaker.name, retryAfter(breaker, machine.phase))
-      : new CircuitBusyError(breaker.name),
+      : new CircuitBusyError(breaker.name, expectedWait(call, reason)),
   );
   if (isOpen && machine.phase.state === 'half-open') refusingPhases.set(error, machine.phase);
   call.error = error;

@@ -4,8 +4,8 @@ import type { Context } from '../context.js';
 import type { Plan } from '../plan.js';
 import type { Reply, Wait } from '../wait.js';
 
-/** Work that has `started` already cannot be refused. Work that only `builds` a query needs no slot. */
-export type AdmitMode = 'started' | 'builds' | undefined;
+/** Work that has `started` cannot be refused, work that only `builds` a query needs no slot, and `sync` work cannot wait. */
+export type AdmitMode = 'started' | 'builds' | 'sync' | undefined;
 
 /** What decides whether a stage is in a pipeline. */
 export interface StageConditions {
@@ -13,7 +13,7 @@ export interface StageConditions {
   readonly settings: Settings;
   /** The call is inside one whose method has a timeout of its own. */
   readonly inheritsTimeout: boolean;
-  /** Some deadline is open, though maybe not this call's. */
+  /** Some deadline or job is open, though maybe not this call's. */
   readonly hasDeadlines: boolean;
 }
 

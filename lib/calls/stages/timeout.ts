@@ -36,9 +36,19 @@ export class Timeout extends Timer implements TimeLimit {
     else this.timeOut();
   }
 
+  private restart(elapsed: number): void {
+    const { call } = this.owner;
+    if (call.state !== 'running' || call.timeLimit !== this) return;
+    const next = new Timeout(this.queue, this.owner, call.plan.breaker.now() - elapsed, this.left);
+    next.asyncContext = this.asyncContext;
+    call.timeLimit = next;
+    next.start(false);
+  }
+
   private timeOut(): void {
     const { length } = this.queue;
     const { call } = this.owner;
+    if (call.background?.defers(this.left ?? length, this.restart.bind(this))) return;
     // The stack would show only the timer.
     const error = withoutStack(() => new CircuitTimeoutError(call.plan.breaker.name, length));
     call.timedOut(error, judgeTimeout(call, this.isCutShort ? length : undefined));

@@ -63,6 +63,10 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
     return this.limits?.refusedAt ?? -Infinity;
   }
 
+  get latency(): number {
+    return this.traffic.latency;
+  }
+
   get patience(): number {
     return this.traffic.timeLimit;
   }
@@ -131,6 +135,7 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
     this.time(sample);
     traffic.succeed(sample);
     this.streak?.noteSuccess(sample);
+    this.limits?.quota.noteSuccess(sample);
     this.limits?.record(false, sample, 0, false);
     return false;
   }
@@ -150,7 +155,7 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
       const { hang, now } = traffic;
       const since = hang === undefined ? streak?.since : now - hang;
       this.outage = new Outage(traffic, this.trouble(), since, this.outage);
-    }
+    } else if (state === 'open') this.outage.probeFailed();
     this.isClosed = state === 'closed';
     this.limits?.clear();
     traffic.restart();
@@ -160,6 +165,11 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
 
   openInterval(failedProbes: number): number {
     return ownInterval(failedProbes, this.traffic.demand);
+  }
+
+  obeysQuota(failedProbes: number): boolean {
+    const { isConfirmed, isInDoubt } = this.trouble().quota;
+    return !isInDoubt && (isConfirmed || failedProbes > 0);
   }
 
   probeLease(expiredProbes: number): number {
@@ -204,6 +214,7 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
     const { traffic } = this;
     const limits = this.trouble();
     const streak = (this.streak ??= new Streak(traffic));
+    limits.quota.noteFailure(sample, cause);
     // A stream that fails after its first value was not late.
     const took = sample.isTimed ? 0 : (sample.took ?? 0);
     const isSlow = took > traffic.latency && took < LATE_SHARE * traffic.timeLimit;
@@ -216,6 +227,7 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
     limits.record(true, sample, took, isLate);
     if (sample.number < traffic.succeeded) return false;
     streak.extend(sample);
+    if (limits.quota.isSpent && streak.surprise >= limits.quota.proof) return true;
     // Timeouts that follow slow answers are a queue, and those that follow quick ones a hang.
     const isQueue = isLate && !limits.cap && traffic.lastLatency >= SLOW_SHARE * traffic.patience;
     if (!isQueue) return streak.isOutage;

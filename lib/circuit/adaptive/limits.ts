@@ -5,6 +5,7 @@ import { ConcurrencyLimit, QUEUE_SHARE } from './concurrency-limit.js';
 import { ErrorWatch } from './error-watch.js';
 import { BLIP_MS, ENOUGH } from './evidence.js';
 import { type Queue, QueueWatch } from './queue-watch.js';
+import { QuotaWatch } from './quota-watch.js';
 import { RateLimit } from './rate-limit.js';
 import type { Load } from './round.js';
 import type { CallSample } from './sample.js';
@@ -21,6 +22,7 @@ export class Limits {
   refusedAt = -Infinity;
   /** The latest failure was a timeout. */
   wasLate = false;
+  readonly quota: QuotaWatch;
   private current: ConcurrencyLimit | RateLimit | undefined = undefined;
   /** When a limit was last set, or last refused a call. */
   private usedAt = 0;
@@ -32,6 +34,7 @@ export class Limits {
     private readonly clock: StallClock,
     private readonly lifted: (reason: string) => void,
   ) {
+    this.quota = new QuotaWatch(traffic);
     this.queue = new QueueWatch(traffic);
     this.errors = new ErrorWatch(traffic, clock);
   }

@@ -12,6 +12,7 @@ export class Outage {
   private readonly since: number;
   private readonly caution: number;
   private readonly cap: number | undefined;
+  private readonly isQuota: boolean;
   private probedAt: number | undefined = undefined;
 
   /** `since` is unset where the fleet has opened the circuit for another instance's trouble. */
@@ -25,6 +26,7 @@ export class Outage {
     const caution = isRelapse ? previous.caution * (since === undefined ? 1 : CAUTION) : 1;
     this.caution = Math.min(MOST_CAUTION, caution);
     this.since = since ?? traffic.now;
+    this.isQuota = since !== undefined && limits.quota.isSpent;
     this.cap = limits.wasLate ? limits.cap?.limit : undefined;
   }
 
@@ -32,14 +34,19 @@ export class Outage {
     this.probedAt = this.traffic.now;
   }
 
-  /** A blip leaves nothing cold. After anything longer, calls return under a limit. */
+  probeFailed(): void {
+    if (this.isQuota) this.limits.quota.isConfirmed = true;
+  }
+
+  /** A blip or a spent quota leaves nothing cold. After anything longer, calls return under a limit. */
   end(streak: Streak | undefined): void {
     const { traffic, limits, cap, caution } = this;
     const lasted = (this.probedAt ?? traffic.now) - this.since;
     const share = streak?.share ?? 0;
-    if (lasted < BLIP_MS) streak?.dismiss(lasted);
+    if (lasted < BLIP_MS && !this.isQuota) streak?.dismiss(lasted);
     else streak?.clear();
-    if (cap !== undefined) limits.resumeCap(cap);
+    if (this.isQuota) limits.quota.recovered();
+    else if (cap !== undefined) limits.resumeCap(cap);
     else if (lasted >= BLIP_MS || caution > 1) limits.recover(caution, share);
   }
 }

@@ -88,8 +88,11 @@ export class Admission {
     if (limit === this.#limit) this.restart()?.end(reason);
   }
 
-  /** For a circuit that is not open. `pass` is the permit of the call that this one is part of. */
-  decide(pass: Permit | undefined): Permit | Refusal {
+  /**
+   * For a circuit that is not open. `pass` is the permit of the call that this one is part of. A call
+   * that `isPaced` has had its ration from the background queue.
+   */
+  decide(pass: Permit | undefined, isPaced: boolean): Permit | Refusal {
     if (this.#freePermit) return this.#freePermit;
     const { phase } = this.machine;
     if (phase.state === 'half-open') {
@@ -98,9 +101,14 @@ export class Admission {
     }
     if (this.letsAllPass) return permitOf(phase, 'free');
     if (pass) return permitOf(phase, 'guest');
+    if (isPaced) return permitOf(phase, 'rationed');
     if (this.#ramp?.admits(this.timers.now()) === false) return 'open';
-    if (!this.#limit?.isActive) return permitOf(phase, 'rationed');
-    this.#limiter ??= new Limiter(this.#limit, this.timers, this.listener);
-    return this.#limiter.admits() ? permitOf(phase, 'rationed') : 'limited';
+    return this.limiter?.admits() === false ? 'limited' : permitOf(phase, 'rationed');
+  }
+
+  /** While the policy's limit is active. */
+  get limiter(): Limiter | undefined {
+    if (!this.#limit?.isActive) return undefined;
+    return (this.#limiter ??= new Limiter(this.#limit, this.timers, this.listener));
   }
 }

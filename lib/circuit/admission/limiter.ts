@@ -12,6 +12,7 @@ export interface LimiterListener {
 export class Limiter {
   /** Set while operators know of the limit, and ends that once it has been calm. */
   private calm: Subscription | undefined = undefined;
+  private isReserved = false;
 
   constructor(
     private readonly limit: Limit,
@@ -23,8 +24,22 @@ export class Limiter {
     return this.calm && this.limit.figures;
   }
 
+  /** The time between the calls that it lets through. */
+  get interval(): number {
+    const { latency, figures } = this.limit;
+    const { rate = Infinity, concurrency = Infinity } = figures ?? {};
+    return Math.max(1, Math.ceil(Math.max(1000 / rate, latency / concurrency)));
+  }
+
   admits(): boolean {
-    if (this.limit.admits()) return true;
+    const isAdmitted = this.reserve();
+    this.isReserved = false;
+    return isAdmitted;
+  }
+
+  /** If the limit has room, keeps that for the next call. */
+  reserve(): boolean {
+    if ((this.isReserved ||= this.limit.admits())) return true;
     if (this.calm) return false;
     this.awaitCalm();
     this.listener.limitChanged(this.report);

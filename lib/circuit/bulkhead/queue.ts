@@ -1,46 +1,50 @@
 import { type Linked, LinkedList } from '../linked-list.js';
+import type { Permit } from '../phase.js';
 import type { Slot, SlotCount } from './slot.js';
 
 /** Either method must make it leave the queue. */
 export interface Waiter {
   /** Milliseconds until its deadline. */
   readonly timeLeft: number;
+  /** The permit of the call that it is part of. */
+  readonly pass: Permit | undefined;
   /** A slot is free for as long as this runs. */
   takeTurn(): void;
   turnAway(refusal: 'open' | 'busy'): void;
 }
 
-interface InnerPlace extends Linked<InnerPlace> {
-  readonly place: Place;
+interface InnerPlace<W> extends Linked<InnerPlace<W>> {
+  readonly place: Place<W>;
   readonly outer: Slot;
 }
 
-export interface Place extends Linked<Place> {
-  readonly waiter: Waiter;
-  /** The queues of other circuits and keys, whose slots the calls around this one hold. */
-  readonly holds: readonly Queue[];
+export interface Place<W = Waiter> extends Linked<Place<W>> {
+  readonly waiter: W;
+  /** The slots of other circuits and keys, of which the calls around this one hold one. */
+  readonly holds: readonly SlotCount[];
   /** An inner call also stands in line for its outer call's slot. */
-  inner: InnerPlace | undefined;
+  inner: InnerPlace<W> | undefined;
 }
 
-/** `maxQueued`: the calls that wait for a slot of one bulkhead, first in, first out. */
-export class Queue {
+/** Calls that wait for a slot of one bulkhead, first in, first out. */
+export class Queue<W extends Waiter = Waiter> {
   size = 0;
   private innerSize = 0;
-  private readonly line = new LinkedList<Place>();
-  private readonly innerLines = new Map<Slot, LinkedList<InnerPlace>>();
+  private readonly line = new LinkedList<Place<W>>();
+  private readonly innerLines = new Map<Slot, LinkedList<InnerPlace<W>>>();
   /** Outer calls whose slots may have come back. */
   private readonly woken = new Set<Slot>();
-  /** The other queues in which the holders of this one's slots are waiting, and how many do. */
-  private readonly waitsFor = new Map<Queue, number>();
-  private isServingDue = false;
 
   constructor(
     private readonly slots: SlotCount,
     private readonly onResize: (change: 1 | -1) => void,
   ) {}
 
-  get newest(): Waiter | undefined {
+  get oldest(): W | undefined {
+    return this.line.first?.waiter;
+  }
+
+  get newest(): W | undefined {
     return this.line.last?.waiter;
   }
 
@@ -55,18 +59,8 @@ export class Queue {
     return taken < places + Math.max(0, this.slots.free);
   }
 
-  /** Whether a call that holds a slot of one of `holds` could wait here for ever. */
-  wouldDeadlock(holds: readonly Queue[]): boolean {
-    if (holds.length === 0) return false;
-    const reached = new Set(this.waitsFor.keys());
-    for (const queue of reached) {
-      for (const next of queue.waitsFor.keys()) reached.add(next);
-    }
-    return holds.some((held) => reached.has(held));
-  }
-
-  join(waiter: Waiter, outer: Slot | undefined, holds: readonly Queue[]): Place {
-    const place: Place = {
+  join(waiter: W, outer: Slot | undefined, holds: readonly SlotCount[]): Place<W> {
+    const place: Place<W> = {
       waiter,
       holds,
       inner: undefined,
@@ -79,7 +73,7 @@ export class Queue {
     return place;
   }
 
-  leave(place: Place): void {
+  leave(place: Place<W>): void {
     this.line.remove(place);
     this.leaveInnerLine(place);
     this.resize(place, -1);
@@ -90,30 +84,26 @@ export class Queue {
     for (let outer = slot; outer; outer = outer.enclosing) {
       if (this.innerLines.has(outer)) this.woken.add(outer);
     }
-    if (this.isServingDue) return;
-    this.isServingDue = true;
-    // Not at once: the outcome of the call that freed the slot may yet open the circuit.
-    void Promise.resolve().then(this.serve.bind(this));
+  }
+
+  /** The next inner call whose outer call can lend it a slot. */
+  nextBorrower(): W | undefined {
+    for (const outer of this.woken) {
+      const first = this.innerLines.get(outer)?.first;
+      if (first && outer.canLend) return first.place.waiter;
+      this.woken.delete(outer);
+      if (!outer.isClaimed) this.passOutward(outer);
+    }
+    return undefined;
   }
 
   turnAllAway(refusal: 'open' | 'busy'): void {
     while (this.line.first) this.line.first.waiter.turnAway(refusal);
   }
 
-  private serve(): void {
-    this.isServingDue = false;
-    for (const outer of this.woken) {
-      this.woken.delete(outer);
-      this.serveInnerCallsOf(outer);
-    }
-    while (this.line.first && this.slots.free > 0) this.line.first.waiter.takeTurn();
-  }
-
-  private serveInnerCallsOf(outer: Slot): void {
+  /** Its inner calls have outlived it, but the call around it may be waiting for them. */
+  private passOutward(outer: Slot): void {
     const line = this.innerLines.get(outer);
-    while (line?.first && outer.canLend) line.first.place.waiter.takeTurn();
-    if (outer.isClaimed) return;
-    // They have outlived their outer call, but the one around that may be waiting for them.
     const { enclosing } = outer;
     while (line?.first) {
       const { place } = line.first;
@@ -123,7 +113,7 @@ export class Queue {
     if (enclosing) this.woken.add(enclosing);
   }
 
-  private joinInnerLine(place: Place, outer: Slot | undefined): void {
+  private joinInnerLine(place: Place<W>, outer: Slot | undefined): void {
     if (outer === undefined) return;
     const line = this.innerLines.get(outer) ?? new LinkedList();
     this.innerLines.set(outer, line);
@@ -131,7 +121,7 @@ export class Queue {
     this.innerSize++;
   }
 
-  private leaveInnerLine(place: Place): void {
+  private leaveInnerLine(place: Place<W>): void {
     const { inner } = place;
     if (inner === undefined) return;
     const line = this.innerLines.get(inner.outer);
@@ -141,13 +131,10 @@ export class Queue {
     this.innerSize--;
   }
 
-  private resize({ holds }: Place, change: 1 | -1): void {
-    for (const { waitsFor } of holds) {
-      const count = (waitsFor.get(this) ?? 0) + change;
-      if (count === 0) waitsFor.delete(this);
-      else waitsFor.set(this, count);
-    }
+  private resize({ holds }: Place<W>, change: 1 | -1): void {
+    for (const held of holds) held.countWait(this.slots, change);
     this.size += change;
+    if (this.size === 0) this.woken.clear();
     this.onResize(change);
   }
 }

@@ -5,11 +5,30 @@ export class SlotCount {
   inUse = 0;
   /** Those held by a stream that waits for its reader. */
   paused = 0;
+  /** The other bulkheads' slots for which the holders of these are waiting, and how many do. */
+  private waitsFor: Map<SlotCount, number> | undefined = undefined;
 
   constructor(private readonly config: Config) {}
 
   get free(): number {
     return (this.config.settings.maxConcurrent ?? Infinity) - this.inUse;
+  }
+
+  countWait(other: SlotCount, change: 1 | -1): void {
+    const waitsFor = (this.waitsFor ??= new Map<SlotCount, number>());
+    const count = (waitsFor.get(other) ?? 0) + change;
+    if (count === 0) waitsFor.delete(other);
+    else waitsFor.set(other, count);
+  }
+
+  /** Whether a call that holds one of `holds` could wait for one of these for ever. */
+  wouldDeadlock(holds: readonly SlotCount[]): boolean {
+    if (holds.length === 0) return false;
+    const reached = new Set(this.waitsFor?.keys());
+    for (const slots of reached) {
+      for (const next of slots.waitsFor?.keys() ?? []) reached.add(next);
+    }
+    return holds.some((held) => reached.has(held));
   }
 }
 

@@ -76,6 +76,12 @@ export class Reporter {
     });
   }
 
+  stoodStill(key: Key, calls: number, milliseconds: number, cause: string): void {
+    const waiting = calls === 1 ? '1 background call' : `${calls} background calls`;
+    const time = formatDuration(milliseconds);
+    this.log('warn', key, `has ${waiting} waiting, and none has succeeded for ${time}: ${cause}`);
+  }
+
   publish(key: Key, detail: Detail<AnyEvent>): void {
     const { name, environment } = this;
     if (!environment.events.wants(detail.type)) return;

@@ -26,6 +26,8 @@ export interface Limit {
   readonly isFailing: boolean;
   readonly figures: CircuitLimit | undefined;
   readonly refusedAt: number;
+  /** Of the recent answers. */
+  readonly latency: number;
   /** After this many milliseconds, it gives up on a call. */
   readonly patience: number;
   listener: { lifted(limit: Limit, reason: string): void } | undefined;

@@ -14,6 +14,8 @@ export interface TripPolicy {
   /** The open interval and the probe's lease, where the user has set none. */
   openInterval?(failedProbes: number): number;
   probeLease?(expiredProbes: number): number;
+  /** Whether to stay open until a quota resets, if the policy has more to go by than the probes. */
+  obeysQuota?(failedProbes: number): boolean;
   /** For a policy that also sheds load while the circuit is closed. */
   readonly limit?: Limit;
 }

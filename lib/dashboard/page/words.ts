@@ -1,4 +1,4 @@
-import type { CircuitLimit, CircuitState } from '../../circuit/state.js';
+import type { CircuitBackground, CircuitLimit, CircuitState } from '../../circuit/state.js';
 import type { CircuitView, KeyView } from '../frame.js';
 import { isLimiting } from '../limiting.js';
 
@@ -63,6 +63,12 @@ function limitLine({ cause, concurrency, rate }: CircuitLimit, circuit: CircuitV
   return `${limitVerb(circuit)} to ${bounds.join(' and ')}: ${CAUSE_WORDS[cause]}`;
 }
 
+function backgroundLine({ waiting, rate }: CircuitBackground): string {
+  const line = `${counted(waiting, 'background call')} waiting`;
+  if (rate === undefined) return line;
+  return `${line}, ${rate > 0 ? `${amount(rate)} a second may start` : 'paused'}`;
+}
+
 /** `elapsed` is the time since the frame came. */
 function outlook({ state, forced, retryAfterMs }: CircuitView | KeyView, elapsed: number): string {
   if (forced) return 'Held until reset';
@@ -85,6 +91,7 @@ export function statusLine(view: CircuitView, elapsed: number): string {
     parts.push(`${fails} ${fails === 1 ? 'failure' : 'failures'} counted`);
   }
   if (view.queued !== undefined) parts.push(`${counted(view.queued, 'call')} queued`);
+  if (view.background?.waiting) parts.push(backgroundLine(view.background));
   if (keys) {
     const closed = `${keys.closed} closed${limitedKeys ? ` (${limitedKeys} limited)` : ''}`;
     parts.push(`keys: ${keys.open} open, ${keys['half-open']} half-open, ${closed}`);

@@ -57,6 +57,18 @@ export class Telemetry implements OnApplicationShutdown {
     this.observe('createObservableCounter', 'retries', '{retry}', MEASURES.retries);
     this.observe('createObservableUpDownCounter', 'retry.budget', '{retry}', MEASURES.retryBudget);
     this.observe('createObservableUpDownCounter', 'queued.calls', '{call}', MEASURES.queued);
+    this.observe(
+      'createObservableUpDownCounter',
+      'background.waiting.calls',
+      '{call}',
+      MEASURES.backgroundWaiting,
+    );
+    this.observe(
+      'createObservableUpDownCounter',
+      'background.rate',
+      '{call}/s',
+      MEASURES.backgroundRate,
+    );
     this.observe('createObservableUpDownCounter', 'store.connected', '{circuit}', MEASURES.store);
     markSpans(catalog.environment.events);
     if (durationHistogram) {

@@ -56,6 +56,8 @@ export class PrometheusMetrics implements OnApplicationShutdown {
     this.addMeasure(Counter, 'retries_total', MEASURES.retries);
     this.addMeasure(Gauge, 'retry_budget', MEASURES.retryBudget);
     this.addMeasure(Gauge, 'queued_calls', MEASURES.queued);
+    this.addMeasure(Gauge, 'background_waiting_calls', MEASURES.backgroundWaiting);
+    this.addMeasure(Gauge, 'background_rate', MEASURES.backgroundRate);
     this.addMeasure(Gauge, 'store_connected', MEASURES.store);
     if (durationHistogram) this.addHistogram(durationHistogram);
   }

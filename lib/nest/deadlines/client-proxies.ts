@@ -1,4 +1,4 @@
-import { outsideDeadline } from '../../calls/deadlines/inherit.js';
+import { detached } from '../../calls/deadlines/inherit.js';
 import { has } from '../../interop/shapes.js';
 import type { Method } from '../../options/method-options.js';
 
@@ -17,7 +17,7 @@ export function connectOutsideDeadlines(client: object): void {
     configurable: true,
     writable: true,
     value(this: unknown, ...args: unknown[]): unknown {
-      return outsideDeadline(() => connect.apply(this, args));
+      return detached(() => connect.apply(this, args));
     },
   });
 }

@@ -1,10 +1,8 @@
 import { UseInterceptors } from '@nestjs/common';
-import { kindOfMethod } from '../../calls/kinds/kind-of.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
 import type { Duration } from '../../options/circuit-options.js';
 import { readOptions } from '../../options/fields.js';
 import type { Method } from '../../options/method-options.js';
-import { limitMethod } from './limit-method.js';
 import { RequestInterceptor } from './request.interceptor.js';
 import {
   markWith,
@@ -12,6 +10,7 @@ import {
   type RequestOptions,
   type RequestSettings,
 } from './request-options.js';
+import { scopeMethod } from './scope-method.js';
 import { deadlineEnvironment } from './with-deadline.js';
 
 export type DeadlineDecoratorOptions = Pick<RequestOptions, 'cancelOnDisconnect'>;
@@ -46,12 +45,7 @@ export function Deadline(
         `@Deadline() on ${place}: put it on a method or a controller, not on a property or accessor.`,
       );
     }
-    const method = descriptor.value as Method;
-    const kind = kindOfMethod(
-      method,
-      Reflect.getOwnMetadata('design:returntype', target, property),
-    );
-    if (settings.deadline) descriptor.value = limitMethod(method, settings.deadline, kind);
+    if (settings.deadline) scopeMethod(target, property, descriptor, { length: settings.deadline });
     markWith(descriptor.value as Method, settings);
     intercept(target, property, descriptor);
   };

@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import { failureOfAnyKind, runWithin } from '../../calls/deadlines/run-within.js';
-import { outsideDeadline } from '../../calls/deadlines/inherit.js';
+import { detached } from '../../calls/deadlines/inherit.js';
 import { Environment } from '../../circuit/environment.js';
 import { isAsyncIterator, isRxObservable } from '../../interop/shapes.js';
 import { asSignal } from '../../interop/signals.js';
@@ -25,7 +25,7 @@ const READERS: Readers<{ signal?: AbortSignal }> = {
   },
 };
 
-const standalone = new Environment(outsideDeadline);
+const standalone = new Environment(detached);
 
 /** The only running application's, so that a test's scheduler drives its deadlines too. */
 export function deadlineEnvironment(): Environment {
@@ -41,7 +41,7 @@ function readLength(duration: unknown): number | undefined {
   return hasPassed ? 0 : readDuration(duration, { owner: OWNER, option: 'the duration' });
 }
 
-function asPromiseOrStream(work: () => unknown): unknown {
+export function asPromiseOrStream(work: () => unknown): unknown {
   try {
     const result = work();
     return isRxObservable(result) || isAsyncIterator(result) ? result : Promise.resolve(result);

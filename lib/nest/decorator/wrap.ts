@@ -1,6 +1,5 @@
 import type { Method } from '../../options/method-options.js';
-import { limitMethod } from '../deadlines/limit-method.js';
-import { settingsOn } from '../deadlines/request-options.js';
+import { withScopesOf } from '../deadlines/scope-method.js';
 import { BINDING, type Bound, findGuard, requestApplication } from './binding.js';
 import { type DecoratedMethod, registerMethod } from './decorated-method.js';
 import { disguise } from './disguise.js';
@@ -27,10 +26,7 @@ export function wrap(decorated: DecoratedMethod, replaced = decorated.method): M
         : findGuard(this, decorated);
     return guard.invoke(this, ...args);
   }
-  const guarded = disguise(wrapper, replaced);
-  // A `@Deadline()` written below this decorator must still cover the call's queue, retries and signal.
-  const length = settingsOn(replaced)?.deadline;
-  const outermost = length ? limitMethod(guarded, length, decorated.kind) : guarded;
+  const outermost = withScopesOf(replaced, disguise(wrapper, replaced), decorated.kind);
   wrappers.add(outermost);
   return outermost;
 }

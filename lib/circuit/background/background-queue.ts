@@ -1,0 +1,187 @@
+import type { Subscription } from 'rxjs';
+import type { Bulkhead, LowPriority } from '../bulkhead/bulkhead.js';
+import { Queue, type Waiter } from '../bulkhead/queue.js';
+import type { Slot } from '../bulkhead/slot.js';
+import type { Environment } from '../environment.js';
+import type { Reporter } from '../events/reporter.js';
+import type { Phase } from '../phase.js';
+import type { CircuitBackground } from '../state.js';
+import type { Report } from './pace.js';
+import { type Candidate, Room, type RoomParts } from './room.js';
+import { Standstill } from './standstill.js';
+
+/** For a circuit with all its keys. */
+export const MOST_WAITING = 100_000;
+/** Each success pays for this many retries, so that they speed up as first attempts do. */
+const RETRIES_PER_SUCCESS = 2;
+/** The successes in a row after which a retry may pass calls that have not been tried. */
+const CALM = 16;
+
+export type BackgroundWaiter = Waiter & Candidate;
+
+interface Parts extends RoomParts {
+  readonly key: string | undefined;
+  readonly environment: Environment;
+  readonly reporter: Reporter;
+  readonly bulkhead: Bulkhead;
+}
+
+/** The background calls that wait on one circuit or key, and the order in which they go. */
+export class BackgroundQueue implements LowPriority {
+  /** A keyed circuit's include those of all its keys. */
+  waiting = 0;
+  held = 0;
+  readonly room: Room;
+  readonly firstAttempts: Queue<BackgroundWaiter>;
+  readonly retries: Queue<BackgroundWaiter>;
+  private readonly waitingKeys = new Set<BackgroundQueue>();
+  /** The retries that successes have paid for since the last failure. */
+  private retryCredit = 0;
+  private successes = 0;
+  private timer: Subscription | undefined = undefined;
+  private dueAt = Infinity;
+  private standstill: Standstill | undefined = undefined;
+
+  constructor(
+    private readonly parts: Parts,
+    private readonly parent: BackgroundQueue | undefined,
+  ) {
+    const { bulkhead } = parts;
+    const resized = this.resized.bind(this);
+    this.room = new Room(parts);
+    this.firstAttempts = new Queue(bulkhead.slots, resized);
+    this.retries = new Queue(bulkhead.slots, resized);
+  }
+
+  get figures(): CircuitBackground {
+    const { waiting } = this;
+    const rates = [this, ...this.waitingKeys].flatMap(({ rate }) => rate ?? []);
+    if (rates.length === 0) return { waiting };
+    return { waiting, rate: Number(rates.reduce((sum, rate) => sum + rate).toPrecision(3)) };
+  }
+
+  get isFull(): boolean {
+    return (this.parent ?? this).waiting >= MOST_WAITING;
+  }
+
+  private get size(): number {
+    return this.firstAttempts.size + this.retries.size;
+  }
+
+  /** Whether a call that has not waited may start now, without passing any that has. */
+  admits(call: Candidate, outer: Slot | undefined, isRetry: boolean, keepsPlace: boolean): boolean {
+    if (this.size === 0) this.room.forgetIfIdle();
+    const isFirst = keepsPlace || (this.size === 0 && (!isRetry || this.mayRetry));
+    const canBorrow = outer?.canLend === true && !this.firstAttempts.hasInnerCallsOf(outer);
+    return (canBorrow || (isFirst && this.hasSlot)) && this.room.delayFor(call) === 0;
+  }
+
+  retryStarted(): void {
+    this.retryCredit = Math.max(0, this.retryCredit - 1);
+  }
+
+  record(report: Report): void {
+    const { result, isBackground } = report;
+    this.room.record(report);
+    if (!isBackground) return;
+    const hasFailed = result === 'failed';
+    if (!hasFailed) this.standstill?.moved();
+    this.successes = hasFailed ? 0 : this.successes + 1;
+    this.retryCredit = hasFailed ? 0 : Math.min(this.size, this.retryCredit) + RETRIES_PER_SUCCESS;
+  }
+
+  wake(slot: Slot | undefined): void {
+    this.firstAttempts.wake(slot);
+    this.retries.wake(slot);
+  }
+
+  serve(isAhead: boolean): void {
+    while (this.size > 0 && (!isAhead || this.room.isStarved)) {
+      const waiter = this.next(isAhead);
+      const delay = waiter ? this.room.delayFor(waiter) : Infinity;
+      if (waiter === undefined || delay > 0) {
+        this.wakeAfter(Math.ceil(delay));
+        return;
+      }
+      waiter.takeTurn();
+      if (isAhead) return;
+    }
+  }
+
+  phaseChanged(previous: Phase): void {
+    const { machine, bulkhead } = this.parts;
+    if (previous.state !== 'closed' && machine.phase.state === 'closed') this.room.recovered();
+    bulkhead.wake();
+  }
+
+  restart(): void {
+    this.room.restart();
+  }
+
+  reset(): void {
+    this.room.reset();
+    this.parts.bulkhead.wake();
+  }
+
+  private get rate(): number | undefined {
+    const { room } = this;
+    if (room.rate === undefined || this.size + room.running === 0) return undefined;
+    return this.parts.machine.phase.state === 'closed' && !room.isPaused ? room.rate : 0;
+  }
+
+  private get hasSlot(): boolean {
+    const { slots, queued } = this.parts.bulkhead;
+    return slots.free > this.room.spare && queued === 0;
+  }
+
+  /** After a failure, calls that have not been tried go first, so that trouble spends no call's last attempt. */
+  private get mayRetry(): boolean {
+    const isPaid = this.retryCredit > 0;
+    if (this.firstAttempts.size > 0) return isPaid && this.successes >= CALM;
+    return isPaid || this.room.running === 0;
+  }
+
+  private next(isAhead: boolean): BackgroundWaiter | undefined {
+    const { firstAttempts, retries } = this;
+    const borrower = retries.nextBorrower() ?? firstAttempts.nextBorrower();
+    if (borrower) return borrower;
+    if (!(isAhead ? this.parts.bulkhead.slots.free > 0 : this.hasSlot)) return undefined;
+    return (this.mayRetry ? retries.oldest : undefined) ?? firstAttempts.oldest;
+  }
+
+  private wakeAfter(delay: number): void {
+    const { environment, bulkhead } = this.parts;
+    const dueAt = environment.now() + delay;
+    if (dueAt >= this.dueAt) return;
+    this.timer?.unsubscribe();
+    this.dueAt = dueAt;
+    this.timer = environment.after(delay, () => {
+      this.dueAt = Infinity;
+      bulkhead.wake();
+    });
+  }
+
+  private resized(change: 1 | -1): void {
+    this.waiting += change;
+    if (this.parent) this.parent.waiting += change;
+    if (this.size > 0) {
+      this.parent?.waitingKeys.add(this);
+      this.standstill ??= new Standstill(this.parts.environment, this.stoodStill.bind(this));
+      return;
+    }
+    this.parent?.waitingKeys.delete(this);
+    this.standstill?.end();
+    this.timer?.unsubscribe();
+    this.standstill = undefined;
+    this.dueAt = Infinity;
+  }
+
+  private stoodStill(milliseconds: number): void {
+    const { reporter, key, machine } = this.parts;
+    const { state, forced } = machine.phase;
+    let cause = 'the calls that have had their turn fail or do not end';
+    if (state !== 'closed') cause = `the circuit is ${forced ? 'forced ' : ''}open`;
+    else if (this.room.isPaused) cause = 'the dependency has asked for a pause';
+    reporter.stoodStill(key, this.size, milliseconds, cause);
+  }
+}
