@@ -16,12 +16,14 @@ import { application, provide } from '../support/nest.js';
 import { freePort } from '../support/network.js';
 import { requireProgram } from '../support/programs.js';
 import { type Clock, settle } from '../support/time.js';
+import { trafficOn } from '../support/traffic.js';
 import { useVirtualTimers } from '../support/virtual-timers.js';
 import { startWorker } from '../support/worker.js';
 import { startPostgres } from './postgres.js';
 import { recipe } from './recipe.js';
 
 const OPEN = { code: 'CIRCUIT_OPEN' };
+const TOO_MANY = Object.assign(new Error('Too many'), { status: 429 });
 const TIMEOUT = { code: 'CIRCUIT_TIMEOUT' };
 
 /** A service in another process, which can be killed and started again on the same port. */
@@ -208,51 +210,104 @@ it('a microservice client', async () => {
   expect([orders.outbox, module.get('ORDERS').routingMap.size]).toEqual([[], 0]);
 });
 
-it.each(['redis-server', 'valkey-server'] as const)('a queue consumer on %s', async (program) => {
-  const { consume } = await recipe('A queue consumer');
-  const folder = mkdtempSync(join(tmpdir(), 'jobs-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  const durable = ['--dir', folder, '--appendonly', 'yes', '--appendfsync', 'always'];
-  const redis = await redisServer(durable, requireProgram(program));
-  const remote = await service('http');
-  class Payments {
-    @CircuitBreaker({ name: 'payments', maxFails: 3, openInterval: 100 })
-    async charge(cents: number) {
-      await (await fetch(`${remote.url}/${cents}`)).text();
+describe.each(['redis-server', 'valkey-server'] as const)('a queue consumer on %s', (program) => {
+  async function consumer(options, charge) {
+    const { consume } = await recipe('A queue consumer');
+    const folder = mkdtempSync(join(tmpdir(), 'jobs-'));
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const durable = ['--dir', folder, '--appendonly', 'yes', '--appendfsync', 'always'];
+    const redis = await redisServer(durable, requireProgram(program));
+    class Payments {
+      @CircuitBreaker({ name: 'payments', ...options })
+      async charge(cents: number) {
+        await charge(cents, app.clock);
+      }
     }
+    const app = await provide(Payments);
+    const circuit = app.registry.get('payments');
+    const connection = { host: '127.0.0.1', port: redis.port };
+    const queue = new Queue('charges', { connection }).on('error', () => undefined);
+    const worker = consume(queue, app.service);
+    // Its jobs may be waiting for the application to close.
+    onTestFinished(async () => {
+      await Promise.all([worker.close(), app.module.close()]);
+      await queue.close();
+    });
+    const opts = { attempts: 4, backoff: 10 };
+    return {
+      ...app,
+      redis,
+      queue,
+      worker,
+      circuit,
+      waiting: () => circuit.snapshot().background?.waiting,
+      counts: () => queue.getJobCounts('completed', 'failed'),
+      add: (amounts) =>
+        queue.addBulk(amounts.map((cents) => ({ name: 'charge', data: { cents }, opts }))),
+    };
   }
-  const { service: payments, registry, clock } = await provide(Payments);
-  const circuit = registry.get('payments');
-  const connection = { host: '127.0.0.1', port: redis.port };
-  const queue = new Queue('charges', { connection }).on('error', () => undefined);
-  const printed = vi.spyOn(console, 'error');
-  const worker = consume(queue, payments);
-  onTestFinished(() => worker.close().then(() => queue.close()));
-  const amounts = Array.from({ length: 20 }, (_, index) => index + 1);
-  const opts = { attempts: 4, backoff: 10 };
-  const refused = () => circuit.snapshot().calls.refused;
+  const upTo = (length) => Array.from({ length }, (_, index) => index + 1);
 
-  await remote.process.kill();
-  await queue.addBulk(amounts.map((cents) => ({ name: 'charge', data: { cents }, opts })));
-  await expect.poll(refused).toBeGreaterThan(1);
-  await redis.kill();
-  await once(worker, 'error');
-  await Promise.all([redis.start(), remote.start()]);
-  const before = refused();
-  await expect.poll(refused).toBeGreaterThan(before);
+  it('holds its jobs through an outage and a restart of Redis, and runs each once', async () => {
+    const remote = await service('http');
+    const { redis, queue, worker, circuit, clock, waiting, counts, add } = await consumer(
+      { maxFails: 3, openInterval: 100, maxConcurrent: 1 },
+      async (cents) => (await fetch(`${remote.url}/${cents}`)).text(),
+    );
+    const printed = vi.spyOn(console, 'error');
 
-  clock.advance(100);
-  await expect
-    .poll(() => queue.getJobCounts('completed', 'failed'))
-    .toEqual({ completed: 20, failed: 0 });
-  expect(circuit.state).toBe('closed');
-  expect((await remote.process.received()).sort()).toEqual(
-    amounts.map((cents) => `GET /${cents}`).sort(),
-  );
-  // Only the three calls that opened the circuit cost an attempt.
-  const jobs = await queue.getCompleted();
-  expect(jobs.reduce((sum, { attemptsMade }) => sum + attemptsMade, 0)).toBe(23);
-  expect(printed).not.toHaveBeenCalled();
+    await remote.process.kill();
+    await add(upTo(20));
+    await expect.poll(() => [circuit.state, waiting()]).toEqual(['open', 20]);
+    await Promise.all([once(worker, 'error'), redis.kill()]);
+    await Promise.all([redis.start(), remote.start()]);
+
+    clock.advance(100);
+    await expect.poll(counts).toEqual({ completed: 20, failed: 0 });
+    expect([circuit.state, circuit.snapshot().calls.refused]).toEqual(['closed', 0]);
+    expect((await remote.process.received()).sort()).toEqual(
+      upTo(20)
+        .map((cents) => `GET /${cents}`)
+        .sort(),
+    );
+    // Only the three calls that opened the circuit cost an attempt.
+    const jobs = await queue.getCompleted();
+    expect(jobs.reduce((sum, { attemptsMade }) => sum + attemptsMade, 0)).toBe(23);
+    expect(printed).not.toHaveBeenCalled();
+  });
+
+  it("goes at a rate limit's pace", async () => {
+    let dependency;
+    const { circuit, clock, waiting, counts, add } = await consumer(
+      { policy: 'adaptive', timeout: '1s' },
+      (_, clock) => (dependency ??= trafficOn(clock).throttled(100, TOO_MANY))(),
+    );
+    await add(upTo(600));
+    const succeeded = () => circuit.snapshot().calls.succeeded;
+    while (succeeded() < 600) {
+      // BullMQ runs in real time, and must keep up with the circuit's.
+      const held = Math.min(50, 580 - succeeded());
+      await expect.poll(() => waiting() ?? 0, { interval: 1 }).toBeGreaterThanOrEqual(held);
+      if (succeeded() > 580 && !waiting()) await counts();
+      clock.advance(5);
+      await settle();
+      if (succeeded() < 560) expect(clock.now()).toBeLessThan(1.2 * 6000);
+    }
+    await expect.poll(counts).toEqual({ completed: 600, failed: 0 });
+    expect(circuit.snapshot().calls.failed).toBeLessThan(30);
+  });
+
+  it('puts back the jobs that wait when the application closes, at no cost', async () => {
+    const charge = vi.fn();
+    const { module, queue, worker, circuit, waiting, add } = await consumer({}, charge);
+    circuit.forceOpen();
+    await add(upTo(5));
+    await expect.poll(waiting).toBe(5);
+    await Promise.all([worker.close(), module.close()]);
+    const jobs = await queue.getDelayed();
+    expect(jobs.map(({ attemptsMade }) => attemptsMade)).toEqual([0, 0, 0, 0, 0]);
+    expect(charge).not.toHaveBeenCalled();
+  });
 });
 
 it('webhooks', async () => {

@@ -46,12 +46,12 @@ export function trafficOn(clock: Clock) {
       return () => after((freeAt = Math.max(freeAt, clock.now()) + 1000 / rate) - clock.now());
     },
     /** Rejects at once what is beyond `rate` calls a second. */
-    throttled(rate: number): Dependency {
+    throttled(rate: number, error = boom): Dependency {
       let [room, at] = [5, clock.now()];
       return () => {
         room = Math.min(5, room + ((clock.now() - at) * rate) / 1000);
         at = clock.now();
-        if (room < 1) return after(1, boom);
+        if (room < 1) return after(1, error);
         room--;
         return after(20);
       };
