@@ -112,7 +112,9 @@ const SECTIONS = {
       title: 'Memory of a call that waits in the queue',
       unit: 'B',
       rounds: 3,
-      rows: ['method', 'execute', 'fetch', 'axios'].map((by) => row(by, 'waitingMemory', { by })),
+      rows: ['method', 'execute', 'background', 'fetch', 'axios'].map((by) =>
+        row(by, 'waitingMemory', { by }),
+      ),
     }),
   shapes: () =>
     compare({

@@ -1,5 +1,5 @@
 // Each subject sets itself up, and returns a function that measures one round.
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import axios from 'axios';
 import { Redis } from 'ioredis';
 import {
@@ -7,6 +7,7 @@ import {
   createCircuit,
   guardAxios,
   guardFetch,
+  inBackground,
   withDeadline,
 } from 'nestjs-circuit-breaker';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
@@ -85,6 +86,13 @@ const queue = () => createCircuit({ ...QUEUE, logger: false });
 /** Never asked: the one running request hangs in a stand-in for the network. */
 const URL = 'http://127.0.0.1/items';
 
+/** Gives a function that runs its work as part of one job, which never ends. */
+function inJob() {
+  let run;
+  void inBackground(() => ((run = AsyncResource.bind((work) => work())), hang()));
+  return run;
+}
+
 /** Each gives a function that makes one call, on a circuit whose first call never ends. */
 const WAITING = {
   async method() {
@@ -95,6 +103,10 @@ const WAITING = {
     (circuit = queue()) =>
     () =>
       circuit.execute(hang),
+  background:
+    (circuit = queue(), job = inJob()) =>
+    () =>
+      job(() => circuit.execute(hang)),
   fetch:
     (send = guardFetch(queue(), { fetch: hang })) =>
     () =>
