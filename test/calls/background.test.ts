@@ -84,6 +84,24 @@ describe('a job', () => {
     expect(circuit.snapshot().background).toEqual({ waiting: 0 });
   });
 
+  it.each([
+    ['makes one call after another', {}],
+    ['has one slot', { maxConcurrent: 1 }],
+  ])('soon waits for no pace if it %s', async (_, options) => {
+    const { take, outcome } = await timed({ policy: Policy.Adaptive, ...options });
+    const loop = async () => {
+      for (let call = 0; call < 300; call++) await take(5);
+    };
+    const all = 'maxConcurrent' in options ? job(300, () => take(5)) : inBackground(loop);
+    expect((await outcome(all))?.[1]).toBeLessThan(2200);
+  });
+
+  it('is not held to the pace of a slow first answer', async () => {
+    const { take, outcome } = await timed({ policy: Policy.Adaptive });
+    const all = inBackground(() => take(5000).then(() => Promise.all(times(300, () => take(20)))));
+    expect((await outcome(all, 60_000))?.[1]).toBeLessThan(15_000);
+  });
+
   it('goes on past a call that is never answered', async () => {
     const { circuit, take, outcome } = await timed({ policy: Policy.Adaptive });
     const rest = inBackground(() => (void circuit.execute(hang), take(10)));
@@ -281,6 +299,20 @@ describe('other calls', () => {
     expect(await outcome(take(10), 1500)).toEqual(['ok', 1010]);
     await pass(2000);
     expect(await outcome(take(10), 100)).toEqual(['ok', 10]);
+  });
+
+  it("hold up no job on the circuit by waiting for a key's slot", async () => {
+    const { circuit, take, outcome } = await timed({ maxConcurrent: 1, maxQueued: 1 });
+    times(2, () => take(1000, circuit.for('eu')));
+    expect(await outcome(job(2, () => take(10)))).toEqual([oks(2), 20]);
+  });
+
+  it('leave a job the last slot, if it has no other', async () => {
+    const { circuit, take, outcome, pass } = await timed({ maxConcurrent: 2 });
+    const all = job(4, () => take(200));
+    void outcomeOf(circuit.execute(hang));
+    await pass(200);
+    expect(await outcome(all)).toEqual([oks(4), 400]);
   });
 
   it('let one background call through each second, however many they are', async () => {

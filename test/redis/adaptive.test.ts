@@ -1,3 +1,4 @@
+import { inBackground } from 'nestjs-circuit-breaker';
 import { describe, expect, it } from 'vitest';
 import {
   elapse,
@@ -8,6 +9,7 @@ import {
   quiet,
   scriptRuns,
 } from '../support/fleet.js';
+import { deferred } from '../support/time.js';
 
 const adaptive = { policy: 'adaptive', openInterval: null };
 
@@ -34,6 +36,22 @@ describe.runIf(hasRedis)('a fleet under the adaptive policy', () => {
     await eventually(() => states().includes('closed')).toBe(false);
     await eventually(() => instances.filter((each) => each.start().admitted).length).toBe(1);
     expect(instances.filter((each) => each.start().admitted)).toEqual([]);
+  });
+
+  it("holds every instance's job through an outage, with one probe among them", async () => {
+    const { instances, states } = await fleetOf(3, { ...adaptive, openInterval: 1500 });
+    await instances[0].fail(6);
+    await eventually(() => states().includes('closed')).toBe(false);
+    const probe = deferred();
+    let [started, done] = [0, 0];
+    const work = () => (started++, probe.promise.then(() => done++));
+    for (const { circuit } of [...instances, ...instances])
+      void inBackground(() => circuit.execute(work));
+    await eventually(() => started).toBe(1);
+    await elapse(300);
+    expect(started).toBe(1);
+    probe.resolve();
+    await eventually(() => done).toBe(6);
   });
 
   it('lets a healthy instance probe when another alone cannot reach the dependency', async () => {

@@ -30,6 +30,7 @@ export class AdaptivePace implements Pace {
   private startedAt = -Infinity;
   /** Until then, a call has to wait. A rate that is not used must not grow. */
   private bindsUntil = -Infinity;
+  private isHolding = false;
   /** The successes since calls began to wait. */
   private stretch = { since: 0, successes: 0 };
 
@@ -62,11 +63,14 @@ export class AdaptivePace implements Pace {
     );
     if (now >= this.bindsUntil + OTHERS_MS) this.stretch = { since: now, successes: 0 };
     if (delay > 0) this.bindsUntil = now + Math.min(delay, latency + OTHERS_MS);
+    this.isHolding ||= delay > 0;
     return delay;
   }
 
   spend(calls: 1 | -1): void {
     this.startedAt = this.advance();
+    if (this.isHolding) this.bindsUntil = Math.max(this.bindsUntil, this.startedAt);
+    this.isHolding = false;
     this.draw(calls);
   }
 

@@ -130,8 +130,8 @@ export class BackgroundQueue implements LowPriority {
   }
 
   private get hasSlot(): boolean {
-    const { slots, queued } = this.parts.bulkhead;
-    return slots.free > this.room.spare && queued === 0;
+    const { slots, hasWaiters } = this.parts.bulkhead;
+    return slots.free > Math.min(this.held, this.room.spare) && !hasWaiters;
   }
 
   /** After a failure, calls that have not been tried go first, so that trouble spends no call's last attempt. */

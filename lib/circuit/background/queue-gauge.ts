@@ -6,6 +6,8 @@ const MOST_ANSWERS = 200;
 const TARGET = Math.log(1.3);
 /** The clock counts whole milliseconds, and our own event loop adds a few. */
 const NOISE_MS = 5;
+/** A mean that rests on a longer tail than this is that of a stray answer. */
+const MOST_VARIANCE = 1.5;
 /** Cuts that leave the latency within this factor were no relief. */
 const LEVEL = Math.log(1.15);
 /** The cuts that it takes to conclude that. */
@@ -81,6 +83,6 @@ export class QueueGauge {
   }
 
   private toLatency(mean: number): number {
-    return Math.max(1, Math.exp(mean + this.variance / 2) - NOISE_MS);
+    return Math.max(1, Math.exp(mean + Math.min(MOST_VARIANCE, this.variance) / 2) - NOISE_MS);
   }
 }

@@ -28,6 +28,8 @@ const CREEP_GROWTH = 0.3;
 const CREEP_PER_TRIP = 0.02;
 const MOST_CREEP = 1.4;
 
+const oneAtATime = (latency: number): number => Math.min(FIRST_RATE, 1000 / latency);
+
 /** Closes in on the rate that a dependency can take: each cut makes the next step smaller. */
 export class RateSearch {
   /** Calls a second. It includes the other calls once it `isShared`. */
@@ -57,9 +59,8 @@ export class RateSearch {
     return this.isShared ? this.rate : this.rate + this.others;
   }
 
-  /** From one call at a time. */
   startOver(latency: number): void {
-    this.rate = Math.min(FIRST_RATE, 1000 / latency);
+    this.rate = oneAtATime(latency);
     this.cutAt = -Infinity;
     this.held = 0;
     this.growth = FIRST_GROWTH;
@@ -80,9 +81,14 @@ export class RateSearch {
     const most = Math.min(FIRST_GROWTH, (1000 * GROWTH_PER_TRIP) / trip);
     this.grownAt = now;
     const doubling = this.total > PAST * this.failedAt ? PAST_DOUBLING_MS : DOUBLING_MS;
-    this.growth = Math.min(most, this.growth * 2 ** (calm / Math.max(doubling, trip)));
+    this.growth = Math.min(
+      most,
+      this.isShared ? this.growth * 2 ** (calm / Math.max(doubling, trip)) : most,
+    );
     const back = Math.min(this.held, this.rate + Math.min(most, this.returnGrowth));
     this.rate = Math.max(back, this.rate + this.growth);
+    // The first answer may have been a slow one, as on a cold connection.
+    if (!this.isShared) this.rate = Math.max(this.rate, oneAtATime(latency));
   }
 
   /** Failures in a row may be a blip, after which the rate returns to what held. */

@@ -52,6 +52,11 @@ export class Bulkhead<Low extends LowPriority = LowPriority> {
     return this.slots.inUse;
   }
 
+  /** In its own queue, whatever waits for its keys. */
+  get hasWaiters(): boolean {
+    return Boolean(this.line?.size);
+  }
+
   /** In the queue. A call may also wait for each slot that would be free but for background calls. */
   get places(): number {
     return this.config.settings.maxQueued + (this.lowPriority?.held ?? 0);
@@ -73,7 +78,7 @@ export class Bulkhead<Low extends LowPriority = LowPriority> {
     if (outer?.canLend && (hasWaited || !this.line?.hasInnerCallsOf(outer))) return true;
     // A call that would only have waited is not one that would have been refused.
     if (observeOnly) return this.slots.free + maxQueued > 0;
-    return this.slots.free > 0 && (hasWaited || !this.line?.size);
+    return this.slots.free > 0 && (hasWaited || !this.hasWaiters);
   }
 
   /** `earlier` is the claim that a suspended call had. */
