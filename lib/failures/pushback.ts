@@ -1,5 +1,6 @@
 import { field, isCausedBy } from '../interop/fields.js';
 import { httpStatusOf } from './http-failure.js';
+import { isTimeout } from './is-timeout.js';
 import { retryAfterHeader } from './retry-after-header.js';
 
 /** gRPC's RESOURCE_EXHAUSTED. */
@@ -25,7 +26,7 @@ export function resetOfQuota(failure: unknown): number | undefined {
   return (isThrottled(failure) && retryAfterHeader(failure)) || undefined;
 }
 
-/** A 503 is what nginx and Envoy answer beyond their limits, but it has other causes too. */
-export function isUnavailable(failure: unknown): boolean {
-  return isCausedBy(failure, (cause) => httpStatusOf(cause) === 503);
+/** A 503 is what nginx and Envoy answer beyond their limits. It has other causes too, as a timeout has. */
+export function mayBeOverload(failure: unknown): boolean {
+  return isTimeout(failure) || isCausedBy(failure, (cause) => httpStatusOf(cause) === 503);
 }

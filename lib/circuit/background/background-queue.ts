@@ -7,15 +7,12 @@ import type { Reporter } from '../events/reporter.js';
 import type { Phase } from '../phase.js';
 import type { CircuitBackground } from '../state.js';
 import type { Report } from './pace.js';
+import { RetryCredit } from './retry-credit.js';
 import { type Candidate, Room, type RoomParts } from './room.js';
 import { Standstill } from './standstill.js';
 
 /** For a circuit with all its keys. */
 export const MOST_WAITING = 100_000;
-/** Each success pays for this many retries, so that they speed up as first attempts do. */
-const RETRIES_PER_SUCCESS = 2;
-/** The successes in a row after which a retry may pass calls that have not been tried. */
-const CALM = 16;
 
 export type BackgroundWaiter = Waiter & Candidate;
 
@@ -35,9 +32,7 @@ export class BackgroundQueue implements LowPriority {
   readonly firstAttempts: Queue<BackgroundWaiter>;
   readonly retries: Queue<BackgroundWaiter>;
   private readonly waitingKeys = new Set<BackgroundQueue>();
-  /** The retries that successes have paid for since the last failure. */
-  private retryCredit = 0;
-  private successes = 0;
+  private readonly credit = new RetryCredit();
   private timer: Subscription | undefined = undefined;
   private dueAt = Infinity;
   private standstill: Standstill | undefined = undefined;
@@ -77,17 +72,14 @@ export class BackgroundQueue implements LowPriority {
   }
 
   retryStarted(): void {
-    this.retryCredit = Math.max(0, this.retryCredit - 1);
+    this.credit.spend();
   }
 
   record(report: Report): void {
-    const { result, isBackground } = report;
     this.room.record(report);
-    if (!isBackground) return;
-    const hasFailed = result === 'failed';
-    if (!hasFailed) this.standstill?.moved();
-    this.successes = hasFailed ? 0 : this.successes + 1;
-    this.retryCredit = hasFailed ? 0 : Math.min(this.size, this.retryCredit) + RETRIES_PER_SUCCESS;
+    if (!report.isBackground) return;
+    if (report.result !== 'failed') this.standstill?.moved();
+    this.credit.record(report, this.size);
   }
 
   wake(slot: Slot | undefined): void {
@@ -136,9 +128,8 @@ export class BackgroundQueue implements LowPriority {
 
   /** After a failure, calls that have not been tried go first, so that trouble spends no call's last attempt. */
   private get mayRetry(): boolean {
-    const isPaid = this.retryCredit > 0;
-    if (this.firstAttempts.size > 0) return isPaid && this.successes >= CALM;
-    return isPaid || this.room.running === 0;
+    const { isPaid, isCalm } = this.credit;
+    return this.firstAttempts.size > 0 ? isPaid && isCalm : isPaid || this.room.running === 0;
   }
 
   private next(isAhead: boolean): BackgroundWaiter | undefined {

@@ -1,5 +1,4 @@
-import { isTimeout } from '../../failures/is-timeout.js';
-import { isThrottled, isUnavailable } from '../../failures/pushback.js';
+import { isThrottled, mayBeOverload } from '../../failures/pushback.js';
 
 /** Failures that go on at this share of a rate that was just served are not the load's. */
 const FAR_UNDER = 1 / 3;
@@ -38,7 +37,7 @@ export class PushbackGauge {
   /** Takes a failure at this `rate`. `'unrelated'` says that the latest cuts were in vain. */
   failed(cause: unknown, rate: number, now: number): 'overload' | 'unrelated' | undefined {
     if (isThrottled(cause)) return 'overload';
-    if (!isUnavailable(cause) && !isTimeout(cause)) return undefined;
+    if (!mayBeOverload(cause)) return undefined;
     const decline = this.extendDecline(rate, now);
     if (this.usual > 0 && ++this.excess < EXCESS) return undefined;
     this.usual = this.excess = 0;

@@ -19,7 +19,8 @@ export class QueueGauge {
   latency = 0;
   /** The latest answers were slow, though there may be too few for a verdict. */
   isSuspecting = false;
-  private base = Infinity;
+  /** The quickest stretch. Its first answers may all have been of a quick kind, so it is kept with their number. */
+  private best = { mean: Infinity, answers: 1 };
   /** Since the last cut. */
   private answers = 0;
   private mean = 0;
@@ -49,18 +50,25 @@ export class QueueGauge {
     const memory = Math.max(least, Math.min(MOST_ANSWERS, this.variance / ERROR ** 2));
     const answers = Math.min(++this.answers, memory);
     const mean = (this.mean += (value - this.mean) / answers);
-    // The variance itself is uncertain at first.
-    const error = Math.sqrt(this.variance / answers) * (1 + LEAST_ANSWERS / (1 + this.steps));
-    if (answers >= least) this.base = Math.min(this.base, mean + 2 * error);
-    this.latency = this.toLatency(
-      Math.min(this.base, this.answers === this.steps + 1 ? mean : Infinity),
-    );
+    const error = this.errorOf(answers);
+    if (answers >= least && mean + 2 * error < this.base) this.best = { mean, answers };
+    const isFirstRound = this.answers === this.steps + 1;
+    this.latency = this.toLatency(Math.min(this.base, isFirstRound ? mean : Infinity));
     this.isSuspecting = mean - this.base - error >= TARGET;
     if (last === undefined) return 'new';
-    return answers < least ? undefined : this.judge(mean, error);
+    return answers < least ? undefined : this.judge(mean, answers);
   }
 
-  private judge(mean: number, error: number): number | 'new' | undefined {
+  private get base(): number {
+    return this.best.mean + 2 * this.errorOf(this.best.answers);
+  }
+
+  /** The variance itself is uncertain at first. */
+  private errorOf(answers: number): number {
+    return Math.sqrt(this.variance / answers) * (1 + LEAST_ANSWERS / (1 + this.steps));
+  }
+
+  private judge(mean: number, answers: number): number | 'new' | undefined {
     const { suspected } = this;
     const excess = Math.min(suspected ?? Infinity, mean - this.base);
     this.suspected = undefined;
@@ -74,9 +82,10 @@ export class QueueGauge {
       this.suspected = excess;
       return undefined;
     }
-    if (Math.abs(mean - this.level) > LEVEL + error) [this.level, this.cuts] = [mean, 0];
+    if (Math.abs(mean - this.level) > LEVEL + this.errorOf(answers))
+      [this.level, this.cuts] = [mean, 0];
     if (++this.cuts <= PROOF) return Math.exp(-excess);
-    this.base = mean + 2 * error;
+    this.best = { mean, answers };
     this.latency = this.toLatency(mean);
     this.cuts = 0;
     return 'new';

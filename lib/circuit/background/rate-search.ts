@@ -6,7 +6,7 @@ const FIRST_GROWTH = 4;
 const LEAST_GROWTH = 0.005;
 /** Calls a second in each second, up to this share. Equal steps even out the instances' rates. */
 const FAIR_STEP = 0.3;
-const MOST_FAIR_GROWTH = 0.03;
+const MOST_FAIR_GROWTH = 0.02;
 /** A short queue does no harm, so the search for one goes on at this growth or more. */
 const QUEUE_GROWTH = 0.1;
 /** Slow calls tell of trouble late, so the rate grows by at most this share in a call's time. */

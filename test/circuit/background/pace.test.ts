@@ -35,7 +35,7 @@ describe('2,000 background calls beside 20 users a second', () => {
     ['a rate limit, from four instances', 25, 1.25, { dependency: NGINX, instances: 4 }],
     ['a pool', 11.5, 1.15, { dependency: pool(10) }],
     ['a pool with a long tail', 13.7, 1.15, { dependency: pool(10), latency: longTail(50) }],
-    ['a pool, with 5 % of bad records', 11.5, 1.3, { dependency: pool(10), bad: 0.05 }],
+    ['a pool, with 30 % of bad records', 18.4, 1.3, { dependency: pool(10), bad: 0.3 }],
     ['a pool, through an outage', 16.5, 1.2, { dependency: pool(10), outage: OUTAGE }],
     ['a pool, from four instances', 11.5, 1.2, { dependency: pool(10), instances: 4 }],
   ])('on %s: near the least time of %s s, and users are served', async (_, least, most, story) => {
@@ -54,6 +54,11 @@ describe('2,000 background calls beside 20 users a second', () => {
   it('take under three seconds where nothing limits them', async () => {
     const seen = await typical({ dependency: unlimited(), latency: longTail(50) });
     expect(seen.seconds).toBeLessThan(3);
+  });
+
+  it('are not slowed by a mix of quick and slow calls', async () => {
+    const latency = (draw) => (draw.next() < 0.8 ? 5 : 500);
+    expect((await typical({ dependency: pool(20), latency })).seconds / 11.9).toBeLessThan(1.5);
   });
 
   it('are spread over the windows of a quota', async () => {
