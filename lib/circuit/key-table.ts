@@ -35,6 +35,8 @@ export class KeyTable {
   private readonly entries = new Map<string | undefined, Entry>();
   private readonly closed = new LinkedList<Entry>();
   private readonly tripped = new LinkedList<Entry>();
+  /** Due for eviction, once no background call waits on them. Those calls would bring them straight back. */
+  private readonly awaited = new LinkedList<Entry>();
 
   get size(): number {
     return this.entries.size;
@@ -92,8 +94,7 @@ export class KeyTable {
   }
 
   evict(): Partition | undefined {
-    this.spareBusyKeys();
-    const entry = this.closed.first ?? this.tripped.first;
+    const entry = this.nextToEvict();
     if (entry === undefined) return undefined;
     this.move(entry, undefined);
     this.entries.delete(entry.partition.key);
@@ -101,11 +102,21 @@ export class KeyTable {
     return entry.partition;
   }
 
+  private nextToEvict(): Entry | undefined {
+    this.spareBusyKeys();
+    let entry = this.awaited.first ?? this.closed.first ?? this.tripped.first;
+    while (entry?.partition.background?.waiting) {
+      this.move(entry, this.awaited);
+      entry = this.closed.first ?? this.tripped.first;
+    }
+    return entry;
+  }
+
   /** A key that came back with fresh slots would run twice its `maxConcurrent`. */
   private spareBusyKeys(): void {
     for (let spared = 0; spared < MOST_SPARED; spared++) {
       const { first } = this.closed;
-      if (!first?.partition.isBusy) return;
+      if (!first?.partition.hasSlotsInUse) return;
       this.move(first, this.closed);
     }
   }

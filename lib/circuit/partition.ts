@@ -98,8 +98,8 @@ export class Partition implements MachineListener, AdmissionListener, QueueLimit
     ));
   }
 
-  get isBusy(): boolean {
-    return Boolean(this.#bulkhead?.inUse) || Boolean(this.background?.waiting);
+  get hasSlotsInUse(): boolean {
+    return Boolean(this.#bulkhead?.inUse);
   }
 
   get queued(): number {
@@ -243,7 +243,6 @@ export class Partition implements MachineListener, AdmissionListener, QueueLimit
     const { state, forced } = this.machine.phase;
     this.machine.stop();
     this.admission.restart()?.end(reason);
-    this.background?.reset();
     if (state === 'closed' || forced) return;
     this.services.reporter.stateChanged(this.key, this.machine, state, reason);
   }

@@ -99,7 +99,7 @@ describe('a job', () => {
   it('is not held to the pace of a slow first answer', async () => {
     const { take, outcome } = await timed({ policy: Policy.Adaptive });
     const all = inBackground(() => take(5000).then(() => Promise.all(times(300, () => take(20)))));
-    expect((await outcome(all, 60_000))?.[1]).toBeLessThan(15_000);
+    expect((await outcome(all, 60_000))?.[1]).toBeLessThan(8000);
   });
 
   it('goes on past a call that is never answered', async () => {
@@ -135,6 +135,19 @@ describe('a job', () => {
     const all = inBackground(() => ((rest = Promise.all(times(3, twice))), Promise.reject(boom)));
     expect(await outcomeOf(all)).toBe(boom);
     expect(await outcome(rest)).toEqual([oks(3), 600]);
+  });
+
+  it('keeps them too if they were between two calls, for ten seconds', async () => {
+    const { take, sleep, outcome } = await timed({ maxConcurrent: 1 });
+    const after = (pause) => Promise.all(times(3, () => sleep(pause).then(() => take(100))));
+    let soon, late;
+    const all = inBackground(() => {
+      [soon, late] = [after(20), outcomeOf(after(11_000))];
+      return Promise.reject(boom);
+    });
+    expect(await outcomeOf(all)).toBe(boom);
+    expect(await outcome(soon)).toEqual([oks(3), 320]);
+    expect((await outcome(late, 10_000))?.[0]).toMatchObject(BUSY);
   });
 
   it('does not reach work that outlives it, or the subscribers of its circuit', async () => {
@@ -175,6 +188,34 @@ describe('a job', () => {
     expect(circuit.snapshot().background).toEqual({ waiting: 2, rate: 0 });
   });
 
+  it('keeps the keys that it waits on beyond maxKeys, and no longer', async () => {
+    const { circuit, take, outcome } = await timed({ maxKeys: 5 });
+    circuit.forceOpen();
+    const all = job(20, (n) => take(10, circuit.for(`key ${n}`)));
+    expect(await outcome(all)).toBeUndefined();
+    expect(circuit.snapshot().keys?.open).toBe(20);
+    circuit.reset();
+    expect((await outcome(all))?.[0]).toEqual(oks(20));
+    await circuit.for('another').execute(() => 1);
+    expect(circuit.snapshot().keys?.closed).toBe(5);
+  });
+
+  it('is let go when its circuit starts only to observe', async () => {
+    const { circuit, take, outcome } = await timed({ maxConcurrent: 1 });
+    circuit.forceOpen();
+    const all = job(3, () => take(10));
+    circuit.configure({ observeOnly: true });
+    expect(await outcome(all)).toEqual([oks(3), 10]);
+  });
+
+  it('keeps most of its speed as a loop whose calls grow slower', async () => {
+    const { take, outcome } = await timed({ policy: Policy.Adaptive });
+    const loop = inBackground(async () => {
+      for (let call = 0; call < 300; call++) await take(10 + call / 5);
+    });
+    expect((await outcome(loop, 60_000))?.[1]).toBeLessThan(1.5 * 12_000);
+  });
+
   it('does not lose the calls of a key that is evicted', async () => {
     const { circuit, take, outcome } = await timed({ maxKeys: 2, maxConcurrent: 1 });
     const all = job(30, (n) => take(10, circuit.for(`key ${n % 10}`)));
@@ -205,6 +246,38 @@ describe('in an outage, a job', () => {
     const work = () => (clock.now() < 2000 ? Promise.reject(boom) : sleep(10));
     const all = job(30, () => circuit.execute(work, { retry: 2 }));
     expect((await outcome(all))?.[0]).toEqual(oks(30));
+  });
+
+  it('leaves the probe to other calls while they keep coming', async () => {
+    const story = await timed({ maxFails: 1, openInterval: 1000 });
+    const { circuit, pass, succeed } = story;
+    await story.fail();
+    const work = script();
+    const call = inBackground(() => circuit.execute(work));
+    await pass(500);
+    expect(await succeed()).toMatchObject(OPEN);
+    await pass(1000);
+    expect(work).not.toHaveBeenCalled();
+    expect([await succeed(), await call]).toEqual(['ok', 'ok']);
+  });
+
+  it('gets past a run of bad records', async () => {
+    const { circuit, sleep, outcome } = await timed({ policy: Policy.Adaptive, timeout: 1000 });
+    const work = (n) => () => sleep(20).then(() => (n < 100 ? Promise.reject(boom) : 'ok'));
+    const all = job(1000, (n) => outcomeOf(circuit.execute(work(n))));
+    const [outcomes, took] = (await outcome(all, 100_000)) ?? [];
+    expect(outcomes).toEqual([...times(100, () => boom), ...oks(900)]);
+    expect(took).toBeLessThan(15_000);
+  });
+
+  it("returns to its pace after a 503's Retry-After", async () => {
+    const { circuit, clock, sleep, outcome } = await timed({ policy: Policy.Adaptive });
+    const maintenance = { response: { status: 503, headers: { 'retry-after': '30' } } };
+    const isDown = () => clock.now() > 500 && clock.now() < 30_000;
+    const work = () =>
+      isDown() ? Promise.reject(Object.assign(new Error(), maintenance)) : sleep(20);
+    const all = job(1000, () => circuit.execute(work, { retry: 3 }));
+    expect((await outcome(all, 100_000))?.[1]).toBeLessThan(40_000);
   });
 
   it('waits for an operator who forced the circuit open, and the log says so', async () => {
@@ -315,6 +388,26 @@ describe('other calls', () => {
     expect(await outcome(all)).toEqual([oks(4), 400]);
   });
 
+  it('pause a job by their Retry-After only until one of them succeeds', async () => {
+    const { take, fail, pass, outcome } = await timed({ policy: Policy.Adaptive });
+    const all = job(500, () => take(20));
+    await pass(300);
+    await fail(1, throttled(3600));
+    expect(await outcome(all, 10_000)).toBeUndefined();
+    void take(20);
+    expect((await outcome(all, 10_000))?.[0]).toEqual(oks(500));
+  });
+
+  it('are not locked out by a job that waits for another circuit', async () => {
+    const { clock, service, take, outcome } = await timed({ maxConcurrent: 2 });
+    const other = createCircuit({ scheduler: clock, logger: false });
+    other.forceOpen();
+    const all = job(5, () => service.outer(() => take(10, other)));
+    expect(await outcome(Promise.all([take(10), take(10)]))).toEqual([oks(2), 20]);
+    other.reset();
+    expect((await outcome(all))?.[0]).toEqual(oks(5));
+  });
+
   it('let one background call through each second, however many they are', async () => {
     const { take, circuit, clock, sleep, pass } = await timed({
       maxConcurrent: 1,
@@ -350,6 +443,7 @@ describe('a wait ends', () => {
     controller.abort(boom);
     subscription.unsubscribe();
     expect(await outcomeOf(call)).toBe(boom);
+    clock.advance(10_000);
     expect([circuit.snapshot().background, clock.timers]).toEqual([{ waiting: 0 }, timers]);
   });
 
@@ -403,9 +497,18 @@ describe('nested background calls', () => {
   it('may be made in a loop over a stream of the same circuit', async () => {
     const { service, take, sleep, outcome } = await timed({ policy: Policy.Adaptive });
     const loop = inBackground(async () => {
-      for await (const _ of service.generator(() => sleep(10))) return take(10);
+      for await (const page of service.generator(() => sleep(10))) await take(page && 10);
     });
-    expect((await outcome(loop, 500))?.[0]).toBe('ok');
+    expect(await outcome(loop, 500)).toEqual([undefined, 60]);
+  });
+
+  it('are refused, with an error in the log, if such loops hold every slot', async () => {
+    const { service, take, sleep, outcome, lines } = await timed({ maxConcurrent: 2 });
+    const loop = async () => {
+      for await (const page of service.generator(() => sleep(10))) await take(page && 10);
+    };
+    expect(await outcome(job(2, loop), 20_000)).toMatchObject([BUSY, 10_010]);
+    expect(lines).toEqual([expect.stringContaining('give the stream a circuit of its own')]);
   });
 });
 
@@ -444,6 +547,7 @@ describe('@Background()', () => {
 
   it('is refused anywhere but on a method', () => {
     expect(() => (Background() as any)(Sync)).toThrow('@Background() on Sync: put it on a method');
+    expect(() => (Background as any)({ rate: 5 })).toThrow('with its parentheses, and nothing');
   });
 });
 

@@ -56,14 +56,19 @@ export class BackgroundCall {
   isActive = false;
   stopwatch: Stopwatch | undefined = undefined;
   private innerWaits = 0;
+  private waitsElsewhere = 0;
+  /** The queue that counts it as idle. */
+  private idleIn: BackgroundQueue | undefined = undefined;
   private hasStoodStill = false;
   private onResume: (() => void) | undefined = undefined;
 
   constructor(readonly job: Job) {}
 
   /** Its time stands still while a call inside it waits, since that is no dependency's slowness. */
-  countInnerWait(change: 1 | -1): void {
+  countInnerWait(change: 1 | -1, queue: BackgroundQueue): void {
     const { onResume } = this;
+    if (queue !== this.queue) this.waitsElsewhere += change;
+    this.noteIdle();
     this.innerWaits += change;
     this.hasStoodStill = true;
     if (this.innerWaits > 0) {
@@ -73,6 +78,14 @@ export class BackgroundCall {
     this.stopwatch?.resume();
     this.onResume = undefined;
     onResume?.();
+  }
+
+  noteIdle(): void {
+    const idleIn = this.isActive && this.waitsElsewhere > 0 ? this.queue : undefined;
+    if (idleIn === this.idleIn) return;
+    this.idleIn?.countIdle(-1);
+    this.idleIn = idleIn;
+    idleIn?.countIdle(1);
   }
 
   /** For a timer of this `length` that has run out. If time has stood still, it is set again for the rest. */

@@ -75,7 +75,7 @@ export class DeadlineScope extends Deadline {
     this.outer = outer && new SharedDeadline(outer);
     this.startedAt = environment.now();
     this.dueAt = this.startedAt + length;
-    if (settings.isBackground) this.context.job = new Job(this);
+    if (settings.isBackground) this.context.job = new Job(this, environment);
     else this.context.deadline = this;
     open(this.context, around);
     if (length < Infinity) this.timer = environment.after(length, this.expire.bind(this), true);
@@ -143,6 +143,7 @@ export class DeadlineScope extends Deadline {
   release(error?: unknown): void {
     const { environment, signal } = this.settings;
     this.warnIfLeaked(error);
+    if (error !== undefined && this.holds > 0) this.context.job?.failed();
     if (this.holds === 0 || --this.holds > 0) return;
     this.timer?.unsubscribe();
     if (signal) unwatchAbort(signal, this.onAbort);

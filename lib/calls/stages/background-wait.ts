@@ -18,11 +18,15 @@ function backgroundCallsAround(): readonly Context[] {
 export class BackgroundWait extends TurnWait implements Candidate {
   private readonly around = backgroundCallsAround();
 
-  constructor(call: Call, resume: () => unknown, queue: BackgroundQueue) {
-    const line = call.attemptNumber > 1 ? queue.retries : queue.firstAttempts;
+  constructor(
+    call: Call,
+    resume: () => unknown,
+    private readonly target: BackgroundQueue,
+  ) {
+    const line = call.attemptNumber > 1 ? target.retries : target.firstAttempts;
     super(call, resume, line, slotsHeld(call), Infinity);
     for (const { background, partition, permit } of this.around) {
-      background?.countInnerWait(1);
+      background?.countInnerWait(1, target);
       if (permit) partition?.stopSample(permit, 'exempt');
     }
     call.partition.bulkhead.wake(call.outer?.slot);
@@ -34,6 +38,6 @@ export class BackgroundWait extends TurnWait implements Candidate {
 
   protected override release(): void {
     super.release();
-    for (const { background } of this.around) background?.countInnerWait(-1);
+    for (const { background } of this.around) background?.countInnerWait(-1, this.target);
   }
 }

@@ -49,6 +49,7 @@ function updateOwn(call: Call, background: BackgroundCall, from: CallState, valu
   const isActive = state === 'queued' || isInFlight(state);
   if (isActive !== background.isActive) outerTurn?.countInner(isActive ? 1 : -1);
   background.isActive = isActive;
+  background.noteIdle();
   if (state === 'running') {
     job.hold();
     queue.held++;
@@ -72,6 +73,7 @@ function updateOther(call: Call, from: CallState, value: unknown): void {
   const { state, partition, refusal, stopwatch, outer } = call;
   const queue = partition.background;
   if (queue === undefined || outer) return;
+  if (from === 'new') queue.room.otherArrived();
   if (state === 'running') queue.room.otherStarted();
   else if (state === 'refused' && refusal?.reason === 'busy') queue.room.otherWaited(Infinity);
   else if (state === 'blocked' && refusal?.reason !== 'busy') {

@@ -1,10 +1,10 @@
-import { retryAfterHeader } from '../../failures/retry-after-header.js';
+import { resetOfQuota } from '../../failures/pushback.js';
 import type { CircuitLimit } from '../state.js';
 import type { Clock } from '../time/clock.js';
 import { LONGEST_GAP_MS, type Pace, type Report } from './pace.js';
 import { PushbackGauge } from './pushback-gauge.js';
 import { QueueGauge } from './queue-gauge.js';
-import { RateSearch } from './rate-search.js';
+import { FIRST_RATE, RateSearch } from './rate-search.js';
 
 /** Timers are late, so calls may catch up on this much time. */
 const BURST_MS = 20;
@@ -31,8 +31,9 @@ export class AdaptivePace implements Pace {
   /** Until then, a call has to wait. A rate that is not used must not grow. */
   private bindsUntil = -Infinity;
   private isHolding = false;
-  /** The successes since calls began to wait. */
-  private stretch = { since: 0, successes: 0 };
+  /** The quota's present window, from the reset that the last rejection named. */
+  private quota: { resetsAt: number; successes: number } | undefined = undefined;
+  private rejectedAt = -Infinity;
 
   constructor(private readonly clock: Clock) {
     this.at = clock.now();
@@ -56,12 +57,13 @@ export class AdaptivePace implements Pace {
     const window = Math.min(this.window, (limit?.concurrency ?? Infinity) - 1);
     const gap = Math.max(LONGEST_GAP_MS, STUCK * latency);
     const forPlace = running < Math.max(1, window) ? 0 : this.startedAt + gap - now;
-    const delay = Math.max(
-      0,
-      forPlace,
-      Math.min(OTHERS_MS, (1000 * (1 - this.tokens)) / this.supply),
-    );
-    if (now >= this.bindsUntil + OTHERS_MS) this.stretch = { since: now, successes: 0 };
+    const forToken = Math.min(OTHERS_MS, (1000 * (1 - this.tokens)) / this.supply);
+    // Before any cut, a low rate rests only on the latency, which a single answer may have set.
+    const isFree = running === 0 && !this.search.isShared && this.limit === Infinity;
+    const forTurn = isFree
+      ? Math.min(forToken, this.startedAt + 1000 / FIRST_RATE - now)
+      : forToken;
+    const delay = Math.max(0, forPlace, forTurn);
     if (delay > 0) this.bindsUntil = now + Math.min(delay, latency + OTHERS_MS);
     this.isHolding ||= delay > 0;
     return delay;
@@ -89,7 +91,8 @@ export class AdaptivePace implements Pace {
       if (isCurrent) this.fail(cause, now);
       return;
     }
-    this.stretch.successes++;
+    if (this.quota) this.quota.successes++;
+    if (startedAt > this.rejectedAt && now < search.cutAt - ROUNDING_MS) this.endPause(now);
     if (!isCurrent) return;
     pushback.succeeded();
     if (!isBackground && !search.isShared) return;
@@ -128,17 +131,32 @@ export class AdaptivePace implements Pace {
     this.tokens = Math.max(-mostDebt, this.tokens - calls);
   }
 
+  /** A second pause shows how many calls a window has, and how long it is. */
+  private pause(milliseconds: number, now: number): void {
+    const { search, quota } = this;
+    search.cutAt += milliseconds;
+    // A token bucket asks for a second too, and has no window.
+    if (milliseconds <= (quota ? 0 : ROUNDING_MS)) return;
+    this.quota = { resetsAt: now + milliseconds, successes: 0 };
+    if (!quota?.successes) return;
+    const length = this.quota.resetsAt - quota.resetsAt;
+    search.spread((1000 * quota.successes) / Math.max(milliseconds, length), milliseconds);
+  }
+
+  /** Calls succeed long before the reset, so the quota was not theirs. */
+  private endPause(now: number): void {
+    this.search.cutAt = now;
+    this.quota = undefined;
+  }
+
   private fail(cause: unknown, now: number): void {
-    const { search, stretch } = this;
-    const verdict = this.pushback.failed(cause, search.rate, now);
+    const { search } = this;
+    const verdict = this.pushback.failed(cause, search.rate, search.others, now);
     if (verdict === 'unrelated') search.hurry();
     if (verdict !== 'overload') return;
     search.rejected(now);
-    const pause = retryAfterHeader(cause) ?? 0;
-    const length = now - stretch.since + Math.max(1, pause - ROUNDING_MS / 2);
-    if (pause > 0) {
-      search.pause(pause, pause > ROUNDING_MS ? (1000 * stretch.successes) / length : 0);
-    }
+    this.rejectedAt = now;
+    this.pause(resetOfQuota(cause) ?? 0, now);
     this.tokens = Math.min(this.tokens, 0);
   }
 }

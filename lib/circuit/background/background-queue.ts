@@ -1,5 +1,5 @@
 import type { Subscription } from 'rxjs';
-import type { Bulkhead, LowPriority } from '../bulkhead/bulkhead.js';
+import { type Bulkhead, type LowPriority, SELF_WAIT, STALL_MS } from '../bulkhead/bulkhead.js';
 import { Queue, type Waiter } from '../bulkhead/queue.js';
 import type { Slot } from '../bulkhead/slot.js';
 import type { Environment } from '../environment.js';
@@ -13,6 +13,9 @@ import { Standstill } from './standstill.js';
 
 /** For a circuit with all its keys. */
 export const MOST_WAITING = 100_000;
+
+/** After so many, the next call comes from the far end of the line, since bad records come in runs. */
+const RUN_OF_FAILURES = 2;
 
 export type BackgroundWaiter = Waiter & Candidate;
 
@@ -28,6 +31,10 @@ export class BackgroundQueue implements LowPriority {
   /** A keyed circuit's include those of all its keys. */
   waiting = 0;
   held = 0;
+  private idle = 0;
+  private failuresInARow = 0;
+  /** Since then, every slot has been held by a stream that waits for its reader. */
+  private stalledAt: number | undefined = undefined;
   readonly room: Room;
   readonly firstAttempts: Queue<BackgroundWaiter>;
   readonly retries: Queue<BackgroundWaiter>;
@@ -59,6 +66,10 @@ export class BackgroundQueue implements LowPriority {
     return (this.parent ?? this).waiting >= MOST_WAITING;
   }
 
+  get isIdle(): boolean {
+    return this.held > 0 && this.idle >= this.held;
+  }
+
   private get size(): number {
     return this.firstAttempts.size + this.retries.size;
   }
@@ -71,18 +82,29 @@ export class BackgroundQueue implements LowPriority {
     return (canBorrow || (isFirst && this.hasSlot)) && this.room.delayFor(call) === 0;
   }
 
+  /** A call in flight has begun, or ceased, to wait for another circuit. */
+  countIdle(change: 1 | -1): void {
+    this.idle += change;
+    if (this.isIdle) this.parts.bulkhead.wake();
+  }
+
   retryStarted(): void {
     this.credit.spend();
   }
 
   record(report: Report): void {
+    const wasPaused = this.room.isPaused;
     this.room.record(report);
+    if (wasPaused && !this.room.isPaused) this.parts.bulkhead.wake();
     if (!report.isBackground) return;
-    if (report.result !== 'failed') this.standstill?.moved();
+    const hasFailed = report.result === 'failed';
+    if (!hasFailed) this.standstill?.moved();
+    this.failuresInARow = hasFailed ? this.failuresInARow + 1 : 0;
     this.credit.record(report, this.size);
   }
 
   wake(slot: Slot | undefined): void {
+    if (slot) this.stalledAt = undefined;
     this.firstAttempts.wake(slot);
     this.retries.wake(slot);
   }
@@ -92,7 +114,7 @@ export class BackgroundQueue implements LowPriority {
       const waiter = this.next(isAhead);
       const delay = waiter ? this.room.delayFor(waiter) : Infinity;
       if (waiter === undefined || delay > 0) {
-        this.wakeAfter(Math.ceil(delay));
+        this.wakeAfter(Math.ceil(waiter || isAhead ? delay : this.checkForStall()));
         return;
       }
       waiter.takeTurn();
@@ -123,7 +145,10 @@ export class BackgroundQueue implements LowPriority {
 
   private get hasSlot(): boolean {
     const { slots, hasWaiters } = this.parts.bulkhead;
-    return slots.free > Math.min(this.held, this.room.spare) && !hasWaiters;
+    if (this.parts.config.settings.observeOnly) return true;
+    // A paused stream's slot may come free only after another call has run.
+    const spare = this.held > slots.paused ? this.room.spare : 0;
+    return slots.free > spare && !hasWaiters;
   }
 
   /** After a failure, calls that have not been tried go first, so that trouble spends no call's last attempt. */
@@ -137,7 +162,22 @@ export class BackgroundQueue implements LowPriority {
     const borrower = retries.nextBorrower() ?? firstAttempts.nextBorrower();
     if (borrower) return borrower;
     if (!(isAhead ? this.parts.bulkhead.slots.free > 0 : this.hasSlot)) return undefined;
-    return (this.mayRetry ? retries.oldest : undefined) ?? firstAttempts.oldest;
+    const untried = firstAttempts[this.failuresInARow < RUN_OF_FAILURES ? 'oldest' : 'newest'];
+    return (this.mayRetry ? retries.oldest : undefined) ?? untried;
+  }
+
+  /** Gives the time until it must check again. */
+  private checkForStall(): number {
+    const { bulkhead, environment, reporter } = this.parts;
+    const { free, paused, inUse } = bulkhead.slots;
+    if (free > 0 || paused < inUse) return Infinity;
+    const left = (this.stalledAt ??= environment.now()) + STALL_MS - environment.now();
+    if (left > 0) return left;
+    reporter.mistake(`the waiting background calls ${SELF_WAIT}`);
+    this.stalledAt = undefined;
+    this.firstAttempts.turnAllAway('busy');
+    this.retries.turnAllAway('busy');
+    return Infinity;
   }
 
   private wakeAfter(delay: number): void {

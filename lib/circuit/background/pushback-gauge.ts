@@ -1,11 +1,11 @@
 import { isThrottled, mayBeOverload } from '../../failures/pushback.js';
 
-/** Failures that go on at this share of a rate that was just served are not the load's. */
-const FAR_UNDER = 1 / 3;
+/** Failures that go on at this share of the job's rate that was just served are not the load's. */
+const FAR_UNDER = 0.4;
 /** Denser failures than these are an overload whatever the rate. */
 const MOST_USUAL = 0.15;
 /** Failures beyond twice the usual share show the load once they are this many. */
-const EXCESS = 4;
+const EXCESS = 6;
 /** A usual share is forgotten after a stretch in which this many failures did not come. */
 const MISSING = 6;
 
@@ -34,15 +34,21 @@ export class PushbackGauge {
     if (++this.successes * this.usual > MISSING) this.usual = 0;
   }
 
-  /** Takes a failure at this `rate`. `'unrelated'` says that the latest cuts were in vain. */
-  failed(cause: unknown, rate: number, now: number): 'overload' | 'unrelated' | undefined {
+  /** Takes a failure at this `rate`, of which `others` is not the job's. `'unrelated'` says that the latest cuts were in vain. */
+  failed(
+    cause: unknown,
+    rate: number,
+    others: number,
+    now: number,
+  ): 'overload' | 'unrelated' | undefined {
     if (isThrottled(cause)) return 'overload';
     if (!mayBeOverload(cause)) return undefined;
     const decline = this.extendDecline(rate, now);
     if (this.usual > 0 && ++this.excess < EXCESS) return undefined;
     this.usual = this.excess = 0;
     const share = decline.failures / (decline.successes + decline.failures);
-    if (rate >= FAR_UNDER * decline.served || share > MOST_USUAL) return 'overload';
+    const isFarUnder = rate - others < FAR_UNDER * (decline.served - others);
+    if (!isFarUnder || share > MOST_USUAL) return 'overload';
     this.usual = share;
     this.decline = undefined;
     return 'unrelated';

@@ -82,8 +82,9 @@ export class QueueGauge {
       this.suspected = excess;
       return undefined;
     }
-    if (Math.abs(mean - this.level) > LEVEL + this.errorOf(answers))
+    if (Math.abs(mean - this.level) > LEVEL + this.errorOf(answers)) {
       [this.level, this.cuts] = [mean, 0];
+    }
     if (++this.cuts <= PROOF) return Math.exp(-excess);
     this.best = { mean, answers };
     this.latency = this.toLatency(mean);

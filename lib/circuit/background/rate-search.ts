@@ -1,5 +1,5 @@
 /** Calls a second. */
-const FIRST_RATE = 20;
+export const FIRST_RATE = 20;
 const LEAST_RATE = 0.1;
 /** Growth, as a share of the rate in a second: at first or back to a rate that held, and at least. */
 const FIRST_GROWTH = 4;
@@ -23,6 +23,8 @@ const HARSH_CUT = 0.5;
 /** A cut for a queue leaves this many times the calls that would have none, and this share at most. */
 const SHORT_QUEUE = 1.1;
 const GENTLEST_CUT = 0.95;
+/** So few calls at once cannot be the queue, so no such cut goes below them. */
+const LEAST_IN_FLIGHT = 0.75;
 /** After it, the rate creeps back by this share in a second or in a call's time, and up to this factor. */
 const CREEP_GROWTH = 0.3;
 const CREEP_PER_TRIP = 0.02;
@@ -112,17 +114,16 @@ export class RateSearch {
     const { total, own, growth } = this;
     const kept = Math.max(HARSH_CUT, Math.min(GENTLEST_CUT, SHORT_QUEUE * share));
     this.failedAt = total;
-    this.cut(total - (1 - kept) * own, now);
+    const least = Math.min(own, (1000 * LEAST_IN_FLIGHT * share) / latency);
+    this.cut(total - own + Math.max(least, kept * own), now);
     this.held = Math.min(total, MOST_CREEP * this.rate);
     this.returnGrowth = Math.min(CREEP_GROWTH, (1000 * CREEP_PER_TRIP) / latency);
     this.growth = Math.max(Math.min(growth, QUEUE_GROWTH), growth / CAUTION);
   }
 
-  /** Follows a rejection. Spread over the whole of its window, a `quota` has some left for other calls. */
-  pause(milliseconds: number, quota: number): void {
-    this.cutAt += milliseconds;
-    if (quota === 0) return;
-    this.lag = Math.max(this.lag, milliseconds);
+  /** Spread over the whole of its window, a `quota` of calls a second has some left for other calls. */
+  spread(quota: number, pause: number): void {
+    this.lag = Math.max(this.lag, pause);
     this.held = this.rate = Math.max(LEAST_RATE, Math.min(this.rate, GENTLE_CUT * quota));
     this.failedAt = quota;
     this.growth = Math.min(this.growth, (1000 * QUEUE_GROWTH) / CAUTION / this.lag);

@@ -12,6 +12,8 @@ import { SlowStart } from './slow-start.js';
 
 /** Nothing announces that a probe's lease has ended, or that the fleet allows one. */
 const PROBE_POLL_MS = 100;
+/** While other calls come this often, they are the probes: a job's next record may be a bad one. */
+const OTHERS_PROBE_MS = 2000;
 /** After another call is held back, background calls stand aside for this long. */
 const YIELD_MS = 300;
 /** One background call goes first once none has started for this long, and this many others have. */
@@ -43,6 +45,9 @@ export class Room {
   running = 0;
   private pace: Pace;
   private pausedUntil = 0;
+  /** When the call was rejected that set the pause, if that was no background call. */
+  private pausedByOtherAt = Infinity;
+  private otherArrivedAt = -Infinity;
   private yieldsUntil = 0;
   private sparesUntil = 0;
   private startedAt: number;
@@ -81,14 +86,18 @@ export class Room {
 
   /** Milliseconds until the call may start. `Infinity` until the state changes or a call ends. */
   delayFor({ pass, sharesTurn }: Candidate): number {
-    const { machine, admission } = this.parts;
+    const { machine, admission, config } = this.parts;
+    if (config.settings.observeOnly) return 0;
     const phase = machine.current();
     if (phase.state === 'open') return Infinity;
     const isProbe = phase.state === 'half-open' && pass?.phase !== phase;
     if (sharesTurn && !isProbe) return 0;
     const { now } = this;
     if (now < this.pausedUntil && !phase.forced) return this.pausedUntil - now;
-    if (isProbe) return machine.needsProbe(phase) ? 0 : PROBE_POLL_MS;
+    if (isProbe) {
+      const mayProbe = now - this.otherArrivedAt >= OTHERS_PROBE_MS && machine.needsProbe(phase);
+      return mayProbe ? 0 : PROBE_POLL_MS;
+    }
     if (this.isStarved) return 0;
     if (now < this.yieldsUntil) return this.yieldsUntil - now;
     if (admission.ramp && this.running > 0) return STARVED_MS;
@@ -129,14 +138,19 @@ export class Room {
   }
 
   record(report: Report): void {
-    const asked = report.result === 'failed' ? retryAfterHeader(report.cause) : undefined;
-    if (asked) {
-      this.pausedUntil = Math.max(this.pausedUntil, this.now + Math.min(asked, LONGEST_ASKED_MS));
-    }
+    const { result, cause, startedAt, isBackground } = report;
+    const asked = result === 'failed' ? retryAfterHeader(cause) : undefined;
+    if (asked) this.pause(Math.min(asked, LONGEST_ASKED_MS), isBackground);
+    // That other caller's quota was its own.
+    else if (result === 'succeeded' && startedAt > this.pausedByOtherAt) this.pausedUntil = 0;
     this.pace.record(report);
   }
 
   // Other calls
+
+  otherArrived(): void {
+    this.otherArrivedAt = this.now;
+  }
 
   otherStarted(): void {
     this.othersSince++;
@@ -150,6 +164,13 @@ export class Room {
 
   otherWaited(milliseconds: number): void {
     if (milliseconds >= LONG_WAIT_MS) this.sparesUntil = this.now + MEMORY_MS;
+  }
+
+  private pause(milliseconds: number, isBackground: boolean): void {
+    const { now } = this;
+    const isJobs = isBackground || (this.isPaused && this.pausedByOtherAt === Infinity);
+    this.pausedByOtherAt = isJobs ? Infinity : now;
+    this.pausedUntil = Math.max(this.pausedUntil, now + milliseconds);
   }
 
   private newPace(): Pace {

@@ -7,7 +7,10 @@ import { Slot, SlotCount } from './slot.js';
 import { Turnover } from './turnover.js';
 
 /** A queue that stands still for this long may be in a deadlock that async context cannot show. */
-const STALL_MS = 10_000;
+export const STALL_MS = 10_000;
+export const SELF_WAIT =
+  'were refused, because for 10s every slot has been held by a stream that waits for its reader. ' +
+  'A `for await` loop that calls the same circuit waits for itself: give the stream a circuit of its own.';
 
 /** What a waiting call needs besides a slot. */
 export interface QueueLimit {
@@ -19,6 +22,8 @@ export interface QueueLimit {
 export interface LowPriority {
   /** The slots that they hold. */
   readonly held: number;
+  /** They hold slots, and each of them only waits for some other circuit. */
+  readonly isIdle: boolean;
   wake(slot: Slot | undefined): void;
   /** With `isAhead`, the queue has yet to be served, so only a call that is starved may go. */
   serve(isAhead: boolean): void;
@@ -78,7 +83,7 @@ export class Bulkhead<Low extends LowPriority = LowPriority> {
     if (outer?.canLend && (hasWaited || !this.line?.hasInnerCallsOf(outer))) return true;
     // A call that would only have waited is not one that would have been refused.
     if (observeOnly) return this.slots.free + maxQueued > 0;
-    return this.slots.free > 0 && (hasWaited || !this.hasWaiters);
+    return this.hasFreeSlot && (hasWaited || !this.hasWaiters);
   }
 
   /** `earlier` is the claim that a suspended call had. */
@@ -117,6 +122,12 @@ export class Bulkhead<Low extends LowPriority = LowPriority> {
     this.line?.turnAllAway(refusal);
   }
 
+  /** One call passes the limit, rather than be locked out by another circuit's outage. */
+  private get hasFreeSlot(): boolean {
+    const { free } = this.slots;
+    return free > 0 || (free === 0 && this.lowPriority?.isIdle === true);
+  }
+
   private serve(): void {
     const { line, lowPriority } = this;
     this.isServingDue = false;
@@ -130,7 +141,7 @@ export class Bulkhead<Low extends LowPriority = LowPriority> {
   }
 
   private nextInLine({ oldest }: Queue): Waiter | undefined {
-    if (this.slots.free <= 0) return undefined;
+    if (!this.hasFreeSlot) return undefined;
     const wait = oldest?.pass ? 0 : this.limit.reserve();
     if (wait === 0) return oldest;
     this.limitTimer?.unsubscribe();
@@ -165,8 +176,7 @@ export class Bulkhead<Low extends LowPriority = LowPriority> {
   private stalled(): void {
     if (this.slots.paused >= this.slots.inUse) {
       this.log.mistake(
-        'the queued calls were refused, because for 10s every slot has been held by a stream that waits for its reader. ' +
-          'A `for await` loop that calls the same circuit waits for itself: give the stream a circuit of its own. If its reader is only slow, set queueTimeout.',
+        `the queued calls ${SELF_WAIT} If its reader is only slow, set queueTimeout.`,
       );
       this.turnAllAway('busy');
     } else if (this.config.settings.timeout === undefined) {

@@ -70,7 +70,7 @@ describe('2,000 background calls beside 20 users a second', () => {
 
   it('are not slowed for good by 503s that come anyway', async () => {
     const seen = await typical({ dependency: pool(10), flaky: 0.02, calls: 12_000 });
-    expect(seen.seconds / 70).toBeLessThan(1.6);
+    expect(seen.seconds / 70).toBeLessThan(1.4);
   });
 
   it('are not slowed for good by a dependency that has become slower', async () => {
