@@ -4,6 +4,8 @@ import { createCircuit } from 'nestjs-circuit-breaker';
 // Nothing in it tells an overload from any other failure.
 export const FAILURE = new Error('Not served');
 
+const NOT_FOUND = Object.assign(new Error('Not found'), { status: 404 });
+
 export const request = (call) =>
   new Promise((resolve, reject) => call.send(resolve, () => reject(FAILURE)));
 
@@ -30,7 +32,11 @@ export const ours =
   (options, callOptions) =>
   ({ timeout }) => {
     const circuit = createCircuit({ timeout, logger: false, ...options });
-    return promising((call) => circuit.execute(() => request(call), callOptions));
+    // The rivals take a 404 for a success. This package does not count it.
+    const notFound = (call) => request(call).then(() => Promise.reject(NOT_FOUND));
+    return promising((call) =>
+      circuit.execute(() => (call.isFound ? request(call) : notFound(call)), callOptions),
+    );
   };
 
 /** The measure of useful work: it sees into the dependency, and sends only what has room. */

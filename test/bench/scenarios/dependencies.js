@@ -74,6 +74,24 @@ export function throttling(time, capacity, { depth, cost }) {
   };
 }
 
+/** Serves the first calls of each `window`, up to its capacity, and rejects the rest at once. */
+export function quota(time, capacity, window, offset = 0) {
+  let [current, used] = [0, 0];
+  const hasRoom = () => {
+    const index = Math.floor((time.now + offset) / window);
+    if (index !== current) [current, used] = [index, 0];
+    return used < capacity(time.now) * window;
+  };
+  return {
+    hasRoom,
+    receive(call) {
+      if (!hasRoom()) return call.reject();
+      used++;
+      return call.serve();
+    },
+  };
+}
+
 /**
  * Down from `start` until `returnsAt`, then cold. It rejects what is beyond its capacity, and when a
  * second brings `tolerance` times that, it is down for `collapse` and starts cold again.
@@ -205,7 +223,7 @@ export function autoscaled(time, draw, replicas) {
 }
 
 /** Fails a share of calls that rises with how far those of the last `lag` milliseconds were beyond its capacity. */
-export function lagging(time, capacity, draw, lag) {
+export function lagging(time, capacity, draw, lag, most = 0.9) {
   const allowance = new Allowance(time, capacity, 250);
   let [rate, at] = [0, 0];
   return {
@@ -214,7 +232,7 @@ export function lagging(time, capacity, draw, lag) {
       allowance.spend(1);
       rate = rate * Math.exp((at - time.now) / lag) + 1 / lag;
       at = time.now;
-      call.serve(call.latency, draw.next() < Math.min(0.9, rate / capacity(at) - 1));
+      call.serve(call.latency, draw.next() < Math.min(most, rate / capacity(at) - 1));
     },
   };
 }

@@ -1,6 +1,7 @@
 // Traffic to a dependency with room to spare, where every refusal of a good call is a loss.
 // A kind gives any of: `slowdown(now, endpoint)`, `errors(now, endpoint)` and `surge(now)`; a
-// `dependency`; and `callers`, which offer calls beside each instance's steady ones.
+// `dependency`; `found`, the share of answers that are no 404; and `callers`, which offer calls
+// beside each instance's steady ones.
 import { pausing, pool, switched } from './dependencies.js';
 
 const between = (now, from, length) => now >= from && now < from + length;
@@ -33,6 +34,21 @@ export const loop =
     const next = () =>
       time.now < end && offer(traits, (wasSent) => time.after(wasSent ? pause : backOff, next));
     time.after(from, next);
+  };
+
+/** Sends `rate` bad calls a second, each `tries` times with a `pause` between, unless it is refused. */
+export const retrying =
+  ({ rate, tries, pause, traits }) =>
+  ({ offer, repeat, time, draw }) => {
+    const send = (left) =>
+      offer(
+        { hasError: true, ...traits },
+        (wasSent) => wasSent && left >= 2 && time.after(pause, () => send(left - 1)),
+      );
+    repeat(
+      () => send(tries),
+      () => (1000 * draw.exponential()) / rate,
+    );
   };
 
 export const KINDS = {
@@ -100,18 +116,7 @@ export const KINDS = {
   },
   'callers that retry bad calls'({ rate }, draw) {
     const [share, tries, pause] = [draw.across(0.02, 0.2), draw.across(2, 9), draw.across(1, 200)];
-    const caller = ({ offer, repeat, time, draw }) => {
-      const send = (left) =>
-        offer(
-          { hasError: true },
-          (wasSent) => wasSent && left >= 2 && time.after(pause, () => send(left - 1)),
-        );
-      repeat(
-        () => send(tries),
-        () => (1000 * draw.exponential()) / (rate * share),
-      );
-    };
-    return { callers: [caller] };
+    return { callers: [retrying({ rate: rate * share, tries, pause })] };
   },
   'a tenant that fails'({ start, timeout }, draw) {
     const [share, from] = [draw.between(0.08, 0.5), draw.next() < 0.5 ? 0 : start];
@@ -147,6 +152,46 @@ export const KINDS = {
     return { ...slow, ...failing, callers: [slow, failing].flatMap((each) => each.callers ?? []) };
   },
 };
+
+/** Kinds that are hardest at a few dozen calls a second, where evidence is slow and a trial is dear. */
+export const MODEST_KINDS = {
+  'bad calls sent again at once'({ rate }, draw) {
+    const [share, tries] = [draw.across(0.05, 0.3), Math.floor(draw.between(3, 8))];
+    const traits = { latency: draw.across(2, 20) };
+    return { callers: [retrying({ rate: rate * share, tries, pause: 1, traits })] };
+  },
+  'a tenant that fails slowly'({ start, timeout, latency }, draw) {
+    const [share, from] = [draw.between(0.1, 0.5), draw.next() < 0.5 ? 0 : start];
+    const factor = draw.next() < 1 / 3 ? (10 * timeout) / latency : draw.across(3, 20);
+    const isBad = (now, endpoint) => now >= from && endpoint < share;
+    return {
+      errors: (now, endpoint) => Number(isBad(now, endpoint)),
+      slowdown: (now, endpoint) => (isBad(now, endpoint) ? factor : 1),
+    };
+  },
+  'errors among 404s'(setting, draw) {
+    const [share, found] = [
+      draw.across(0.02, 0.1),
+      draw.next() < 0.5 ? 0 : draw.across(0.001, 0.1),
+    ];
+    return { errors: () => share, found };
+  },
+};
+
+/** One instance with 10 to 60 calls a second, for two minutes. */
+export function drawModest(draw) {
+  const latency = draw.across(10, 300);
+  return {
+    instances: 1,
+    rate: draw.across(10, 60),
+    latency,
+    spread: draw.between(0, 0.8),
+    timeout: Math.round(latency * draw.across(8, 50)),
+    start: 20_000,
+    duration: 70_000,
+    end: 120_000,
+  };
+}
 
 /** From one call in two seconds to 2,000 a second, over one to three instances. A third have no timeout. */
 export function drawHealthy(draw) {

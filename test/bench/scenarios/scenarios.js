@@ -4,11 +4,12 @@ import {
   lagging,
   pool,
   queueing,
+  quota,
   restarting,
   switched,
   throttling,
 } from './dependencies.js';
-import { drawHealthy, KINDS } from './healthy.js';
+import { drawHealthy, drawModest, KINDS, MODEST_KINDS } from './healthy.js';
 
 /** What all scenarios of a seed have in common. Times are milliseconds, and `rate` is calls a second. */
 function drawSetting(draw, overrides, mostCalls) {
@@ -49,6 +50,11 @@ const outage = (options) => ({
   },
 });
 
+const healthy = (kinds, overrides) =>
+  Object.fromEntries(
+    Object.entries(kinds).map(([name, build]) => [name, { group: 'healthy', overrides, build }]),
+  );
+
 const queue = {
   build: (setting, draw, time) => ({ dependency: queueing(time, cut(setting, draw), setting) }),
 };
@@ -83,12 +89,8 @@ export const SCENARIOS = {
     group: 'healthy',
     build: () => ({ errors: () => 0.05 }),
   },
-  ...Object.fromEntries(
-    Object.entries(KINDS).map(([name, build]) => [
-      name,
-      { group: 'healthy', overrides: drawHealthy, build },
-    ]),
-  ),
+  ...healthy(KINDS, drawHealthy),
+  ...healthy(MODEST_KINDS, drawModest),
 
   'a quarter fail': {
     group: 'trouble',
@@ -161,6 +163,26 @@ export const SCENARIOS = {
         dependency: lagging(time, () => capacity, draw, draw.between(1000, 5000)),
         surge: during(draw.between(3, 4), 1),
       };
+    },
+  },
+  'lagging errors that reach nearly every call': {
+    group: 'further',
+    overrides: (draw) => ({ duration: Math.round(draw.across(30_000, 180_000)) }),
+    build({ load, during }, draw, time) {
+      const capacity = load * draw.between(1.2, 2);
+      const [lag, most] = [draw.across(500, 5000), draw.between(0.93, 0.98)];
+      return {
+        dependency: lagging(time, () => capacity, draw, lag, most),
+        surge: during(draw.between(4, 6), 1),
+      };
+    },
+  },
+  'a quota for each second': {
+    group: 'further',
+    overrides: (draw) => ({ instances: Math.floor(draw.across(1, 5)), rate: draw.across(10, 300) }),
+    build({ load, during }, draw, time) {
+      const capacity = during(load * draw.between(0.25, 0.7), Infinity);
+      return { dependency: quota(time, capacity, 1000, 1000 * draw.next()) };
     },
   },
   'a surge on a pool that has just started': {
@@ -237,6 +259,6 @@ export function drawWorld(
   const draw = chance(name, seed);
   const setting = drawSetting(chance('setting', seed), overrides?.(draw), mostCalls);
   const end = setting.start + setting.duration + Math.max(30_000, 2 * setting.timeout);
-  const calm = { errors: () => 0, slowdown: () => 1, surge: () => 1, callers: [] };
+  const calm = { errors: () => 0, slowdown: () => 1, surge: () => 1, found: 1, callers: [] };
   return { end, ...setting, dependency: unlimited(), ...calm, ...build(setting, draw, time) };
 }

@@ -17,6 +17,7 @@ export class Call {
     this.endpoint = draw.next();
     this.latency = latency * world.slowdown(this.at, this.endpoint);
     this.hasError = luck < world.errors(this.at, this.endpoint);
+    this.isFound = this.endpoint < world.found;
   }
 
   /** It would fail even if it were the only call. */
