@@ -44,7 +44,7 @@ export class RetryTrial extends Trial {
         (first.wasSent ? new Call(this, luck) : first).send(onSuccess, onFailure);
       };
       counts.offered++;
-      guard({ send }, (succeeded) => {
+      guard({ send, isFound: first.isFound }, (succeeded) => {
         counts.answered++;
         counts.errors += !succeeded;
       });
