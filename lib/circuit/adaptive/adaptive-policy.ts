@@ -5,7 +5,7 @@ import type { Tally } from '../policies/tally.js';
 import type { TripPolicy } from '../policies/trip-policy.js';
 import type { CircuitLimit } from '../state.js';
 import { formatDuration, type StallClock } from '../time/clock.js';
-import { ENOUGH, LATE_SHARE } from './evidence.js';
+import { ENOUGH, LATE_SHARE, SLOW_SHARE } from './evidence.js';
 import { ownInterval, ownLease } from './intervals.js';
 import { isTimeout } from '../../failures/is-timeout.js';
 import { Limits } from './limits.js';
@@ -18,8 +18,6 @@ import { Traffic } from './traffic.js';
 const ORIGIN = Date.now();
 /** Of the patience: a queue that is to reach the timeout passes this with time to spare. */
 const WATCHED_SHARE = 1 / 32;
-/** Of the patience: an answer that takes this long is a slow one. */
-const SLOW_SHARE = 1 / 3;
 
 /**
  * Times each call and passes on what it shows: to `Limits`, which sheds load while that helps, and to
@@ -220,12 +218,14 @@ export class AdaptivePolicy implements TripPolicy, Limit, SampleListener {
     const isSlow = took > traffic.latency && took < LATE_SHARE * traffic.timeLimit;
     if (isSlow && isTimeout(cause)) traffic.clientTimeout = took;
     const isLate = took >= LATE_SHARE * traffic.patience;
+    const isOvertaken = sample.number < traffic.succeeded;
+    if (isOvertaken) streak.noteStray();
     if (isLate && !this.isStuck(sample, traffic.patience)) return false;
     if (isLate) limits.time(sample, took, true);
     // It was in the queue before the cap, which is the answer to it.
     if (isLate && sample.number <= (limits.cap?.since ?? 0)) return false;
     limits.record(true, sample, took, isLate);
-    if (sample.number < traffic.succeeded) return false;
+    if (isOvertaken) return false;
     streak.extend(sample);
     if (limits.quota.isSpent && streak.surprise >= limits.quota.proof) return true;
     // Timeouts that follow slow answers are a queue, and those that follow quick ones a hang.

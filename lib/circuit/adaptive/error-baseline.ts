@@ -1,5 +1,5 @@
 import type { StallClock } from '../time/clock.js';
-import { average, LAG_MS, MARGIN } from './evidence.js';
+import { average, ENOUGH, LAG_MS, MARGIN } from './evidence.js';
 
 /** The calls that the background share is an average of. */
 const BACKGROUND_CALLS = 100;
@@ -37,9 +37,14 @@ export class ErrorBaseline {
     return share + MARGIN * (1 - share);
   }
 
-  /** Whether errors have gone on rising since a fruitless trial. */
-  hasRisenTo(share: number): boolean {
-    return this.fruitless > 0 && share > this.first + MARGIN;
+  /**
+   * How long the next trial must wait. Errors may lag behind the load if they have gone on rising
+   * since a fruitless one, or can rise no further.
+   */
+  lagAt(share: number): number {
+    const { fruitless } = this;
+    const mayLag = share > Math.min(this.first + MARGIN, 1 - MARGIN) && fruitless < MOST_FRUITLESS;
+    return mayLag ? LAG_MS * Math.min(fruitless, ENOUGH) : 0;
   }
 
   /** `share` failed with no sign of an overload. It counts in full unless its `calls` were few. */

@@ -1,6 +1,7 @@
 import type { StallClock } from '../time/clock.js';
 import { ErrorBaseline, roundTime } from './error-baseline.js';
-import { average, ENOUGH, MARGIN, RUN } from './evidence.js';
+import { average, BLIP_MS, ENOUGH, MARGIN, RUN, SPELL_MS } from './evidence.js';
+import { RetryWatch } from './retry-watch.js';
 import type { CallSample } from './sample.js';
 import type { Mark, Traffic } from './traffic.js';
 
@@ -17,13 +18,14 @@ export interface Errors {
   readonly share: number;
   readonly calls: number;
   readonly rate: number;
-  /** They have gone on rising since a fruitless trial, as errors do that lag behind the load. */
-  readonly areLagging: boolean;
+  /** How long they may go on after the load has been cut. */
+  readonly lag: number;
 }
 
 /** Notices when errors rise above their baseline, and measures them. */
 export class ErrorWatch {
   readonly baseline: ErrorBaseline;
+  readonly retries: RetryWatch;
   /** How long failures take to come, timeouts apart, and the share of them that are timeouts. */
   delay = 0;
   timeouts = 0;
@@ -33,6 +35,10 @@ export class ErrorWatch {
   /** The measure starts afresh once errors have risen, since the failures that showed that overstate it. */
   private onset: { sample: CallSample; mark: Mark } | undefined = undefined;
   private failures = 0;
+  /** The first of the latest failures in a row. */
+  private run: CallSample | undefined = undefined;
+  /** Successes have stopped for a spell, as they do until a quota's next window. */
+  private hasSpells = false;
   private dueAt = Infinity;
   /** The failures since the call of this number. */
   private recent = 0;
@@ -45,6 +51,7 @@ export class ErrorWatch {
     private readonly clock: StallClock,
   ) {
     this.baseline = new ErrorBaseline(clock);
+    this.retries = new RetryWatch(traffic);
   }
 
   /** No failure has come for a while. */
@@ -64,8 +71,10 @@ export class ErrorWatch {
     const excess = this.excessAt(sample.number);
     if (excess <= 0) this.subside(sample.number);
     this.recent++;
-    // Calls overtake each other, so `last` may leap ahead by all that are in flight.
-    const most = RUN + this.baseline.threshold * this.traffic.inFlight;
+    this.extendRun(sample);
+    // `last` may leap ahead by all the calls in flight, or between spells, by a second's calls.
+    const { inFlight, demand } = this.traffic;
+    const most = RUN + this.baseline.threshold * Math.max(inFlight, this.hasSpells ? demand : 0);
     this.excess = Math.min(most, Math.max(0, excess) + 1);
     if (sample.number > (this.last?.number ?? 0)) this.last = sample;
     const { onset } = this;
@@ -87,10 +96,12 @@ export class ErrorWatch {
     // With next to no success it may be an outage, which no cut mends.
     if (isOver || calls - failures < ENOUGH) return undefined;
     const least = share - Math.sqrt((share * (1 - share)) / calls);
-    if (least < baseline.threshold) return undefined;
+    const ofFirstAttempts = least / (least + (1 - least) * this.retries.attempts);
+    if (ofFirstAttempts < baseline.threshold) return undefined;
+    const lag = Math.max(this.hasSpells ? BLIP_MS : 0, baseline.lagAt(ofFirstAttempts));
     this.restart();
     const rate = (1000 * calls) / (1 + last.startedAt - onset.sample.startedAt);
-    return { share, calls, rate, areLagging: baseline.hasRisenTo(least) };
+    return { share, calls, rate, lag };
   }
 
   /** Only calls from now on count. */
@@ -103,6 +114,16 @@ export class ErrorWatch {
     return this.excess - Math.max(0, number - (this.last?.number ?? 0)) * this.baseline.threshold;
   }
 
+  private extendRun(sample: CallSample): void {
+    const { run, last, traffic } = this;
+    if (!run || sample.number - 1 !== last?.number) this.run = sample;
+    else if (sample.number - run.number >= RUN) {
+      // A batch of bad calls makes a run too, but leaves no successes missing.
+      const least = Math.max(SPELL_MS, RUN * (traffic.successGap ?? 0));
+      this.hasSpells ||= sample.startedAt - run.startedAt >= least;
+    }
+  }
+
   private count({ number, startedAt }: CallSample, onset: CallSample): void {
     const span = startedAt - onset.startedAt;
     const calls = number - onset.number;
@@ -110,7 +131,7 @@ export class ErrorWatch {
     const doubt = 2 ** this.baseline.fruitless;
     // A small share does little harm meanwhile, and takes more calls to tell from a smaller one.
     const telling = Math.max(RUN, ENOUGH * (calls / ++this.failures) ** 2);
-    const needed = telling * (doubt + QUIET_EVIDENCE * seconds);
+    const needed = telling * this.retries.attempts * (doubt + QUIET_EVIDENCE * seconds);
     if (this.failures < needed || span < Math.min(MOST_SPAN_MS, LEAST_SPAN_MS * doubt)) return;
     // One instance's cut shows nothing unless the others cut too.
     this.dueAt = Math.min(this.dueAt, roundTime(this.clock.latest, span));
@@ -125,7 +146,8 @@ export class ErrorWatch {
 
   private forget(number: number): void {
     this.recentSince = number;
-    this.onset = undefined;
+    this.onset = this.run = undefined;
+    this.hasSpells = false;
     this.excess = this.failures = this.recent = 0;
     this.dueAt = Infinity;
   }

@@ -29,8 +29,8 @@ export class Goodput {
     this.offered = traffic.offered;
   }
 
-  /** Takes an outcome. `false` once calls or successes are missing. */
-  holds(failed: boolean): boolean {
+  /** Takes an outcome. `false` once calls or successes are missing. Errors that `mayLag` hide the successes. */
+  holds(failed: boolean, mayLag: boolean): boolean {
     const { traffic } = this;
     const { rate, share, calls } = this.before;
     if (!failed) this.successes++;
@@ -40,6 +40,6 @@ export class Goodput {
     if (offered < DEMAND_CALLS && isShort(offered, due * (1 - share / 2), calls)) return false;
     // The latest calls' successes are still to come.
     const served = this.successes + traffic.inFlight;
-    return !isShort(served, LEAST_SHARE * due * (1 - share), calls * (1 - share));
+    return mayLag || !isShort(served, LEAST_SHARE * due * (1 - share), calls * (1 - share));
   }
 }

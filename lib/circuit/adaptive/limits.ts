@@ -3,7 +3,7 @@ import type { CircuitLimit } from '../state.js';
 import type { StallClock } from '../time/clock.js';
 import { ConcurrencyLimit, QUEUE_SHARE } from './concurrency-limit.js';
 import { ErrorWatch } from './error-watch.js';
-import { BLIP_MS, ENOUGH } from './evidence.js';
+import { average, BLIP_MS, ENOUGH, SLOW_SHARE } from './evidence.js';
 import { type Queue, QueueWatch } from './queue-watch.js';
 import { QuotaWatch } from './quota-watch.js';
 import { RateLimit } from './rate-limit.js';
@@ -26,6 +26,9 @@ export class Limits {
   private current: ConcurrencyLimit | RateLimit | undefined = undefined;
   /** When a limit was last set, or last refused a call. */
   private usedAt = 0;
+  /** Of the latest timeouts, those that came straight after a quick answer, as a queue's do not. */
+  private strays = 0;
+  private wasQuick = false;
   private readonly queue: QueueWatch;
   private readonly errors: ErrorWatch;
 
@@ -56,9 +59,9 @@ export class Limits {
     return !this.isActive && this.errors.isQuiet;
   }
 
-  /** Several of the latest failures were timeouts. */
+  /** Several of the latest failures were timeouts, and no stray ones. */
   get areTimingOut(): boolean {
-    return this.errors.timeouts > TIMEOUT_SHARE;
+    return this.errors.timeouts > TIMEOUT_SHARE && this.strays <= TIMEOUT_SHARE;
   }
 
   get followsOutage(): boolean {
@@ -75,6 +78,7 @@ export class Limits {
   checkForHang(isFailing: boolean): void {
     const { cap, rate } = this;
     const calm = this.traffic.now - this.usedAt;
+    this.errors.retries.noteCall();
     rate?.advance(isFailing);
     if (rate?.endsIfNeedless(calm >= CALM_MS) ?? (calm >= CALM_MS && cap?.isNeedless(calm))) {
       this.lift('every call passes');
@@ -98,6 +102,9 @@ export class Limits {
   /** Takes the time of an answer or of a timeout. */
   time(sample: CallSample, took: number, isLate: boolean): void {
     const { cap } = this;
+    if (isLate) this.strays = average(this.strays, Number(this.wasQuick), ENOUGH + 1);
+    this.wasQuick = took < SLOW_SHARE * this.traffic.patience;
+    if (isLate && this.strays > TIMEOUT_SHARE) return;
     if (cap) {
       if (!cap.record(sample, took, isLate)) this.lift('the calls are slow whatever the load');
       return;
@@ -107,6 +114,7 @@ export class Limits {
   }
 
   record(failed: boolean, sample: CallSample, took: number, isLate: boolean): void {
+    this.errors.retries.noteOutcome(failed);
     if (failed) {
       this.wasLate = isLate;
       this.errors.time(took, isLate);

@@ -49,12 +49,12 @@ export class RateLimit {
     /** Above 1 after a relapse. */
     private readonly caution = 1,
   ) {
-    this.bucket = new TokenBucket(traffic, watch, rate, errors?.areLagging ? LAG_MS : 0);
+    this.bucket = new TokenBucket(traffic, watch, rate, Math.min(errors?.lag ?? 0, LAG_MS));
     this.start = { at: traffic.now, sent: traffic.sent, mark: traffic.mark };
     this.used = rate;
     if (errors) this.startTrial(errors);
     else this.bucket.calm = Infinity;
-    if (errors && !errors.areLagging) this.goodput = new Goodput(traffic, errors);
+    if (errors) this.goodput = new Goodput(traffic, errors);
   }
 
   static afterErrors(traffic: Traffic, watch: ErrorWatch, errors: Errors): RateLimit {
@@ -113,6 +113,8 @@ export class RateLimit {
   }
 
   admits(): boolean {
+    // Refusing a bad call's retries would seem to cure the errors.
+    if (this.watch.retries.isRetry && (this.errors ?? this.trial)) return true;
     if (this.bucket.admits(this.hasRoom)) return true;
     this.refused++;
     return false;
@@ -124,11 +126,17 @@ export class RateLimit {
     if (sample.number <= this.start.sent) return true;
     if (failed) this.fullAt = Math.min(this.fullAt ?? Infinity, sample.place);
     this.share = average(this.share, Number(failed));
-    if (errors && this.goodput?.holds(failed) === false) return this.giveUp(errors, errors.share);
+    if (errors && this.goodput?.holds(failed, this.awaitsLag) === false)
+      return this.giveUp(errors, errors.share);
     if (trial) return this.runTrial(trial, failed, sample);
     if (this.bucket.record(failed)) this.hasFailed = true;
     this.watchFall(failed);
     return true;
+  }
+
+  /** Its first trial is waiting for errors that lag behind the load. */
+  private get awaitsLag(): boolean {
+    return !this.hasFailed && (this.trial?.errors.lag ?? 0) > 0;
   }
 
   /** A pool turns calls away only when it is full, and an even rate would leave it partly idle. */
@@ -151,17 +159,17 @@ export class RateLimit {
 
   private runTrial(trial: RateTrial, failed: boolean, sample: CallSample): boolean {
     const { errors, bucket } = this;
-    const { rate, share, areLagging } = trial.errors;
-    // An empty bucket would refuse the retry, and so seem to cure the errors.
-    if (failed && errors && rate * (1 - share) < QUIET_RATE) bucket.refund();
-    const hasHelped = trial.record(failed, sample);
+    const { rate, share, lag } = trial.errors;
+    // An empty bucket would refuse a later retry too. Errors that lag would undo the cut by refunds.
+    if (failed && errors && lag === 0 && rate * (1 - share) < QUIET_RATE) bucket.refund();
+    const hasHelped = trial.record(failed, sample, this.watch.retries.attempts);
     if (hasHelped === undefined) return true;
     if (!hasHelped) return this.giveUp(errors ?? trial.errors, trial.share);
     this.watch.baseline.lowerTo(trial.share);
-    this.trial = undefined;
-    bucket.calm = areLagging ? 1 : CALM_AFTER_TRIAL;
     // Until now, errors that lag have been hiding the successes.
-    if (errors) this.goodput ??= new Goodput(this.traffic, errors);
+    if (errors && this.awaitsLag) this.goodput = new Goodput(this.traffic, errors);
+    this.trial = undefined;
+    bucket.calm = lag > 0 ? 1 : CALM_AFTER_TRIAL;
     return true;
   }
 
@@ -184,8 +192,7 @@ export class RateLimit {
     if (!failed) return;
     const share = ++peak.failures / peak.calls;
     if (rate <= Math.max(this.least, peak.rate / FAR)) {
-      const areLagging = this.errors?.areLagging === true;
-      this.startTrial({ share, calls: peak.calls, rate, areLagging });
+      this.startTrial({ share, calls: peak.calls, rate, lag: this.errors?.lag ?? 0 });
     } else if (share < MARGIN / 2 && this.used * CHANGE ** 2 < peak.rate && peak.failures > RUN) {
       // Too few to be worth a trial, and too many for the rate to grow.
       this.watch.baseline.noteBackground(share);

@@ -1,5 +1,5 @@
 import type { Errors } from './error-watch.js';
-import { ENOUGH, LAG_MS } from './evidence.js';
+import { ENOUGH } from './evidence.js';
 import type { CallSample } from './sample.js';
 import type { Mark, Traffic } from './traffic.js';
 
@@ -24,7 +24,7 @@ export class RateTrial {
     private readonly traffic: Traffic,
     readonly errors: Errors,
   ) {
-    this.from = traffic.now + (errors.areLagging ? LAG_MS : SETTLE_MS);
+    this.from = traffic.now + Math.max(errors.lag, SETTLE_MS);
     this.mark = traffic.mark;
   }
 
@@ -33,8 +33,12 @@ export class RateTrial {
     return Math.min(this.errors.share, this.failures / this.calls);
   }
 
-  /** Gives the verdict once there is one. */
-  record(failed: boolean, { number, startedAt }: CallSample): boolean | undefined {
+  /** Gives the verdict once there is one. Failures that come `attempts` at a time leave longer lulls. */
+  record(
+    failed: boolean,
+    { number, startedAt }: CallSample,
+    attempts: number,
+  ): boolean | undefined {
     if (startedAt < this.from) return undefined;
     this.first = Math.min(this.first, number);
     if (failed) this.failures++;
@@ -45,7 +49,8 @@ export class RateTrial {
     const even = RELIEF * this.errors.share;
     const excess = (this.failures - even * this.calls) / (1 - even);
     const isSettled =
-      startedAt >= this.from + SETTLE_MS && (failed ? excess >= ENOUGH : -excess >= PROOF);
+      startedAt >= this.from + SETTLE_MS &&
+      (failed ? excess >= ENOUGH : -excess >= PROOF * attempts);
     return isSettled ? !failed : undefined;
   }
 }

@@ -1,12 +1,10 @@
-import { average, BLIP_MS, RUN } from './evidence.js';
+import { average, BLIP_MS, RUN, SPELL_MS } from './evidence.js';
 import type { CallSample } from './sample.js';
-import type { Mark, Traffic } from './traffic.js';
+import type { Traffic } from './traffic.js';
 
 /** Of the calls, the most and the least that are taken to be good ones. */
 const MOST_GOOD = 0.85;
 const LEAST_GOOD = 0.05;
-/** An overloaded dependency fails many calls in a row too, but not for this long. */
-const LEAST_SPAN_MS = 150;
 /** The calls that the share of failures is an average of. */
 const SHARE_CALLS = 32;
 
@@ -15,7 +13,6 @@ interface Run {
   last: CallSample;
   /** The calls after the first that have ended, with any outcome. */
   ended: number;
-  readonly mark: Mark;
 }
 
 /** Failures in a row, in the order in which the calls were sent. */
@@ -24,9 +21,8 @@ export class Streak {
   /** Of the calls before this streak, those that failed. */
   share = 0;
   private run: Run | undefined = undefined;
-  private counted = 0;
   /** Longer than failures have been seen to last and then end by themselves. */
-  private leastSpan = LEAST_SPAN_MS;
+  private leastSpan = SPELL_MS;
 
   constructor(private readonly traffic: Traffic) {}
 
@@ -41,8 +37,10 @@ export class Streak {
   get surprise(): number {
     const { run, length, traffic } = this;
     if (run === undefined) return 0;
-    const { first, last, ended, mark } = run;
-    const offered = (1 + last.arrival - first.arrival) * traffic.countedSince(mark);
+    const { first, last, ended } = run;
+    // Calls that end some other way, as in a 404, are signs of life, and each weakens the failures.
+    const counted = Math.min(1, length / (1 + ended));
+    const offered = (1 + last.arrival - first.arrival) * counted;
     const due = (1 + this.span) / (traffic.successGap ?? 0);
     const good = Math.max(
       LEAST_GOOD,
@@ -51,7 +49,7 @@ export class Streak {
     // Those successes may still be on their way.
     const pending = Math.min(traffic.inFlight, last.number - first.number - ended);
     if (pending > (length * good) / 4) return 0;
-    return length * (Math.log(1 - good) / Math.log(1 - MOST_GOOD));
+    return length * counted * (Math.log(1 - good) / Math.log(1 - MOST_GOOD));
   }
 
   get isOutage(): boolean {
@@ -67,11 +65,10 @@ export class Streak {
   }
 
   extend(sample: CallSample): void {
-    const { traffic } = this;
-    // Calls that end some other way, as in a 404, are signs of life once they far outnumber the failures.
+    // Signs of life end a streak once they far outnumber its failures.
     if (this.run && this.length * RUN < this.run.ended) this.clear();
-    if (this.length++ === 0) this.remember(0, traffic.counted - 1 - this.counted);
-    const run = (this.run ??= { first: sample, last: sample, ended: 0, mark: traffic.mark });
+    this.length++;
+    const run = (this.run ??= { first: sample, last: sample, ended: 0 });
     if (sample.number > run.last.number) run.last = sample;
     if (sample.number < run.first.number) [run.first, run.ended] = [sample, run.ended + 1];
   }
@@ -82,6 +79,12 @@ export class Streak {
 
   noteSuccess({ number }: CallSample): void {
     if (this.run && number > this.run.first.number) this.dismiss(this.span);
+    this.remember(0, 1);
+  }
+
+  /** A failure that a younger call's success has overtaken, as most slow ones are. */
+  noteStray(): void {
+    this.remember(1, 1);
   }
 
   /** It was no outage, or one that `lasted` a moment. The next must outdo it. */
@@ -96,10 +99,9 @@ export class Streak {
   clear(): void {
     this.length = 0;
     this.run = undefined;
-    this.counted = this.traffic.counted;
   }
 
   private remember(failed: 0 | 1, calls: number): void {
-    this.share = average(this.share, failed, 1 / (1 - (1 - 1 / SHARE_CALLS) ** Math.max(0, calls)));
+    this.share = average(this.share, failed, 1 / (1 - (1 - 1 / SHARE_CALLS) ** calls));
   }
 }
