@@ -116,7 +116,10 @@ export class ErrorWatch {
 
   private extendRun(sample: CallSample): void {
     const { run, last, traffic } = this;
-    if (!run || sample.number - 1 !== last?.number) this.run = sample;
+    const step = sample.number - (last?.number ?? 0);
+    // One that a younger failure has overtaken shows nothing of the calls between them.
+    if (step < 0) return;
+    if (!run || step > 1) this.run = sample;
     else if (sample.number - run.number >= RUN) {
       // A batch of bad calls makes a run too, but leaves no successes missing.
       const least = Math.max(SPELL_MS, RUN * (traffic.successGap ?? 0));

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { median } from '../../bench/report.js';
 import { ours } from '../../bench/scenarios/clients.js';
 import { switched } from '../../bench/scenarios/dependencies.js';
-import { batches, loop } from '../../bench/scenarios/healthy.js';
+import { batches, loop, retrying } from '../../bench/scenarios/healthy.js';
 import { Trial } from '../../bench/scenarios/trial.js';
 
 const from = (time, factor) => (now) => (now < time ? 1 : factor);
@@ -93,24 +93,12 @@ describe('calls that fail whatever the load cost under a hundredth of the good o
 });
 
 describe('callers that try a bad call eight times', () => {
-  const retrying =
-    (rate) =>
-    ({ offer, repeat, time, draw }) => {
-      const send = (left) =>
-        offer(
-          { hasError: true },
-          (wasSent) => wasSent && left > 1 && time.after(5, () => send(left - 1)),
-        );
-      repeat(
-        () => send(8),
-        () => (1000 / rate) * draw.exponential(),
-      );
-    };
+  const eightTimes = (rate) => retrying({ rate, tries: 8, pause: 5 });
 
   it('cost few good calls, though a refusal ends their retries', async () => {
     const shares: number[] = [];
     for (let seed = 1; seed <= 7; seed++) {
-      shares.push(await refused({}, { callers: [retrying(10)] }, seed));
+      shares.push(await refused({}, { callers: [eightTimes(10)] }, seed));
     }
     expect(median(shares)).toBeLessThan(0.03);
     expect(Math.max(...shares)).toBeLessThan(0.3);
@@ -119,11 +107,44 @@ describe('callers that try a bad call eight times', () => {
   it.each([2, 5, 10])('cost few of %s good calls a second', async (rate) => {
     const shares: number[] = [];
     for (let seed = 1; seed <= 7; seed++) {
-      shares.push(await refused({ rate, end: 200_000 }, { callers: [retrying(rate / 10)] }, seed));
+      shares.push(
+        await refused({ rate, end: 200_000 }, { callers: [eightTimes(rate / 10)] }, seed),
+      );
     }
     expect(median(shares)).toBeLessThan(0.035);
     expect(Math.max(...shares)).toBeLessThan(0.15);
   });
+});
+
+describe('a circuit of 20 good calls a second', () => {
+  async function mostRefused(traffic) {
+    const shares: number[] = [];
+    for (let seed = 1; seed <= 7; seed++) {
+      shares.push(await refused({ rate: 20, end: 120_000 }, traffic, seed));
+    }
+    return Math.max(...shares);
+  }
+
+  it('loses few to bad calls that are sent six times at once', async () => {
+    const callers = [retrying({ rate: 3, tries: 6, pause: 1, traits: bad(5) })];
+    expect(await mostRefused({ callers })).toBeLessThan(0.03);
+  });
+
+  it('loses none when one call in twenty fails and the others are 404s', async () => {
+    expect(await mostRefused({ errors: () => 0.05, found: 0 })).toBe(0);
+  });
+});
+
+it("one tenant's timeouts among the others' quick answers are no queue", async () => {
+  const setting = { rate: 13, latency: 50, spread: 0.8, timeout: 600, end: 120_000 };
+  const isTenant = (endpoint) => endpoint < 0.38;
+  const traffic = {
+    errors: (now, endpoint) => Number(isTenant(endpoint)),
+    slowdown: (now, endpoint) => (isTenant(endpoint) ? 120 : 1),
+  };
+  for (let seed = 1; seed <= 5; seed++) {
+    expect(await refused(setting, traffic, seed)).toBeLessThan(0.01);
+  }
 });
 
 it.each([1500, 3000, 8000])(

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { knowing, ours } from '../../bench/scenarios/clients.js';
-import { lagging, pool } from '../../bench/scenarios/dependencies.js';
+import { lagging, pool, quota } from '../../bench/scenarios/dependencies.js';
 import { Trial } from '../../bench/scenarios/trial.js';
 
 const adaptive = ours({ policy: 'adaptive' });
@@ -50,6 +50,26 @@ it.each([1000, 4000])(
     expect(wasted).toBeLessThan(0.35);
   },
 );
+
+it('lagging errors that reach nearly every call are limited, on a quiet circuit too', async () => {
+  const setting = { rate: 8, latency: 30, duration: 60_000 };
+  const dependency = (time, draw) => lagging(time, () => 0.012, draw, 1000, 0.95);
+  for (let seed = 1; seed <= 3; seed++) {
+    const { useful, wasted } = await overload(setting, 5, dependency, seed);
+    expect(useful).toBeGreaterThan(0.85);
+    expect(wasted).toBeLessThan(0.15);
+  }
+});
+
+it('a quota for each second is limited, though nothing says when it resets', async () => {
+  const setting = { rate: 40, latency: 30, duration: 60_000 };
+  for (let seed = 1; seed <= 3; seed++) {
+    const perSecond = (time) => quota(time, () => 0.1, 1000);
+    const { useful, wasted } = await overload(setting, 5, perSecond, seed);
+    expect(useful).toBeGreaterThan(0.9);
+    expect(wasted).toBeLessThan(0.15);
+  }
+});
 
 it.each([120, 135, 145])(
   'a cap is lifted when the dependency takes %s ms anyway, which is what the cap aims at',
