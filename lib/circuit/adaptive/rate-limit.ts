@@ -126,8 +126,9 @@ export class RateLimit {
     if (sample.number <= this.start.sent) return true;
     if (failed) this.fullAt = Math.min(this.fullAt ?? Infinity, sample.place);
     this.share = average(this.share, Number(failed));
-    if (errors && this.goodput?.holds(failed, this.awaitsLag) === false)
+    if (errors && this.goodput?.holds(failed, this.awaitsLag) === false) {
       return this.giveUp(errors, errors.share);
+    }
     if (trial) return this.runTrial(trial, failed, sample);
     if (this.bucket.record(failed)) this.hasFailed = true;
     this.watchFall(failed);
