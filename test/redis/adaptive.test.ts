@@ -45,8 +45,9 @@ describe.runIf(hasRedis)('a fleet under the adaptive policy', () => {
     const probe = deferred();
     let [started, done] = [0, 0];
     const work = () => (started++, probe.promise.then(() => done++));
-    for (const { circuit } of [...instances, ...instances])
+    for (const { circuit } of [...instances, ...instances]) {
       void inBackground(() => circuit.execute(work));
+    }
     await eventually(() => started).toBe(1);
     await elapse(300);
     expect(started).toBe(1);

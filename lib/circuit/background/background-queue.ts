@@ -93,9 +93,9 @@ export class BackgroundQueue implements LowPriority {
   }
 
   record(report: Report): void {
-    const wasPaused = this.room.isPaused;
+    // Its outcome may end the pause.
+    if (this.room.isPaused) this.parts.bulkhead.wake();
     this.room.record(report);
-    if (wasPaused && !this.room.isPaused) this.parts.bulkhead.wake();
     if (!report.isBackground) return;
     const hasFailed = report.result === 'failed';
     if (!hasFailed) this.standstill?.moved();
