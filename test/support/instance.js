@@ -8,8 +8,8 @@ import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
 import { useFleetTime } from './fleet-time.js';
 import { serveWorker } from './worker.js';
 
-// The test moves the clocks of all instances together, from the time that it gives here.
-const { pass } = useFleetTime(Number(process.argv[2]));
+// The test moves the clocks of all instances together, from the time that it gives here. A benchmark gives none.
+const { pass } = process.argv[2] ? useFleetTime(Number(process.argv[2])) : {};
 const systemNow = Date.now;
 
 let app, client, circuit, dependency, reached, changes, traffic;
