@@ -16,7 +16,7 @@ export default defineConfig({
     ],
     exclude: [
       'test/circuit/{classification,memory,model,model-adaptive,model-waiting,scheduler}.test.ts',
-      'test/circuit/adaptive/{alone,overload,traffic}.test.ts',
+      'test/circuit/adaptive/{alone,healthy,overload,traffic}.test.ts',
       'test/circuit/{quota,background/*}.test.ts',
       'test/calls/{processes,transparency}.test.ts',
     ],
