@@ -14,7 +14,7 @@ import { EXCEEDED, timed } from '../support/deadlines.js';
 import { OPEN } from '../support/methods.js';
 import { provide } from '../support/nest.js';
 import { errors, failing, fixJitter, hang, runOut, script } from '../support/retrying.js';
-import { settle, sleep } from '../support/time.js';
+import { sleep } from '../support/time.js';
 import { WAYS } from '../support/ways.js';
 
 const BUSY = { code: 'CIRCUIT_BUSY' };
@@ -549,16 +549,4 @@ describe('@Background()', () => {
     expect(() => (Background() as any)(Sync)).toThrow('@Background() on Sync: put it on a method');
     expect(() => (Background as any)({ rate: 5 })).toThrow('with its parentheses, and nothing');
   });
-});
-
-it('the background call beyond 100,000 is refused, and the log says why', async () => {
-  const error = vi.fn();
-  const circuit = createCircuit({ logger: { log() {}, warn() {}, error } });
-  circuit.forceOpen();
-  const calls = await inBackground(() => times(100_001, (n) => circuit.execute(() => n)));
-  expect(await outcomeOf(calls.pop())).toMatchObject({ code: 'CIRCUIT_OPEN' });
-  expect(error.mock.calls[0][0]).toContain('100,000 are waiting already');
-  circuit.forceClosed();
-  await settle();
-  expect((await Promise.all(calls)).every((n, index) => n === index)).toBe(true);
 });

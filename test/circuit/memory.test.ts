@@ -1,6 +1,6 @@
 import { inBackground } from 'nestjs-circuit-breaker';
 import { expect, it } from 'vitest';
-import { circuitWith } from '../support/circuit.js';
+import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { liveHeap } from '../support/heap.js';
 
 /** Kept, or what one test frees would be taken off the next one's weight. */
@@ -46,4 +46,16 @@ it('a waiting background call takes under 2.5 kB however many wait, and nothing 
     expect(await job).toHaveLength(length);
   }
   expect((liveHeap() - empty) / 100_000).toBeLessThan(50);
+});
+
+it('the background call beyond 100,000 is refused, and the log says why', async () => {
+  const { circuit, lines } = circuitWith();
+  circuit.forceOpen();
+  const calls = await inBackground(() =>
+    Array.from({ length: 100_001 }, (_, number) => outcomeOf(circuit.execute(() => number))),
+  );
+  expect(await calls.pop()).toMatchObject({ code: 'CIRCUIT_OPEN' });
+  expect(lines.at(-1)).toContain('100,000 are waiting already');
+  circuit.forceClosed();
+  expect((await Promise.all(calls)).every((number, index) => number === index)).toBe(true);
 });
