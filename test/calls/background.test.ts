@@ -14,7 +14,7 @@ import { EXCEEDED, timed } from '../support/deadlines.js';
 import { OPEN } from '../support/methods.js';
 import { provide } from '../support/nest.js';
 import { errors, failing, fixJitter, hang, runOut, script } from '../support/retrying.js';
-import { sleep } from '../support/time.js';
+import { deferred, sleep } from '../support/time.js';
 import { WAYS } from '../support/ways.js';
 
 const BUSY = { code: 'CIRCUIT_BUSY' };
@@ -104,8 +104,10 @@ describe('a job', () => {
 
   it('goes on past a call that is never answered', async () => {
     const { circuit, take, outcome } = await timed({ policy: Policy.Adaptive });
-    const rest = inBackground(() => (void circuit.execute(hang), take(10)));
+    const answer = deferred();
+    const rest = inBackground(() => (void circuit.execute(() => answer.promise), take(10)));
     expect(await outcome(rest)).toEqual(['ok', 1010]);
+    answer.resolve();
   });
 
   it('gives its own failures to the caller, or to the fallback', async () => {
@@ -115,6 +117,7 @@ describe('a job', () => {
   });
 
   it('gives a promise of whatever its work returns or throws, and checks the work', async () => {
+    await timed();
     expect(await inBackground(() => 1)).toBe(1);
     expect(await outcomeOf(inBackground(() => JSON.parse('{')))).toBeInstanceOf(SyntaxError);
     expect(() => inBackground(Promise.resolve() as any)).toThrow(/inBackground.*function/);
@@ -354,9 +357,10 @@ describe("a job's retries", () => {
 describe('other calls', () => {
   it.each([0, 10])('get the next slot, with maxQueued %s', async (maxQueued) => {
     const { take, pass, outcome } = await timed({ maxConcurrent: 2, maxQueued });
-    void outcomeOf(job(100, () => take(50)));
+    const all = job(20, () => take(50));
     await pass(20);
     expect(await outcome(take(10), 100)).toEqual(['ok', 40]);
+    expect((await outcome(all))?.[0]).toEqual(oks(20));
   });
 
   it('are refused as ever when other calls hold the slots', async () => {
@@ -368,10 +372,11 @@ describe('other calls', () => {
 
   it('find a slot left free once one of them has had a long wait', async () => {
     const { take, pass, outcome } = await timed({ maxConcurrent: 3 });
-    void outcomeOf(job(100, () => take(1000)));
+    const all = job(20, () => take(1000));
     expect(await outcome(take(10), 1500)).toEqual(['ok', 1010]);
     await pass(2000);
     expect(await outcome(take(10), 100)).toEqual(['ok', 10]);
+    expect((await outcome(all, 10_000))?.[0]).toEqual(oks(20));
   });
 
   it("hold up no job on the circuit by waiting for a key's slot", async () => {
