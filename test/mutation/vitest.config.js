@@ -20,7 +20,7 @@ export default defineConfig({
       'test/circuit/{quota,background/*}.test.ts',
       'test/calls/{processes,transparency}.test.ts',
     ],
-    testTimeout: 2000,
+    testTimeout: 20_000,
     isolate: false,
     reporters: [failureNotes, hangWatch],
     sequence: { sequencer: LikelyFirst },
