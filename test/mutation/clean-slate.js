@@ -8,7 +8,8 @@ const thread = (globalThis.mutationThread ??= { mutant: undefined });
 if (thread.mutant !== inject('activeMutant')) {
   thread.mutant = inject('activeMutant');
   globalThis.__stryker__.activeMutant = undefined;
-  vi.resetModules();
 }
+// Nor may a file meet a deadline or a job that another left open.
+vi.resetModules();
 
 afterEach(switchOffAsyncContext);
