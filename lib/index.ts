@@ -45,6 +45,7 @@ export { CircuitRegistry } from './nest/circuit-registry.js';
 export { Deadline, type DeadlineDecoratorOptions } from './nest/deadlines/deadline.decorator.js';
 export type { RequestOptions } from './nest/deadlines/request-options.js';
 export { type DeadlineOptions, withDeadline } from './nest/deadlines/with-deadline.js';
+export { checked, type CheckedFallback } from './nest/decorator/checked-fallback.js';
 export {
   CircuitBreaker,
   type CircuitBreakerClassDecorator,
@@ -71,15 +72,5 @@ export type { CircuitOptionsInForce } from './options/in-force.js';
 export type { MethodOptionsInput, ResultKind } from './options/method-options.js';
 export type { CustomPolicy, PolicyName } from './options/policy.js';
 export type { RetryOptions } from './options/retry-options.js';
-export type {
-  CircuitAsyncDefinition,
-  CircuitBreakerModuleAsyncOptions,
-  CircuitBreakerModuleOptions,
-  CircuitBreakerOptions,
-  CircuitBreakerOptionsFactory,
-  CircuitDefinition,
-  CircuitOptions,
-  CreateCircuitOptions,
-  MethodOptions,
-} from './released/option-types.js';
+export type * from './released/option-types.js';
 export { Policy } from './released/policy.js';

@@ -12,7 +12,7 @@ import { type CallContext, type CallOptions, Circuit } from './circuit.js';
 import { WorkGuard } from './work-guard.js';
 
 /** Holds a key rather than its partition, so that it stays right when the key is evicted. */
-export class CircuitHandle extends Circuit {
+export class CircuitHandle extends Circuit<true> {
   readonly name: string;
   // Truly private: a circuit injected into a service must not drag the application into its JSON.
   readonly #breaker: Breaker;
@@ -93,14 +93,14 @@ export class CircuitHandle extends Circuit {
     this.#breaker.configure(options);
   }
 
-  for(key: string | number): Circuit {
+  for(key: string | number): Circuit<true> {
     this.#refuseOnKey('for');
     const partition = this.#breaker.partition(readKey(key, this.name));
     return (partition.handle ??= new CircuitHandle(
       this.#breaker,
       partition.key,
       this.#work,
-    )) as Circuit;
+    )) as Circuit<true>;
   }
 
   #partition(): Partition {

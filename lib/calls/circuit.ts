@@ -21,16 +21,29 @@ export interface CallOptions {
   discard?: ((result: any) => unknown) | false | undefined;
 }
 
-/* eslint-disable @typescript-eslint/no-unsafe-declaration-merging -- the members are optional */
-// Optional, so that users' own circuits compile without it. Not in the class, where a field would
-// forbid a getter in a subclass.
-export interface Circuit {
+interface OptionalOptions {
   /** The options in force, read-only, with durations in milliseconds. Only a circuit of your own lacks them. */
-  readonly options?: CircuitOptionsInForce;
+  readonly options?: unknown;
 }
 
-/** A circuit, or one key of it. Get one from `@InjectCircuit`, the registry or `createCircuit`. */
-export abstract class Circuit {
+// A required `options` would break released programs that put a `Circuit` or a fake where one of
+// ours was. So it stays optional, and `void` keeps the compiler from adding `undefined` to it.
+type Options<HasOptions> = {
+  [_ in keyof OptionalOptions]: HasOptions extends true
+    ? // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- see above
+      CircuitOptionsInForce | (CircuitOptionsInForce & void)
+    : CircuitOptionsInForce;
+};
+
+/* eslint-disable @typescript-eslint/no-unsafe-declaration-merging, @typescript-eslint/no-empty-object-type -- the member is optional */
+// Not in the class, where a field would forbid a getter in a subclass.
+export interface Circuit<HasOptions extends boolean = false> extends Options<HasOptions> {}
+
+/**
+ * A circuit, or one key of it. Get one from `@InjectCircuit`, the registry or `createCircuit`. Each
+ * of those is a `Circuit<true>`, which always has `options`.
+ */
+export abstract class Circuit<HasOptions extends boolean = false> {
   abstract readonly name: string;
   abstract readonly state: CircuitState;
   /** The present state, then each change. Completes when the application closes. */
@@ -63,5 +76,5 @@ export abstract class Circuit {
   abstract configure(options: CircuitOptionsInput): void;
 
   /** The circuit of one host or tenant. */
-  abstract for(key: string | number): Circuit;
+  abstract for(key: string | number): Circuit<HasOptions>;
 }

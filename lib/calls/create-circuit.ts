@@ -22,7 +22,7 @@ export interface CreateCircuitOptionsInput extends CircuitOptionsInput, Environm
 const DEFAULT_NAME = 'circuit';
 
 /** A circuit without Nest's container. No registry, health check or store knows of it. */
-export function createCircuit(options?: CreateCircuitOptionsInput): Circuit {
+export function createCircuit(options?: CreateCircuitOptionsInput): Circuit<true> {
   const given = field(options, 'name');
   const owner = circuitLabel(typeof given === 'string' ? given : DEFAULT_NAME);
   refuseRetry(options, { owner, option: '' });

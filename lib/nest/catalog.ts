@@ -24,7 +24,7 @@ interface Entry {
   /** Missing while an async factory has yet to deliver it. */
   own?: Layer;
   breaker?: Breaker;
-  handle?: Circuit;
+  handle?: Circuit<true>;
 }
 
 function checkSameDefinition(name: string, first: Layer, second: Layer): void {
@@ -71,7 +71,7 @@ export class Catalog extends CircuitRegistry {
     return this.#environment.events.stream(['retry']).pipe(map(({ type, ...retry }) => retry));
   }
 
-  get(name: string): Circuit {
+  get(name: string): Circuit<true> {
     const entry = this.#entry(name);
     return (entry.handle ??= new CircuitHandle(this.breaker(name)));
   }
@@ -80,7 +80,7 @@ export class Catalog extends CircuitRegistry {
     return this.#entries.has(name);
   }
 
-  all(): Circuit[] {
+  all(): Circuit<true>[] {
     return Array.from(this.#entries.keys(), (name) => this.get(name));
   }
 

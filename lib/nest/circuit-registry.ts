@@ -23,8 +23,13 @@ export abstract class CircuitRegistry {
   /** State changes, call outcomes, refusals, timeouts and fallbacks. */
   abstract readonly events$: Observable<CircuitEvent>;
 
+  // The generic overloads let users' own registries give any `Circuit`: the compiler erases them
+  // when it compares an implementation.
+
   /** Throws a `CircuitConfigError` for an unknown name. */
+  abstract get<Found extends Circuit = Circuit<true>>(name: string): NoInfer<Found>;
   abstract get(name: string): Circuit;
   abstract has(name: string): boolean;
+  abstract all<Found extends Circuit = Circuit<true>>(): NoInfer<Found>[];
   abstract all(): Circuit[];
 }

@@ -1,5 +1,6 @@
 // The option types that 0.1.0 exported. Programs read fields out of them, so a field here may never
 // take more forms than it did then. New forms go to the `Input` types, which every function accepts.
+/* eslint-disable @typescript-eslint/no-deprecated -- they are built from each other */
 import type { Type } from '@nestjs/common';
 import type { EnvironmentOptions } from '../circuit/environment.js';
 import type {
@@ -10,7 +11,7 @@ import type {
 import type { CircuitOptionsInput, Duration, Setting } from '../options/circuit-options.js';
 import type { MethodOptionsInput } from '../options/method-options.js';
 
-/** For short forms such as `timeout: false` and `window: '10s'`, use `CircuitOptionsInput`. */
+/** @deprecated Use `CircuitOptionsInput`, which takes every form of each option. */
 export interface CircuitOptions extends CircuitOptionsInput {
   window?: { calls?: Setting<number>; duration?: Duration } | null | undefined;
   slowCallDuration?: Duration;
@@ -23,18 +24,18 @@ export interface CircuitOptions extends CircuitOptionsInput {
   shared?: Setting<boolean>;
 }
 
-/** For short forms such as `timeout: false`, use `CircuitDefinitionInput`. */
+/** @deprecated Use `CircuitDefinitionInput`, which takes every form of each option. */
 export interface CircuitDefinition extends CircuitOptions {
   name: string;
 }
 
-/** For short forms such as `timeout: false`, use `CreateCircuitOptionsInput`. */
+/** @deprecated Use `CreateCircuitOptionsInput`, which takes every form of each option. */
 export interface CreateCircuitOptions extends CircuitOptions, EnvironmentOptions {
   /** For logs, events and errors. Default: `'circuit'`. */
   name?: string | undefined;
 }
 
-/** For `timeout: false`, `returns: 'lazy'` and `fallbackOn: 'no-answer'`, use `MethodOptionsInput`. */
+/** @deprecated Use `MethodOptionsInput`, which takes every form of each option. */
 export interface MethodOptions<
   Fallback extends string = string,
 > extends MethodOptionsInput<Fallback> {
@@ -44,26 +45,26 @@ export interface MethodOptions<
   timeout?: Duration;
 }
 
-/** For short forms such as `timeout: false`, use `CircuitBreakerOptionsInput`. */
+/** @deprecated Use `CircuitBreakerOptionsInput`, which takes every form of each option. */
 export interface CircuitBreakerOptions<Fallback extends string = string>
   extends CircuitOptions, MethodOptions<Fallback> {
   /** Defines a named circuit in place. Default: `Class.method`. */
   name?: string | undefined;
 }
 
-/** For short forms such as `timeout: false`, use `CircuitBreakerModuleOptionsInput`. */
+/** @deprecated Use `CircuitBreakerModuleOptionsInput`, which takes every form of each option. */
 export interface CircuitBreakerModuleOptions extends CircuitBreakerModuleOptionsInput {
   defaults?: CircuitOptions | undefined;
   circuits?: readonly CircuitDefinition[] | undefined;
 }
 
-/** For short forms such as `timeout: false`, use `CircuitBreakerOptionsFactoryInput`. */
+/** @deprecated Use `CircuitBreakerOptionsFactoryInput`, which takes every form of each option. */
 export interface CircuitBreakerOptionsFactory {
   createCircuitBreakerOptions(): CircuitBreakerModuleOptions | Promise<CircuitBreakerModuleOptions>;
 }
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- factories declare the types they inject */
-/** For short forms such as `timeout: false`, use `CircuitBreakerModuleAsyncOptionsInput`. */
+/** @deprecated Use `CircuitBreakerModuleAsyncOptionsInput`, which takes every form of each option. */
 export interface CircuitBreakerModuleAsyncOptions extends CircuitBreakerModuleAsyncOptionsInput {
   useFactory?: (
     ...args: any[]
@@ -72,7 +73,7 @@ export interface CircuitBreakerModuleAsyncOptions extends CircuitBreakerModuleAs
   useExisting?: Type<CircuitBreakerOptionsFactory> | string | symbol;
 }
 
-/** For short forms such as `timeout: false`, use `CircuitAsyncDefinitionInput`. */
+/** @deprecated Use `CircuitAsyncDefinitionInput`, which takes every form of each option. */
 export interface CircuitAsyncDefinition extends CircuitAsyncDefinitionInput {
   useFactory: (...args: any[]) => CircuitOptions | Promise<CircuitOptions>;
 }

@@ -67,7 +67,7 @@ function consumer(root, type) {
       declaration: true,
       outDir: 'out',
     };
-    write('tsconfig.json', { compilerOptions, files: [file, 'no-metadata.ts'] });
+    write('tsconfig.json', { compilerOptions, files: [file, 'no-metadata.ts', 'types.ts'] });
   };
   const compile = (file, module?) => {
     configure(file, module);

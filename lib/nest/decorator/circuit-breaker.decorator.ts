@@ -2,6 +2,7 @@ import { kindOfMethod } from '../../calls/kinds/kind-of.js';
 import { CircuitConfigError } from '../../errors/config-error.js';
 import type { CircuitOptionsInput, Duration, Setting } from '../../options/circuit-options.js';
 import type { Method, MethodOptionsInput } from '../../options/method-options.js';
+import type { FallbackHolder } from './checked-fallback.js';
 import { parametersOf } from './parameters.js';
 import { guardClass } from './whole-class.js';
 import { wrap } from './wrap.js';
@@ -14,18 +15,14 @@ export interface CircuitBreakerOptionsInput<Fallback extends string = string>
 
 /** A method decorator that compiles only on a class with the named fallback method. */
 export type CircuitBreakerDecorator<Fallback extends string = never> = <T>(
-  target: string extends Fallback
-    ? object
-    : object & Record<Fallback, (...args: never[]) => unknown>,
+  target: FallbackHolder<Fallback, NoInfer<T>>,
   property: string | symbol,
   descriptor: TypedPropertyDescriptor<T>,
 ) => void;
 
 /** The same, for a whole class. */
 export type CircuitBreakerClassDecorator<Fallback extends string = never> = (target: {
-  prototype: string extends Fallback
-    ? object
-    : object & Record<Fallback, (...args: never[]) => unknown>;
+  prototype: FallbackHolder<Fallback, never>;
 }) => void;
 
 /** Guards the method or class with a circuit of its own, or with a named one defined in place. */

@@ -137,3 +137,28 @@ export abstract class OwnCircuit extends Circuit {
 export abstract class OwnRegistry extends CircuitRegistry {
   all = () => circuits;
 }
+
+export function replaces(registry: CircuitRegistry, injected: Circuit): Circuit[] {
+  const ours = [createCircuit(), registry.get('rates'), ...registry.all()];
+  ours.push(injected, fake);
+  const found: ReturnType<CircuitRegistry['get']> = fake;
+  return [...ours, found];
+}
+
+export const registryOf = (circuit: OwnCircuit): CircuitRegistry => ({
+  stateChanges$: NEVER,
+  events$: NEVER,
+  get: () => circuit,
+  has: () => true,
+  all: () => [circuit],
+});
+
+export function Named<Fallback extends string>(
+  fallback: Fallback,
+): CircuitBreakerDecorator<Fallback> {
+  return CircuitBreaker<Fallback>('rates', { fallback });
+}
+
+export function decorateByHand(target: object, descriptor: PropertyDescriptor): void {
+  CircuitBreaker()(target, 'find', descriptor);
+}
