@@ -7,7 +7,7 @@ export type CircuitState = (typeof CircuitState)[keyof typeof CircuitState];
 
 export const STATES: readonly CircuitState[] = Object.values(CircuitState);
 
-/** Lifetime totals. A keyed circuit's include the calls of all its keys. */
+/** Lifetime totals. A keyed circuit's include the calls of all its keys. Nested calls count once. */
 export interface CallTotals {
   succeeded: number;
   failed: number;

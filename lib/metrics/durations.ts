@@ -32,7 +32,7 @@ export function recordDurations(
   catalog: Catalog,
   record: (seconds: number, labels: { name: string; outcome: string }) => void,
 ): Subscription {
-  return catalog.environment.events.stream(['call']).subscribe(({ name, outcome, durationMs }) => {
-    record(durationMs / 1000, { name, outcome });
+  return catalog.environment.events.stream(['call']).subscribe((call) => {
+    if (!call.nested) record(call.durationMs / 1000, { name: call.name, outcome: call.outcome });
   });
 }

@@ -66,6 +66,16 @@ describe.each(Object.entries(NESTS))('a call nested %s', (_, nest: any) => {
     },
   );
 
+  it("shows one success, or one caller's mistake, in the totals", async () => {
+    const app = await methods({ maxConcurrent: 9 });
+    await nest(app, ok);
+    await settle();
+    expect(app.calls()).toEqual({ ...none, succeeded: 1 });
+    await outcomeOf(nest(app, () => Promise.reject({ status: 404 })));
+    await settle();
+    expect(app.calls()).toEqual({ ...none, succeeded: 1, ignored: 1 });
+  });
+
   it('passes with a call that ramp-up admitted', async () => {
     const app = await methods({ rampUp: '10s' });
     await app.toHalfOpen();
@@ -105,7 +115,7 @@ it('a method that names another of its circuit counts right from its first call'
     circuits: [{ name: 'pages' }, { name: 'other' }],
   });
   await service.wrap();
-  expect(registry.get('pages').snapshot().calls).toEqual({ ...none, failed: 1, ignored: 4 });
+  expect(registry.get('pages').snapshot().calls).toEqual({ ...none, failed: 1 });
   const run = vi.spyOn(AsyncLocalStorage.prototype, 'run');
   await drive(registry.get('other')).succeed();
   expect(run).not.toHaveBeenCalled();
@@ -264,7 +274,7 @@ describe('counting', () => {
       for (let call = 0; call < 3; call++) {
         await outcomeOf(service.outer(() => service.inner(down).catch(handle)));
       }
-      expect([circuit.state, calls()]).toEqual(['open', { ...none, failed: 3, ignored: 3 }]);
+      expect([circuit.state, calls()]).toEqual(['open', { ...none, failed: 3 }]);
     }
   });
 
@@ -335,11 +345,15 @@ describe('counting', () => {
     },
   );
 
-  it('reports a repeated outcome as ignored in events too', async () => {
+  it('marks a repeated outcome in its event', async () => {
     const { service, registry } = await methods();
     const events = collect(registry.events$);
     await outcomeOf(service.outer(() => service.inner(down)));
-    expect(events.values).toMatchObject([{ outcome: 'failed' }, { outcome: 'ignored' }]);
+    expect(events.values).toMatchObject([
+      { outcome: 'failed' },
+      { outcome: 'ignored', nested: true },
+    ]);
+    expect(events.values[0]).not.toHaveProperty('nested');
   });
 
   it('takes a nest that it would have refused as one such call', async () => {

@@ -51,7 +51,7 @@ export class Invariants {
   private ordered: string | undefined;
   private readonly faults: unknown[] = [];
   private waiting = 0;
-  private hasNested = false;
+  private innerCalls = 0;
   private owesRefusal = false;
 
   /** `options` follows `configure()`, and `seen` collects the cases that come up. */
@@ -76,7 +76,6 @@ export class Invariants {
   call(work: (inner) => Promise<unknown>, outer?: Call): Promise<unknown> {
     const call: Call = { outer };
     this.pending.add(call);
-    this.hasNested ||= outer !== undefined;
     const mustPass = outer !== undefined && this.carries(outer);
     const answer = this.circuit.execute(() => {
       this.held(() => this.start(call));
@@ -149,11 +148,11 @@ export class Invariants {
     assert.equal(limitedKeys, expected.limitedKeys, 'limitedKeys counts the keys with a limit');
     assert.equal(queued, expected.waiting, 'a call that neither runs nor is answered is queued');
     assert.equal(calls.refused, expected.refused, 'a refusal is counted once');
-    assert.equal(ran(calls), ran(expected), 'a call that ran is counted once');
-    // A slow success counts as a failure, and an outer call's outcome may be ignored.
-    if (this.options.slowCallDuration || this.hasNested || keys.some((key) => key.hasNested)) {
-      return;
-    }
+    const innerCalls = keys.reduce((sum, key) => sum + key.innerCalls, this.innerCalls);
+    assert(ran(calls) <= ran(expected), 'a call that ran is counted once at most');
+    assert(ran(calls) >= ran(expected) - innerCalls, 'only a nested call goes uncounted');
+    // A slow success counts as a failure.
+    if (this.options.slowCallDuration || innerCalls > 0) return;
     assert.equal(calls.succeeded, expected.succeeded, 'a success is counted as one');
     assert.equal(calls.failed, expected.failed, 'a failure is counted as one');
   }
@@ -220,6 +219,7 @@ export class Invariants {
         'probes keep to their number',
       );
     }
+    if (call.outer) this.innerCalls++;
     call.started = { at, phase, isRationed, deadline: at + (options.timeout || Infinity) };
     assert.notEqual(phase.state, 'open', 'no call runs while the circuit is open');
     if (call.met && this.isAdaptive) this.seen.add('had its turn in the queue');

@@ -81,6 +81,18 @@ describe('Prometheus', () => {
     expect(metrics.getMetricsAsArray()).toEqual([]);
   });
 
+  it('shows nested calls as one, in the counter and in the histogram', async () => {
+    const { registry } = await watched({ durationHistogram: true });
+    const circuit = registry.get('pay');
+    await circuit.execute(() => circuit.execute(() => 'ok'));
+    expect((await register.metrics()).match(/^\w+(total|count){.*"pay",outcome.* [^0]$/gm)).toEqual(
+      [
+        'circuit_breaker_calls_total{name="pay",outcome="succeeded"} 1',
+        'circuit_breaker_call_duration_seconds_count{name="pay",outcome="succeeded"} 1',
+      ],
+    );
+  });
+
   it('names a second application on one registry, and bad options', async () => {
     await watched();
     await expect(watched()).rejects.toThrow('give each its own registry or prefix');

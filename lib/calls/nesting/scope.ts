@@ -24,6 +24,7 @@ export class Scope {
    */
   private held = 0;
   private innerFailed = false;
+  private innerIgnored = false;
   private timedOut = false;
   private isSettled = false;
 
@@ -69,6 +70,7 @@ export class Scope {
     for (let scope = this.outer; scope; scope = scope.outer) {
       if (scope.timedOut) return true;
     }
+    if (outcome === 'ignored') return this.innerIgnored;
     return outcome === 'failed' ? this.innerFailed : this.inner > 0;
   }
 
@@ -84,8 +86,11 @@ export class Scope {
       partition.fail(permit, cause);
       return;
     }
-    partition.count(isRepeat ? 'ignored' : outcome);
-    if (outcome === 'ignored' && this.inner === 0 && outer) outer.inner--;
+    if (!isRepeat) partition.count(outcome);
+    if (outcome === 'ignored' && outer) {
+      outer.innerIgnored = true;
+      if (this.inner === 0) outer.inner--;
+    }
     if (permit.role === 'probe') {
       if (outcome === 'succeeded') partition.credit(permit);
       else partition.machine.release(permit);

@@ -51,8 +51,8 @@ export function judgeError(call: Call): Culprit {
 function isRepeated({ plan, partition, context }: Call, outcome: Outcome, cause: unknown): boolean {
   const { nesting, site } = plan;
   const { scope } = context;
-  if (outcome === 'ignored') return false;
   if (scope?.repeats(outcome)) return true;
+  if (outcome === 'ignored') return false;
   if (!scope?.isTraced && nesting.followsFailure(site, partition, cause)) return true;
   if (outcome === 'failed') nesting.noteFailure(site, partition, cause);
   return false;
@@ -63,7 +63,8 @@ function record(call: Call, outcome: Outcome, isRepeat: boolean, cause: unknown)
   const { scope, permit } = context;
   if (scope) scope.settle(outcome, isRepeat, cause);
   else if (permit === undefined) partition.count(outcome);
-  else if (isRepeat || outcome === 'ignored') partition.ignore(permit);
+  else if (isRepeat) partition.machine.release(permit);
+  else if (outcome === 'ignored') partition.ignore(permit);
   else if (outcome === 'succeeded') partition.succeed(permit);
   else partition.fail(permit, cause);
 }
@@ -76,6 +77,7 @@ function report(call: Call, outcome: Outcome, isRepeat: boolean, cause: unknown)
     reporter.publish(partition.key, {
       type: 'call',
       outcome: isRepeat ? 'ignored' : outcome,
+      ...(isRepeat && { nested: true }),
       durationMs: stopwatch?.elapsed ?? 0,
       ...(cause !== undefined && cause !== SLOW_CALL && { error: cause }),
       ...(attempt && { attempt: attempt.number }),

@@ -42,6 +42,8 @@ export type CallEventDetail =
   | {
       type: 'call';
       outcome: Outcome;
+      /** A call inside or around this one has its outcome counted, so totals and metrics leave it out. */
+      nested?: true;
       durationMs: number;
       error?: unknown;
       /** From 1, where the call has `retry`. */
