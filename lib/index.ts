@@ -2,6 +2,7 @@ export { type CallContext, type CallOptions, Circuit } from './calls/circuit.js'
 export { createCircuit, type CreateCircuitOptionsInput } from './calls/create-circuit.js';
 export { timeLeft } from './calls/deadlines/inherit.js';
 export { withoutDeadline } from './calls/deadlines/without-deadline.js';
+export { forceLimit } from './calls/force-limit.js';
 export { CircuitBreakerModule } from './circuit-breaker.module.js';
 export type {
   CircuitEvent,

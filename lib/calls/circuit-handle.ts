@@ -27,7 +27,7 @@ export class CircuitHandle extends Circuit<true> {
     this.#work = work;
   }
 
-  /** For the guards of HTTP clients. `user` names the function that was given the circuit. */
+  /** For functions that take a circuit. `user` names the function that was given the circuit. */
   static insideOf(circuit: unknown, user: string): { breaker: Breaker; key: string | undefined } {
     if (circuit instanceof CircuitHandle) return { breaker: circuit.#breaker, key: circuit.#key };
     throw new CircuitConfigError(

@@ -122,23 +122,27 @@ export class Breaker implements PartitionListener {
 
   /** An operator's action on this instance, which the fleet then follows. */
   command(partition: Partition, control: Control): void {
-    if (partition !== this.root && this.root.machine.phase.forced) {
-      const label = circuitLabel(this.name, partition.key);
-      this.environment.log.write(
-        'warn',
-        `${label}: ${control} has no effect while the whole circuit is forced`,
-      );
-      return;
-    }
+    if (!this.mayControl(partition, control)) return;
     this.#sharing?.link(partition).controlled(control);
     this.applyControl(partition, control);
   }
 
-  applyControl(partition: Partition, control: Control): void {
+  /** A key follows its forced circuit, so an action on the key gets a warning instead. */
+  mayControl(partition: Partition, action: string): boolean {
+    if (partition === this.root || !this.root.machine.phase.forced) return true;
+    const label = circuitLabel(this.name, partition.key);
+    this.environment.log.write(
+      'warn',
+      `${label}: ${action} has no effect while the whole circuit is forced`,
+    );
+    return false;
+  }
+
+  applyControl(partition: Partition, control: Control, concurrency?: number): void {
     this.environment.events.withoutInterruption(() => {
-      partition.control(control);
+      partition.control(control, concurrency);
       if (partition !== this.root) return;
-      for (const keyed of this.#keys?.partitions() ?? []) keyed.control(control);
+      for (const keyed of this.#keys?.partitions() ?? []) keyed.control(control, concurrency);
     });
   }
 
@@ -186,7 +190,9 @@ export class Breaker implements PartitionListener {
       this.evictDownTo(this.settings.maxKeys - 1);
       keys.add(partition);
       const inherited = forcedBy(this.root.machine.phase);
+      const { forcedLimit } = this.root.admission;
       if (inherited !== undefined) partition.control(inherited);
+      else if (forcedLimit) partition.control('reset', forcedLimit.concurrency);
     });
     return partition;
   }

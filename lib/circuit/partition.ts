@@ -8,6 +8,7 @@ import type { Callbacks } from './events/callbacks.js';
 import type { Reporter } from './events/reporter.js';
 import { Latency } from './latency.js';
 import { type Control, type Permit, permitOf, type Phase } from './phase.js';
+import { ForcedLimit } from './policies/forced-limit.js';
 import type { Stop } from './policies/limit.js';
 import type { TripPolicy } from './policies/trip-policy.js';
 import { RetryBudget } from './retry-budget.js';
@@ -218,7 +219,12 @@ export class Partition implements MachineListener, AdmissionListener, QueueLimit
 
   // Operate
 
-  control(control: Control): void {
+  /** With `concurrency`, calls are limited to that until the next action. */
+  control(control: Control, concurrency?: number): void {
+    this.admission.forcedLimit =
+      concurrency === undefined
+        ? undefined
+        : new ForcedLimit(concurrency, this.services.environment);
     if (control === 'reset') {
       this.#retries?.refill();
       this.background?.reset();

@@ -1,5 +1,6 @@
 import type { Config } from '../config.js';
 import { type Permit, permitOf } from '../phase.js';
+import type { ForcedLimit } from '../policies/forced-limit.js';
 import type { Limit } from '../policies/limit.js';
 import type { CircuitLimit } from '../state.js';
 import type { StateMachine } from '../state-machine.js';
@@ -16,6 +17,8 @@ export interface AdmissionListener extends LimiterListener {
 
 /** Which calls pass in a machine's present phase: all, probes, or a ration. */
 export class Admission {
+  /** Takes the place of the policy's limit, from the next change of phase. */
+  forcedLimit: ForcedLimit | undefined = undefined;
   #freePermit: Permit | undefined = undefined;
   #ramp: Ramp | undefined = undefined;
   #limit: Limit | undefined = undefined;
@@ -77,7 +80,7 @@ export class Admission {
   update(): void {
     const { phase, policy } = this.machine;
     if (this.config.settings.rampUp === undefined) this.#ramp = undefined;
-    const limit = (this.#limit = phase.forced ? undefined : policy.limit);
+    const limit = (this.#limit = phase.forced ? undefined : (this.forcedLimit ?? policy.limit));
     if (limit) limit.listener = this;
     const isFree = phase.state === 'closed' && !this.#ramp;
     this.#freePermit = isFree && !limit ? permitOf(phase, 'free') : undefined;

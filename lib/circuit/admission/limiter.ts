@@ -3,6 +3,8 @@ import { CALM_MS, type Limit } from '../policies/limit.js';
 import type { CircuitLimit } from '../state.js';
 import type { Timers } from '../time/clock.js';
 
+const UNKNOWN_INTERVAL_MS = 1000;
+
 export interface LimiterListener {
   /** It has begun to refuse calls, or ceased to for `reason`. */
   limitChanged(limit: CircuitLimit | undefined, reason?: string): void;
@@ -27,6 +29,7 @@ export class Limiter {
   /** The time between the calls that it lets through. */
   get interval(): number {
     const { latency, figures } = this.limit;
+    if (latency === undefined) return UNKNOWN_INTERVAL_MS;
     const { rate = Infinity, concurrency = Infinity } = figures ?? {};
     return Math.max(1, Math.ceil(Math.max(1000 / rate, latency / concurrency)));
   }

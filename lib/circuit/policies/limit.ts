@@ -27,7 +27,7 @@ export interface Limit {
   readonly figures: CircuitLimit | undefined;
   readonly refusedAt: number;
   /** Of the recent answers. */
-  readonly latency: number;
+  readonly latency: number | undefined;
   /** After this many milliseconds, it gives up on a call. */
   readonly patience: number;
   listener: { lifted(limit: Limit, reason: string): void } | undefined;
