@@ -8,7 +8,7 @@ import { circuitLabel } from '../errors/text.js';
 import { field } from '../interop/fields.js';
 import type { CircuitOptionsInput } from '../options/circuit-options.js';
 import { readOptions } from '../options/fields.js';
-import { type Layer, LAYER_READERS, refuseRetry } from '../options/layer.js';
+import { type Layer, LAYER_READERS, noteMissingTimeout, refuseRetry } from '../options/layer.js';
 import { readCircuitName } from '../options/values.js';
 import type { Circuit } from './circuit.js';
 import { CircuitHandle } from './circuit-handle.js';
@@ -38,5 +38,7 @@ export function createCircuit(options?: CreateCircuitOptionsInput): Circuit<true
   });
   const environment = new Environment(detached);
   environment.use({ scheduler, logger });
-  return new CircuitHandle(new Breaker(name, environment, own, {}));
+  const breaker = new Breaker(name, environment, noteMissingTimeout(own, options), {});
+  breaker.checkTimeout();
+  return new CircuitHandle(breaker);
 }

@@ -1,6 +1,11 @@
 import { circuitLabel } from '../errors/text.js';
 import { amendLayer, type Layer } from '../options/layer.js';
-import { checkQueue, resolveSettings, type Settings } from '../options/settings.js';
+import {
+  checkQueue,
+  resolveSettings,
+  type Settings,
+  warningOfNoTimeout,
+} from '../options/settings.js';
 import type { Environment } from './environment.js';
 import { Callbacks } from './events/callbacks.js';
 import { Reporter } from './events/reporter.js';
@@ -96,6 +101,12 @@ export class Breaker implements PartitionListener {
 
   noteRetried(): void {
     this.#isRetried = true;
+  }
+
+  /** For when all its options are in. */
+  checkTimeout(): void {
+    const warning = warningOfNoTimeout(this.#layers.own, this.#layers.defaults);
+    if (warning !== undefined) this.reporter.adviseOnce(warning, 'timeout');
   }
 
   joinFleet(sharing: Sharing | undefined): void {

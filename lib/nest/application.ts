@@ -77,7 +77,7 @@ export class Application
     this.startUp(() => {
       const parsed = readDefinition(definition, 'CircuitBreakerModule.forFeature');
       this.catalog.define(parsed);
-      this.catalog.breaker(parsed.name);
+      this.catalog.breaker(parsed.name).checkTimeout();
     });
   }
 
@@ -225,7 +225,9 @@ export class Application
     }
     if (this.usedEarly) return;
     for (const binding of this.bindings.values()) binding.check();
-    this.catalog.breakers();
+    for (const breaker of this.catalog.breakers()) {
+      if (this.catalog.isDefined(breaker.name)) breaker.checkTimeout();
+    }
     for (const { prototype, instance } of members) {
       if (prototype === undefined || instance) continue;
       for (const name of circuitsInjectedBy(prototype.constructor)) {

@@ -149,9 +149,25 @@ export function refuseRetry(options: unknown, { owner, option }: Place): void {
   );
 }
 
+/** Kept beside the layers, since two that differ only in this define the same circuit. */
+const missingTimeouts = new WeakSet<Layer>();
+
+/** Notes whether `options`, from which `layer` was read, has a `timeout` that reads as a missing environment key does. */
+export function noteMissingTimeout(layer: Layer, options: unknown): Layer {
+  const given = Object(options) as { timeout?: unknown };
+  if ('timeout' in given && given.timeout !== null && isUnset(given.timeout)) {
+    missingTimeouts.add(layer);
+  }
+  return layer;
+}
+
+export function missesTimeout(layer: Layer): boolean {
+  return missingTimeouts.has(layer);
+}
+
 export function readLayerAt(options: unknown, place: Place): Layer {
   refuseRetry(options, place);
-  return readFields(options, place, LAYER_READERS);
+  return noteMissingTimeout(readFields(options, place, LAYER_READERS), options);
 }
 
 export function readLayer(options: unknown, owner: string): Layer {

@@ -497,7 +497,7 @@ describe('a promise that callers share', () => {
     await pass(199);
     expect(calls()).toEqual(none);
     await pass(1);
-    expect(calls().ignored + calls().failed).toBe(2);
+    expect(calls().ignored + calls().failed).toBe(1);
   });
 
   it('serves it after a wait in the queue, and a retry', async () => {

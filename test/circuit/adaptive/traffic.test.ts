@@ -6,7 +6,7 @@ import { settle } from '../../support/time.js';
 import { policyOf } from './parts.js';
 import { adaptive } from './story.js';
 
-describe.each(['1s', null])('a dependency that copes (timeout: %s)', (timeout) => {
+describe.each(['1s', false])('a dependency that copes (timeout: %s)', (timeout) => {
   it.each([
     ['fails one call in 20', ({ flaky }) => flaky(20)],
     [
