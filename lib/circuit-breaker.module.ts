@@ -33,7 +33,12 @@ function declare(
   };
 }
 
-/** Global: import `forRoot` once, and `forFeature` wherever a circuit belongs. Either works alone. */
+/**
+ * Global: import `forRoot` once, and `forFeature` wherever a circuit belongs. Either works alone. A
+ * name may be defined twice only with equal options.
+ *
+ * While `app.close()` waits for open requests, queues and retries go on for up to ten seconds.
+ */
 @Module({ imports: [CircuitBreakerCoreModule, CircuitBreakerHealthModule] })
 export class CircuitBreakerModule {
   static forRoot(options?: CircuitBreakerModuleOptionsInput): DynamicModule {

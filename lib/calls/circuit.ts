@@ -72,7 +72,10 @@ export abstract class Circuit<HasOptions extends boolean = false> {
   /** Closes the circuit and all its keys, with clean counts and no ramp-up. */
   abstract reset(): void;
 
-  /** Changes the options given and keeps the rest. If any is invalid, nothing changes. */
+  /**
+   * Changes the options given and keeps the rest; `null` returns one to its default. If any is
+   * invalid, nothing changes. The counts stay unless `policy` or `window` changes.
+   */
   abstract configure(options: CircuitOptionsInput): void;
 
   /** The circuit of one host or tenant. */

@@ -39,7 +39,10 @@ function judge(error: unknown, depth: number, budget: { left: number }): Blame {
 
 /**
  * The default `isFailure`. Everything counts except another circuit's refusal and what blames the
- * caller, such as an HTTP 404, a duplicate key or a failed validation, even inside another error.
+ * caller, such as an HTTP 404, a duplicate key or a failed validation, even inside another error. A
+ * status on the outer error wins over its `cause`. An `AggregateError` counts if one of its errors
+ * does. An `AbortError` that the caller's signal did not cause counts, as hand-made timeouts look
+ * so.
  */
 export function isDependencyFailure(error: unknown): boolean {
   return blameFor(error) === 'dependency';

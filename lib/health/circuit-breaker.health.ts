@@ -32,7 +32,10 @@ const READERS: Readers<CircuitHealthOptions> = {
 const KEYS_STAY_UP =
   "its calls have keys, and an open key never turns a health check down. For a client of one host, give guardAxios or guardFetch key: false. To list the circuit without judging it, give the check whenOpen: 'up'.";
 
-/** Reports circuits in the shape that Terminus takes. Keep it out of liveness probes. */
+/**
+ * Reports circuits in the shape that Terminus takes, from Terminus 11 on. It also works without
+ * Terminus. Keep it out of liveness probes.
+ */
 @Injectable()
 export class CircuitBreakerHealthIndicator {
   /** Kept until the first check has looked at it. */

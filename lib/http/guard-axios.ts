@@ -65,7 +65,16 @@ function install(instance: Axios): void {
   });
 }
 
-/** Takes every request of the client through the circuit, each host with a key of its own. Returns the client. */
+/**
+ * Takes every request of the client through the circuit, each host with a key of its own. Returns
+ * the client. It needs axios 1.3.1 or later.
+ *
+ * The circuit sits inside your interceptors, which run once for all attempts. A second guard
+ * replaces the first, and an instance made with `create()` needs its own.
+ *
+ * Hits of axios-cache-interceptor are served while the circuit is open. A cache of your own that
+ * works as an adapter is refused then; give its hits `cached: true`, so that they are not counted.
+ */
 export function guardAxios<Client extends AxiosClient>(
   client: Client,
   circuit: Circuit,

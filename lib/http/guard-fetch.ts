@@ -34,7 +34,10 @@ function rejectIfAborted(answer: Promise<unknown>, signal: AbortSignal): Promise
   });
 }
 
-/** A `fetch` whose requests go through the circuit, each host with a key of its own. */
+/**
+ * A `fetch` whose requests go through the circuit, each host with a key of its own. A redirect
+ * counts for the host that was asked. An error of your own side, such as a bad URL, is not counted.
+ */
 export function guardFetch(circuit: Circuit, options?: FetchGuardOptions): typeof fetch {
   const { breaker, key } = CircuitHandle.insideOf(circuit, 'guardFetch');
   const owner = `guardFetch on ${circuitLabel(breaker.name)}`;

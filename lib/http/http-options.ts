@@ -31,11 +31,17 @@ export interface HttpGuardOptions {
   timeout?: Duration | false;
   /** The longest wait for more of a streamed body. With it, a request lasts until its body ends. */
   idleTimeout?: Duration | false;
-  /** For requests that are idempotent, and whose body can be sent again. */
+  /**
+   * For requests that are idempotent, and whose body can be sent again. That leaves out a stream,
+   * the `form-data` package and the body of a `Request`, which is how ky sends every body.
+   */
   retry?: Setting<number> | RetryOptions | false;
   /** Which requests are safe to repeat. Default: GET, HEAD, OPTIONS, TRACE, QUERY, PUT and DELETE. */
   idempotent?: boolean | ((request: GuardedRequest) => boolean) | undefined;
-  /** Runs just before each attempt is sent, to sign or date it. It may be async. */
+  /**
+   * Runs just before each attempt is sent, to sign or date it. It may be async. Its time is part of
+   * the `timeout`. If it throws, the caller gets that error, which is not counted or retried.
+   */
   beforeAttempt?: ((request: RequestAttempt) => unknown) | undefined;
 }
 

@@ -20,7 +20,10 @@ export interface CircuitRegistry {
 export abstract class CircuitRegistry {
   /** Every change of state, of circuits and of their keys. */
   abstract readonly stateChanges$: Observable<CircuitStateChange>;
-  /** State changes, call outcomes, refusals, timeouts and fallbacks. */
+  /**
+   * State changes, call outcomes, refusals, timeouts and fallbacks. A subscriber that throws is
+   * logged, unless you have wrapped the stream in a function such as `merge()`.
+   */
   abstract readonly events$: Observable<CircuitEvent>;
 
   // The generic overloads let users' own registries give any `Circuit`: the compiler erases them

@@ -9,7 +9,10 @@ export function getCircuitToken(name: string): string {
   return `Circuit(${name})`;
 }
 
-/** Injects a circuit that `forRoot` or `forFeature` defines. */
+/**
+ * Injects a circuit that `forRoot` or `forFeature` defines. Get one that only a decorator defines
+ * from the `CircuitRegistry`.
+ */
 export function InjectCircuit(name: string): PropertyDecorator & ParameterDecorator {
   const inject = Inject(getCircuitToken(name));
   return (target: object, key: string | symbol | undefined, index?: number) => {

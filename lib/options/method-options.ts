@@ -9,27 +9,49 @@ export type ResultKind = 'sync' | 'promise' | 'lazy' | 'observable' | 'async-ite
 /* eslint-disable @typescript-eslint/no-explicit-any -- callbacks may declare the types they expect */
 /** Options of one decorated method, whichever circuit it uses. */
 export interface MethodOptionsInput<Fallback extends string = string> {
-  /** The kind of result, where the method's type does not tell. */
+  /**
+   * The kind of result, where the method's type does not tell. `'lazy'` is for a query builder or
+   * an SDK's own promise, which you get behind a proxy. `'sync'` hands any result over untouched.
+   */
   returns?: ResultKind | undefined;
-  /** A public method's name, or a function. It gets the error, then the call's arguments. */
+  /**
+   * A public method's name, or a function. It gets the error, then the call's arguments, and may
+   * give a plain value for a promise or a stream. It runs once, after any retries, and also when
+   * another circuit refuses a call inside the method. `checked()` checks its types.
+   *
+   * A class's fallback answers only for the outermost of its methods that call each other.
+   */
   fallback?: Fallback | ((this: any, error: any, ...args: any[]) => unknown) | undefined;
   /**
    * `'refusal'` keeps the fallback from answering failures, and `'no-answer'` from continuing a stream
    * that has given a value. Default: `'any'`.
    */
   fallbackOn?: 'any' | 'no-answer' | 'refusal' | undefined;
-  /** Gives each host or tenant a circuit of its own. */
+  /**
+   * Gives each host or tenant a circuit of its own. A key is a number or up to 1,024 characters.
+   */
   key?: ((this: any, ...args: any[]) => string | number) | undefined;
-  /** Tries a failed call again: the most attempts, or options. Only for what is safe to repeat. */
+  /**
+   * Tries a failed call again: the most attempts, or options. Only for what is safe to repeat, and
+   * not for a synchronous method. Every attempt gets the same arguments.
+   *
+   * A call gets one attempt if its arguments hold a stream or an iterator, up to five levels down,
+   * or if its caller has chained a method onto its builder. A stream in a `#private` field or a
+   * closure cannot be seen, so open it inside the method.
+   */
   retry?: Setting<number> | RetryOptions | false;
-  /** With the name of a circuit: this method's own timeout, or `false` for none. */
+  /**
+   * With the name of a circuit: this method's own timeout, or `false` for none. Its inner calls on
+   * that circuit get it too.
+   */
   timeout?: Duration | false;
   /** With the name of a circuit: this method's own `idleTimeout`, or `false` for none. */
   idleTimeout?: Duration | false;
   /**
-   * Gives back a result that the caller will never get, because it came after the timeout or a retry
-   * replaces it. `false` leaves it open. Default: closes a stream or a body, releases a lease, and
-   * rolls back a knex transaction.
+   * Gives back a result that the caller will never get, because it came after the timeout or a
+   * retry replaces it. `false` leaves it open. Default: closes a stream or a body, and calls
+   * `release()`, after rolling back a transaction of pg, mysql2, TypeORM or knex. A socket, a
+   * client and whatever the instance keeps in a field stay open, since they may be shared.
    */
   discard?: ((this: any, result: any) => unknown) | false | undefined;
 }

@@ -9,7 +9,10 @@ export interface RetryOptions {
   delay?: Duration;
   /** No wait is longer, and a `Retry-After` beyond it ends the retries. Default: `'5s'`. */
   maxDelay?: Duration;
-  /** Bounds the whole call: its attempts and its waits. */
+  /**
+   * Bounds the whole call: its attempts, its waits and its time in the queue. An attempt that is
+   * still running is aborted, and the caller gets the error before it.
+   */
   within?: Duration;
   /** Narrows which failures are retried. `attempt` is the one that failed, from 1. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- callbacks may declare the types they expect

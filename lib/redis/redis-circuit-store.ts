@@ -16,7 +16,10 @@ export interface RedisCircuitStoreOptions {
   prefix?: string | null | undefined;
   /** How often an instance checks for announcements that it missed. Default: `'5s'`. */
   pollInterval?: Duration;
-  /** How long Redis may take to answer before circuits run locally. Default: `'1s'`. */
+  /**
+   * How long Redis may take to answer before circuits run locally, and how long start-up and
+   * `app.close()` wait for it. A call from `onModuleInit` comes before that wait. Default: `'1s'`.
+   */
   timeout?: Duration;
 }
 
@@ -38,7 +41,10 @@ const READERS: Readers<FleetTiming & { prefix: string }> = {
   timeout: readDuration,
 };
 
-/** Shares circuits through the application's own ioredis or iovalkey client, and never closes it. */
+/**
+ * Shares circuits through the application's own ioredis or iovalkey client, and never closes it. It
+ * opens one more connection, for pub/sub, and connects a `lazyConnect` client at start-up.
+ */
 export class RedisCircuitStore implements CircuitStore {
   readonly name: string = 'Redis';
   readonly #client: Client;

@@ -15,9 +15,10 @@ const pages = [
 const IMPORTS = `
 import { Controller, Get, Injectable, Module } from '@nestjs/common';
 import {
-  Circuit, CircuitBreaker, CircuitBreakerHealthIndicator, CircuitBreakerModule, CircuitRegistry, CircuitSignal,
-  createCircuit, guardFetch, InjectCircuit, isDependencyFailure, Policy, retryAfterHeader, SkipCircuitBreaker,
+  checked, Circuit, CircuitBreaker, CircuitBreakerHealthIndicator, CircuitBreakerModule, CircuitRegistry, CircuitSignal,
+  createCircuit, guardFetch, inBackground, InjectCircuit, isDependencyFailure, Policy, retryAfterHeader, SkipCircuitBreaker,
 } from 'nestjs-circuit-breaker';
+import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
 import { Observable } from 'rxjs';
 `;
 
@@ -26,6 +27,9 @@ const APPLICATION = `
 declare const circuit: import('nestjs-circuit-breaker').Circuit;
 declare const registry: import('nestjs-circuit-breaker').CircuitRegistry;
 declare const url: string;
+declare const ids: string[];
+declare const crm: { sync(id: string): Promise<void> };
+declare const redis: import('ioredis').Redis;
 declare function knex(table: string): { delete(): { where(filter: object): Promise<number> } };
 declare class AdminGuard { canActivate(): boolean }
 declare class AppModule {}
@@ -41,15 +45,18 @@ const CLIENTS = {
   openai: 'openai/index.d.mts',
 };
 
-it("the code samples compile against the built package, and the guide's test passes", () => {
+it('the code samples compile against the built package', () => {
   rmSync(FOLDER, { recursive: true, force: true });
   mkdirSync(FOLDER, { recursive: true });
-  const samples = pages.flatMap((page) =>
-    [...readFileSync(page, 'utf8').matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], index) => [
-      /^\/\/ ([\w.]+\.ts)\n/.exec(code)?.[1] ?? `${basename(page, '.md')}-${index + 1}.ts`,
-      code,
-    ]),
-  );
+  // guide.test.ts compiles the guide's, in the applications that they are written for.
+  const samples = pages
+    .filter((page) => page !== 'docs/guide.md')
+    .flatMap((page) =>
+      [...readFileSync(page, 'utf8').matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], index) => [
+        `${basename(page, '.md')}-${index + 1}.ts`,
+        code,
+      ]),
+    );
   for (const [name, code] of samples) {
     writeFileSync(join(FOLDER, name), /^import /m.test(code) ? code : IMPORTS + code);
   }
@@ -62,7 +69,7 @@ it("the code samples compile against the built package, and the guide's test pas
   );
   const tsconfig = {
     extends: '../../tsconfig.json',
-    compilerOptions: { paths, noEmit: false, rootDir: '.', outDir: 'out' },
+    compilerOptions: { paths },
     include: ['.'],
     exclude: [],
   };
@@ -70,10 +77,6 @@ it("the code samples compile against the built package, and the guide's test pas
   const { status, stdout } = spawnSync('npx', ['tsc', '-p', FOLDER], { encoding: 'utf8' });
   expect(samples.length).toBeGreaterThan(10);
   expect(status, stdout).toBe(0);
-  const guide = spawnSync('node', ['--test-reporter=tap', `${FOLDER}/out/rates.test.js`], {
-    encoding: 'utf8',
-  });
-  expect(guide.stdout, guide.stderr).toContain('# pass 1');
 });
 
 it.each(pages)('the links of %s lead somewhere', (page) => {

@@ -1,16 +1,11 @@
 import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { NPM_ENVIRONMENT, pack } from './npm.js';
 
 const OPENED = '[500,false,500,false,503,true,"down",0,0,0]';
-// In the environment, so that they also reach the install that npm makes in a git dependency.
-const NPM_SETTINGS = {
-  npm_config_prefer_offline: 'true',
-  npm_config_audit: 'false',
-  npm_config_loglevel: 'error',
-};
 const scratch = mkdtempSync(join(tmpdir(), 'consumers-'));
 let tarball;
 
@@ -19,7 +14,7 @@ function run(cwd, command, ...args) {
     cwd,
     encoding: 'utf8',
     timeout: 500_000,
-    env: { ...process.env, ...NPM_SETTINGS },
+    env: NPM_ENVIRONMENT,
   });
   expect(status, stdout + stderr).toBe(0);
   return stdout.trim();
@@ -77,11 +72,7 @@ function consumer(root, type) {
   return { write, node, tool, configure, compile };
 }
 
-beforeAll(() => {
-  // Of the present build. Another would take dist/ from under the tests that run meanwhile.
-  run('.', 'npm', 'pack', '--ignore-scripts', '--pack-destination', scratch);
-  tarball = join(scratch, readdirSync(scratch)[0]);
-});
+beforeAll(() => void (tarball = pack(scratch)));
 afterAll(() => rmSync(scratch, { recursive: true }));
 
 it('is clean under publint and are-the-types-wrong', () => {

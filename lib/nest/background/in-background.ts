@@ -5,7 +5,8 @@ import { asPromiseOrStream, deadlineEnvironment } from '../deadlines/with-deadli
 
 /**
  * Runs `work` as a job. Every guarded call inside it waits instead of being refused, and takes only
- * the room that other calls leave.
+ * the room that other calls leave. `maxQueued`, `queueTimeout` and the retry budget do not apply to
+ * it. If `work` fails, the calls that it has started stay in the background.
  */
 export function inBackground<T>(work: () => PromiseLike<T>): Promise<T>;
 export function inBackground<T extends Observable<unknown> | AsyncIterableIterator<unknown>>(

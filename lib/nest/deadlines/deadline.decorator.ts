@@ -23,8 +23,9 @@ function readSettings(duration: unknown, options: unknown, place: string): Reque
 }
 
 /**
- * Gives a route, each route of a controller, or any method a deadline. On a route or a controller it
- * takes the place of the module's `requests.deadline`, and `false` means none.
+ * Gives a route, each route of a controller, or any method a deadline. On a route or a controller
+ * it takes the place of the module's `requests.deadline`, and `false` means none. On another
+ * provider's method it can only shorten the deadline in force.
  */
 export function Deadline(
   duration: Duration | false,

@@ -3,9 +3,17 @@ import type { Readers } from '../../options/fields.js';
 import { orOff, readBoolean, readDuration } from '../../options/values.js';
 
 export interface RequestOptions {
-  /** The time that each request has, unless its route or controller has a `@Deadline()`. */
+  /**
+   * The time that each request has, unless its route or controller has a `@Deadline()`. It starts
+   * after middleware and guards, and does not cover the sending of a `StreamableFile`. A gateway,
+   * an `@Sse()` route and an `@EventPattern()` handler need their own `@Deadline()`, and a hybrid
+   * application's microservices need `inheritAppConfig: true`.
+   */
   deadline?: Duration | false;
-  /** Ends a request's guarded calls when its HTTP client leaves. Default: `false`. */
+  /**
+   * Ends a request's guarded calls when its HTTP client leaves. They fail with the code
+   * `CLIENT_DISCONNECTED` and the status 499, which counts against no circuit. Default: `false`.
+   */
   cancelOnDisconnect?: Setting<boolean> | 0 | 1;
 }
 

@@ -52,7 +52,9 @@ export function asPromiseOrStream(work: () => unknown): unknown {
 
 /**
  * Gives `work` this long, and every guarded call inside it what is left. After that the caller gets
- * `DeadlineExceededError`. It can only shorten a deadline that is in force.
+ * `DeadlineExceededError`. It can only shorten a deadline that is in force. Zero or less has passed
+ * already, and `undefined` or `false` sets no limit. If `work` gives an Observable or a generator,
+ * the deadline lasts to that stream's end.
  */
 export function withDeadline<T>(
   duration: Duration | false,

@@ -9,7 +9,10 @@ import { wrap } from './wrap.js';
 
 export interface CircuitBreakerOptionsInput<Fallback extends string = string>
   extends CircuitOptionsInput, MethodOptionsInput<Fallback> {
-  /** Defines a named circuit in place. Default: `Class.method`. */
+  /**
+   * Defines a named circuit in place. Default: `Class.method`, or `Class` for a whole class. If two
+   * classes have one name, the second circuit ends in `#2`, so name those that you share.
+   */
   name?: string | undefined;
 }
 
@@ -25,7 +28,16 @@ export type CircuitBreakerClassDecorator<Fallback extends string = never> = (tar
   prototype: FallbackHolder<Fallback, never>;
 }) => void;
 
-/** Guards the method or class with a circuit of its own, or with a named one defined in place. */
+/**
+ * Guards the method or class with a circuit of its own, or with a named one defined in place.
+ *
+ * On a class it leaves alone accessors, arrow functions, named fallbacks, lifecycle hooks and what
+ * start-up hooks call, and the methods of a base class with `connect` and `on`, such as a database
+ * client. A method that is not `async` is guarded once it has given a promise or a stream.
+ *
+ * An instance made with `new` joins the only running application. With none or several, it has
+ * circuits of its own.
+ */
 export function CircuitBreaker<const Fallback extends string = never>(
   options?: CircuitBreakerOptionsInput<Fallback>,
 ): CircuitBreakerClassDecorator<NoInfer<Fallback>> & CircuitBreakerDecorator<NoInfer<Fallback>>;

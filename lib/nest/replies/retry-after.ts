@@ -10,8 +10,9 @@ interface HttpResponse {
 }
 
 /**
- * Sets `Retry-After` for a circuit's refusal. Call it in your own exception filter, before replying.
- * It does nothing for any other error, outside HTTP, or once the headers are sent.
+ * Sets `Retry-After` for a circuit's refusal. Call it in your own exception filter, or in a
+ * subclass of `SentryGlobalFilter`, before replying. It does nothing for any other error, outside
+ * HTTP, or once the headers are sent.
  */
 export function setRetryAfter(exception: unknown, host: ArgumentsHost): void {
   if (!isRefusal(exception) || host.getType() !== 'http') return;

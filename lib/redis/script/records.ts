@@ -1,4 +1,4 @@
-/** Lua: reading, writing and expiring one circuit's records. docs/redis.md gives the format. */
+/** Lua: reading, writing and expiring one circuit's records. docs/reference.md gives the format. */
 export const RECORDS = `
 local ROOT = 'circuit'
 local ROOT_RETENTION, KEY_RETENTION = 86400000, 3600000
