@@ -5,9 +5,8 @@ import { cpSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs
 import { createRequire } from 'node:module';
 import { basename, dirname, relative } from 'node:path/posix';
 import { promisify } from 'node:util';
-import { build } from 'rolldown';
+import { buildPage, PAGE_MODULE } from './build-page.js';
 
-const PAGE = 'lib/dashboard/page';
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 
 // `npm run typecheck` checks the types; doing it here too would triple every install's wait.
@@ -23,23 +22,7 @@ function compile(...flags) {
   ]);
 }
 
-// As strings in a module, the page survives bundlers, which leave loose files behind.
-const { output } = await build({
-  input: `${PAGE}/main.ts`,
-  write: false,
-  output: { format: 'iife' },
-});
-const parts = {
-  SCRIPT: output[0].code,
-  STYLE: readFileSync(`${PAGE}/style.css`, 'utf8'),
-  BODY: readFileSync(`${PAGE}/body.html`, 'utf8'),
-};
-// Browsers hash inline sources after turning CRLF into LF.
-const lines = Object.entries(parts).map(
-  ([name, text]) =>
-    `export const ${name}: string = ${JSON.stringify(text.replaceAll('\r\n', '\n'))};\n`,
-);
-writeFileSync(`${PAGE}.generated.ts`, lines.join(''));
+writeFileSync(PAGE_MODULE, await buildPage());
 
 rmSync('dist', { recursive: true, force: true });
 await Promise.all([

@@ -35,7 +35,7 @@ const oneWayImports = LAYERS.flatMap((layer, level) =>
 );
 
 export default defineConfig(
-  globalIgnores(['**/dist', 'reports', '.stryker-tmp', '**/*.generated.ts']),
+  globalIgnores(['**/dist', '.bundles', 'reports', '.stryker-tmp', '**/*.generated.ts']),
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { curly: ['error', 'multi-line'] } },
   {

@@ -1,13 +1,10 @@
-import { fork, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { spawnSync } from 'node:child_process';
+import { describe, expect, it } from 'vitest';
 import { hasRedis, redisServer } from '../support/fleet.js';
 import { PATIENCE_MS } from '../support/patience.js';
-import { during, eventually, waitBy } from '../support/waiting.js';
+import { during, eventually } from '../support/waiting.js';
+import { MAIN, post, startInVirtualTime, startSample, VIRTUAL_TIME } from './shop.js';
 
-const MAIN = 'sample-app/dist/main.js';
-const VIRTUAL_TIME = ['--import', './test/sample-app/clock.js'];
-const post = (url) => fetch(url, { method: 'POST' });
 const run = (args, env = {}) =>
   spawnSync(process.execPath, args, {
     encoding: 'utf8',
@@ -15,30 +12,6 @@ const run = (args, env = {}) =>
     env: { ...process.env, ...env },
   });
 const demo = (...flags) => run([...VIRTUAL_TIME, 'sample-app/dist/demo/main.js', ...flags]);
-
-async function startSample(env = {}, execArgv: string[] = []) {
-  const child = fork(MAIN, {
-    execArgv,
-    silent: true,
-    env: { ...process.env, PORT: '0', REDIS_URL: '', ...env },
-  });
-  onTestFinished(() => void child.kill('SIGKILL'));
-  let output = '';
-  child.stdout!.on('data', (text) => (output += text));
-  await expect.poll(() => output).toContain('mode/healthy');
-  return {
-    child,
-    shop: /Dashboard +(\S+)\/circuits/.exec(output)![1],
-    dependency: /Dependency +(\S+)/.exec(output)![1],
-  };
-}
-
-/** Its time passes only in `eventually` and `during`. */
-async function startInVirtualTime() {
-  const { child, ...urls } = await startSample({}, VIRTUAL_TIME);
-  onTestFinished(waitBy((milliseconds) => (child.send(milliseconds), once(child, 'message'))));
-  return urls;
-}
 
 describe('the sample application', () => {
   it('does what its printed lines promise', async () => {
@@ -88,11 +61,8 @@ describe('the sample application', () => {
   });
 
   it('limits rates while the dependency is overloaded, and stays healthy', async () => {
-    const { shop, dependency } = await startInVirtualTime();
-    const rates = async () => {
-      const circuits: any = await (await fetch(`${shop}/circuits/api/circuits`)).json();
-      return circuits.find(({ name }) => name === 'RatesService.latest');
-    };
+    const { shop, dependency, circuit } = await startInVirtualTime();
+    const rates = () => circuit('RatesService.latest');
     // The first fetch of a process loads for a time that no clock of ours governs.
     await post(`${shop}/checkout`);
     await post(`${shop}/traffic/on`);
