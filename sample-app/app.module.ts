@@ -1,7 +1,10 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { CircuitBreakerModule } from 'nestjs-circuit-breaker';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
+import { AssistantModule } from './assistant/assistant.module.js';
+import { CatalogModule } from './catalog/catalog.module.js';
 import { type Config, ConfigModule } from './config.js';
+import { DeliveryModule } from './delivery/delivery.module.js';
 import { OperationsModule } from './operations/operations.module.js';
 import { PaymentsModule } from './payments/payments.module.js';
 import { RatesModule } from './rates/rates.module.js';
@@ -14,11 +17,15 @@ import { RedisConnection, RedisModule } from './redis.module.js';
       inject: [RedisConnection],
       useFactory: ({ client }: RedisConnection) => ({
         defaults: { openInterval: '10s', timeout: '1s' },
+        requests: { deadline: '5s' },
         store: client && new RedisCircuitStore(client, { prefix: 'sample-shop' }),
       }),
     }),
     PaymentsModule,
     RatesModule,
+    DeliveryModule,
+    AssistantModule,
+    CatalogModule,
     OperationsModule,
   ],
 })

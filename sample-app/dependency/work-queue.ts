@@ -2,11 +2,13 @@ const MAX_WAITING = 400;
 
 /** First come, first served, by a number of workers. It cannot tell that a caller has left. */
 export class WorkQueue {
-  private workers = Infinity;
   private busy = 0;
   private readonly waiting: (() => void)[] = [];
 
-  constructor(private readonly workMs: number) {}
+  constructor(
+    private readonly workMs: number,
+    private workers = Infinity,
+  ) {}
 
   get isFull(): boolean {
     return this.waiting.length >= MAX_WAITING;

@@ -1,0 +1,19 @@
+import { BadGatewayException, Injectable } from '@nestjs/common';
+import { CircuitBreaker, CircuitSignal } from 'nestjs-circuit-breaker';
+import { Config } from '../config.js';
+
+@Injectable()
+export class AssistantService {
+  constructor(private readonly config: Config) {}
+
+  /** `timeout` is the wait for the first words, and `idleTimeout` the wait for each later piece. */
+  @CircuitBreaker({ name: 'assistant', policy: 'adaptive', timeout: '2s', idleTimeout: '1s' })
+  async *answer(@CircuitSignal() signal?: AbortSignal): AsyncGenerator<string> {
+    const { ok, status, body } = await fetch(`${this.config.dependencyUrl}/answer`, { signal });
+    if (!ok || !body) {
+      await body?.cancel();
+      throw new BadGatewayException(`The model answered ${status}`);
+    }
+    yield* body.pipeThrough(new TextDecoderStream());
+  }
+}
