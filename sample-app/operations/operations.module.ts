@@ -8,7 +8,7 @@ import { TrafficController } from './traffic.controller.js';
 @Module({
   imports: [
     TerminusModule.forRoot({ logger: false }),
-    CircuitBreakerPrometheusModule.register(),
+    CircuitBreakerPrometheusModule.register({ durationHistogram: true }),
     // Public only because this application listens on loopback. Give yours guards.
     CircuitBreakerDashboardModule.register({ public: true, control: true }),
   ],

@@ -1,12 +1,13 @@
 import { describe, expect, it } from 'vitest';
 import { during, elapse, eventually } from '../support/waiting.js';
-import { json, post, startInVirtualTime } from './shop.js';
+import { json, post, startInVirtualTime, warmUp } from './shop.js';
 
 describe("the shop's delivery", () => {
   it('ends at its deadline, which blames no courier, and passes over couriers that fail', async () => {
     const { shop, dependency, circuit } = await startInVirtualTime();
     const calls = async () => (await circuit('couriers')).calls;
     const slot = () => json(`${shop}/delivery`);
+    await warmUp(shop);
     expect(await during(slot())).toEqual({ courier: 'express', day: 'Friday' });
 
     await post(`${dependency}/mode/slow`);

@@ -1,14 +1,13 @@
 import { describe, expect, it } from 'vitest';
 import { during, elapse, eventually } from '../support/waiting.js';
-import { json, post, startInVirtualTime } from './shop.js';
+import { json, post, startInVirtualTime, warmUp } from './shop.js';
 
 describe("the shop's import", () => {
   it("keeps the supplier's pace behind a customer, and loses nothing to an outage", async () => {
     const { shop, dependency, circuit } = await startInVirtualTime();
     const progress = () => json(`${shop}/import`);
     const imported = async () => (await progress()).imported;
-    // The first fetch of a process loads for a time that no clock of ours governs.
-    await post(`${shop}/checkout`);
+    await warmUp(shop);
     expect((await post(`${shop}/import`)).status).toBe(202);
     expect((await post(`${shop}/import`)).status).toBe(409);
 

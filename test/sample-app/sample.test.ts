@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { hasRedis, redisServer } from '../support/fleet.js';
 import { PATIENCE_MS } from '../support/patience.js';
 import { during, eventually } from '../support/waiting.js';
-import { MAIN, post, startInVirtualTime, startSample, VIRTUAL_TIME } from './shop.js';
+import { MAIN, post, startInVirtualTime, startSample, VIRTUAL_TIME, warmUp } from './shop.js';
 
 const run = (args, env = {}) =>
   spawnSync(process.execPath, args, {
@@ -63,8 +63,7 @@ describe('the sample application', () => {
   it('limits rates while the dependency is overloaded, and stays healthy', async () => {
     const { shop, dependency, circuit } = await startInVirtualTime();
     const rates = () => circuit('RatesService.latest');
-    // The first fetch of a process loads for a time that no clock of ours governs.
-    await post(`${shop}/checkout`);
+    await warmUp(shop);
     await post(`${shop}/traffic/on`);
     // The policy has to see the dependency healthy first.
     await eventually(async () => (await rates()).calls.succeeded, 10_000, 100).toBeGreaterThan(300);

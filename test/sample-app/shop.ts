@@ -9,6 +9,9 @@ export const VIRTUAL_TIME = ['--import', './test/sample-app/clock.js'];
 export const post = (url) => fetch(url, { method: 'POST' });
 export const json = async (url): Promise<any> => (await fetch(url)).json();
 
+/** The first fetch of a process loads for a time that no clock of ours governs. */
+export const warmUp = (shop) => post(`${shop}/checkout`);
+
 export async function startSample(env = {}, execArgv: string[] = [], main = MAIN) {
   const child = fork(main, {
     execArgv,

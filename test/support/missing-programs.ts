@@ -6,6 +6,7 @@ const OPTIONAL = {
   Redis: REDIS_PROGRAM,
   browser: 'chromium',
   nginx: 'nginx',
+  Grafana: 'prometheus',
   promtool: 'promtool',
 };
 

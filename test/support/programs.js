@@ -12,6 +12,7 @@ const conda = (name) =>
 const SOURCES = {
   'redis-server': debian('redis-server'),
   chromium: debian('chromium'),
+  prometheus: debian('prometheus'),
   promtool: debian('prometheus'),
   initdb: debian('postgresql'),
   nginx: debian('nginx-light'),
