@@ -26,6 +26,14 @@ export function options(registry: CircuitRegistry, injected: Circuit<true>, own:
   return [all, registry.get('rates').options.timeout];
 }
 
+/** As a program written against 0.2.0 may declare it. */
+type OwnCircuit = Omit<Circuit, 'options'> & { options: CircuitOptionsInForce | undefined };
+
+export const fakeRegistry = (own: OwnCircuit): Pick<CircuitRegistry, 'get' | 'all'> => ({
+  get: () => own,
+  all: () => [own],
+});
+
 export class Accepted {
   @CircuitBreaker({ timeout: '1s', fallback: checked('lastKnown') })
   async rate(currency: string, @CircuitSignal() signal?: AbortSignal): Promise<number> {
