@@ -3,6 +3,9 @@ import { httpStatusOf } from './http-failure.js';
 import { isTimeout } from './is-timeout.js';
 import { retryAfterHeader } from './retry-after-header.js';
 
+/** Servers round a wait or a reset up to whole seconds. */
+export const ROUNDING_MS = 1000;
+
 /** gRPC's RESOURCE_EXHAUSTED. */
 const GRPC_EXHAUSTED = 8;
 const THROTTLED = /Throttl|TooManyRequests|ThroughputExceeded|RateLimit|SlowDown/;

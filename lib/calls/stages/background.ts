@@ -10,8 +10,6 @@ import { startTiming } from './own-time.js';
 import type { AdmitMode, Stage } from './stage.js';
 import { slotsHeld } from './turn-wait.js';
 
-const FULL = `a background call was refused, because ${MOST_WAITING.toLocaleString('en')} are waiting already. Start the job's calls in smaller batches.`;
-
 /** For the circuit's stage, which knows the partition: whether a background call may ask for its permit now. */
 export function hasTurn(call: Call, work: AdmitMode): boolean {
   const { partition, outer, state } = call;
@@ -42,6 +40,10 @@ function resultOf(call: Call): Result | undefined {
   return 'failed';
 }
 
+function causeOf(call: Call, value: unknown): unknown {
+  return call.culprit === 'result' ? value : call.error;
+}
+
 function updateOwn(call: Call, background: BackgroundCall, from: CallState, value: unknown): void {
   const { state, partition, plan } = call;
   const { queue, job, outerTurn } = background;
@@ -64,7 +66,7 @@ function updateOwn(call: Call, background: BackgroundCall, from: CallState, valu
   }
   if (from !== 'running') return;
   // A stream gives up its turn at its first value, or the loop over it could wait for itself.
-  background.turn?.end(resultOf(call), call.culprit === 'result' ? value : call.error);
+  background.turn?.end(resultOf(call), causeOf(call, value));
   partition.bulkhead.wake();
 }
 
@@ -81,7 +83,7 @@ function updateOther(call: Call, from: CallState, value: unknown): void {
   }
   const result = from === 'running' && resultOf(call);
   if (!result || !stopwatch) return;
-  const cause = call.culprit === 'result' ? value : call.error;
+  const cause = causeOf(call, value);
   queue.record({ result, cause, startedAt: stopwatch.startedAt, isBackground: false });
 }
 
@@ -108,7 +110,9 @@ export const background: Stage<Call> = {
     const isBlocked = (state === 'blocked' || state === 'refused') && refusal?.by !== 'queue';
     if (!queue || !isBlocked || !Wait.isPossible(plan.breaker.environment, call)) return undefined;
     if (!queue.isFull) return new BackgroundWait(call, resume, queue);
-    plan.breaker.reporter.mistake(FULL);
+    plan.breaker.reporter.mistake(
+      `a background call was refused, because ${MOST_WAITING.toLocaleString('en')} are waiting already. Start the job's calls in smaller batches.`,
+    );
     return undefined;
   },
 };

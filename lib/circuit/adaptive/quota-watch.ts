@@ -1,4 +1,4 @@
-import { resetOfQuota } from '../../failures/pushback.js';
+import { resetOfQuota, ROUNDING_MS } from '../../failures/pushback.js';
 import { CALM_MS } from '../policies/limit.js';
 import { ENOUGH, RUN } from './evidence.js';
 import type { CallSample } from './sample.js';
@@ -6,8 +6,7 @@ import type { Traffic } from './traffic.js';
 
 /** Calls can overtake each other on their way, so one that is sent this soon after a rejected one may get in. */
 const OVERTAKING_MS = 5;
-/** Resets are rounded up to whole seconds. Rejections that end this soon were no window's end, though. */
-const ROUNDING_MS = 1000;
+/** Rejections that end this soon were no window's end, however its reset was rounded. */
 const REFILL_MS = 100;
 
 /** Follows rejections that say when a quota resets, and believes them unless calls succeed before that. */

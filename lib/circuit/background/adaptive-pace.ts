@@ -1,4 +1,4 @@
-import { resetOfQuota } from '../../failures/pushback.js';
+import { resetOfQuota, ROUNDING_MS } from '../../failures/pushback.js';
 import type { CircuitLimit } from '../state.js';
 import type { Clock } from '../time/clock.js';
 import { LONGEST_GAP_MS, type Pace, type Report } from './pace.js';
@@ -12,8 +12,6 @@ const BURST_MS = 20;
 const OTHERS_MS = 500;
 /** A call that takes this many times the usual may never end. */
 const STUCK = 4;
-/** `Retry-After` is rounded up to whole seconds. */
-const ROUNDING_MS = 1000;
 
 /**
  * A token bucket at the rate that the dependency can take, from which other calls draw without
