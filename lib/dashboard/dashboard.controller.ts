@@ -73,10 +73,12 @@ export class DashboardController {
 }
 
 export class ControllingDashboardController extends DashboardController {
-  @Inject(Preflights) private readonly preflights!: Preflights;
+  /** Missing where `useFactory` has left `control` off, by when the route had been declared. */
+  @Inject(Preflights) private readonly preflights?: Preflights;
 
   @Post('api/circuits/:name/:action')
   async act(@Req() request: ControlRequest, @Res() response: object): Promise<void> {
+    if (!this.preflights) throw new NotFoundException('The dashboard has no control.');
     const { params, body, ip = 'an unknown address' } = request;
     const raw = 'httpVersion' in request ? request : request.raw;
     const { headers } = raw;

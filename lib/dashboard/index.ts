@@ -1,4 +1,6 @@
-export {
-  CircuitBreakerDashboardModule,
-  type CircuitBreakerDashboardOptions,
-} from './dashboard.module.js';
+export { CircuitBreakerDashboardModule } from './dashboard.module.js';
+export type {
+  CircuitBreakerDashboardAsyncOptions,
+  CircuitBreakerDashboardFactoryOptions,
+  CircuitBreakerDashboardOptions,
+} from './options.js';

@@ -1,17 +1,17 @@
 import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
 import { describe, expect, it } from 'vitest';
 import { serve } from '../support/nest.js';
-import { framesOf } from './frames.js';
+import { firstFrame } from './frames.js';
 
-async function firstFrame(circuits) {
+async function frameOf(circuits) {
   const imports = [CircuitBreakerDashboardModule.register({ public: true })];
   const { url } = await serve('express', { imports }, { circuits });
-  return (await framesOf(await fetch(`${url}/circuits/api/events`)).next()).value;
+  return firstFrame(`${url}/circuits`);
 }
 
 describe("the options in the dashboard's frames", () => {
   it("give durations exactly, and never a function's source", async () => {
-    const frame = await firstFrame([
+    const frame = await frameOf([
       {
         name: 'pay',
         timeout: '1.25s',
@@ -32,7 +32,7 @@ describe("the options in the dashboard's frames", () => {
   });
 
   it('cost 500 circuits only what sets each apart', async () => {
-    const { circuits, commonOptions } = await firstFrame([
+    const { circuits, commonOptions } = await frameOf([
       { name: 'odd', maxFails: 2 },
       ...Array.from({ length: 499 }, (_, index) => ({ name: `usual-${index}`, timeout: '1s' })),
     ]);
