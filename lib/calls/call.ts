@@ -88,6 +88,8 @@ export class Call {
   /** circuit: what it was counted as. */
   outcome: Outcome | 'refused' | undefined = undefined;
   stopwatch: Stopwatch | undefined = undefined;
+  /** circuit: set if the circuit's meter times it. */
+  stopTiming: (() => void) | undefined = undefined;
   /** queue: set once it has waited. */
   queuedMs: number | undefined = undefined;
   /** timeout */

@@ -1,4 +1,5 @@
 import type { Admission } from '../circuit/admission/admission.js';
+import type { Breaker } from '../circuit/breaker.js';
 import type { EventHub } from '../circuit/events/event-hub.js';
 import type { Partition } from '../circuit/partition.js';
 import type { Permit } from '../circuit/phase.js';
@@ -24,6 +25,7 @@ class FastCall implements ContextSource {
   private watcher: Watcher | undefined = undefined;
   attempt: Attempt | undefined = undefined;
   timeout: Timeout | undefined = undefined;
+  stopTiming: (() => void) | undefined = undefined;
   /** Each is set once something has asked for it. */
   ownContext: Context | undefined = undefined;
   ownCall: Call | undefined = undefined;
@@ -49,6 +51,7 @@ class FastCall implements ContextSource {
     call.attempt = this.attempt;
     call.timeLimit = timeout;
     call.stopwatch = timeout && new Stopwatch(call.plan.breaker, false, timeout.startedAt);
+    call.stopTiming = this.stopTiming;
     call.moveTo('running');
     if (watcher) call.watch(watcher, false);
     return call;
@@ -70,6 +73,7 @@ class FastCall implements ContextSource {
     if (this.ownCall !== undefined || !this.path.succeed(this.permit, value, this.timeout)) {
       return followValue(this.call, value);
     }
+    this.stopTiming?.();
     return value;
   }
 
@@ -85,6 +89,7 @@ class FastCall implements ContextSource {
 export class FastPath {
   // Each is one load away, and is compared with `undefined` and not tested for truth. Both show in the benchmark.
   readonly root: Partition;
+  private readonly breaker: Breaker;
   private readonly admission: Admission;
   private readonly nesting: Nesting;
   private readonly events: EventHub;
@@ -100,6 +105,7 @@ export class FastPath {
   constructor(readonly pipeline: Pipeline) {
     const { breaker, nesting, site } = pipeline.plan;
     this.root = breaker.root;
+    this.breaker = breaker;
     this.admission = breaker.root.admission;
     this.events = breaker.environment.events;
     this.nesting = nesting;
@@ -119,8 +125,9 @@ export class FastPath {
     if (deadlines.open !== 0) return;
     // New settings bring a new permit, so what held for the shared one still does.
     const isAsBefore = shared !== undefined && shared.permit === this.admission.freePermit;
-    const fast = isAsBefore ? shared : this.create();
+    let fast = isAsBefore ? shared : this.create();
     if (fast === undefined) return;
+    if (this.breaker.meter !== undefined) fast = this.metered(fast);
     nesting.noteStart(this.site);
     running.source = fast;
     running.attempt = fast.attempt;
@@ -189,6 +196,15 @@ export class FastPath {
     }
     if ((permit.sample ?? retry ?? timeout) === undefined) this.reuse(fast);
     return fast;
+  }
+
+  /** A call that is timed cannot be the shared one. */
+  private metered(fast: FastCall): FastCall {
+    const stopTiming = this.breaker.meter?.started(this.pipeline.plan);
+    if (stopTiming === undefined) return fast;
+    const own = fast === this.shared ? new FastCall(this, fast.permit) : fast;
+    own.stopTiming = stopTiming;
+    return own;
   }
 
   private reuse(fast: FastCall): void {

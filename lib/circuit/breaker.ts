@@ -6,6 +6,7 @@ import {
   type Settings,
   warningOfNoTimeout,
 } from '../options/settings.js';
+import type { CallMeter } from './call-meter.js';
 import type { Environment } from './environment.js';
 import { Callbacks } from './events/callbacks.js';
 import { Reporter } from './events/reporter.js';
@@ -48,6 +49,8 @@ export class Breaker implements PartitionListener {
   readonly eventLoop: EventLoopClock;
   /** Those that have gone through the circuit's stage. Any other that has a time limit has a timer. */
   readonly calls = { inFlight: 0 };
+  /** Set only by a dashboard. */
+  meter: CallMeter | undefined = undefined;
   readonly #config: { settings: Settings };
   readonly #services: Services;
   readonly #listeners: BreakerListener[] = [];

@@ -2,6 +2,7 @@ import { Admission, type AdmissionListener, type Refusal } from './admission/adm
 import { BackgroundQueue } from './background/background-queue.js';
 import { Bulkhead, type QueueLimit } from './bulkhead/bulkhead.js';
 import type { Slot } from './bulkhead/slot.js';
+import type { CallMeter } from './call-meter.js';
 import type { Config } from './config.js';
 import type { Environment } from './environment.js';
 import type { Callbacks } from './events/callbacks.js';
@@ -27,6 +28,7 @@ export interface Services {
 }
 
 export interface PartitionListener {
+  readonly meter: CallMeter | undefined;
   findObserver(partition: Partition): FleetObserver | undefined;
   /** Its phase or its limit has changed. `previous` is set for a phase. */
   changed(partition: Partition, previous?: Phase): void;
@@ -206,6 +208,7 @@ export class Partition implements MachineListener, AdmissionListener, QueueLimit
     const { machine } = this;
     const { sample } = permit;
     this.count('failed');
+    this.listener.meter?.failed(cause);
     if (!machine.isCurrent(permit)) return;
     this.stopSample(permit, 'ended');
     if (sample && this.admission.limit?.wasStalled(sample, cause)) machine.release(permit);

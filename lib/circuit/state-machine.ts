@@ -8,7 +8,7 @@ import { describeTally } from './policies/tally.js';
 import type { TripPolicy } from './policies/trip-policy.js';
 import type { Timers } from './time/clock.js';
 
-const CONTROL_REASONS: Record<Control, string> = {
+export const CONTROL_REASONS: Record<Control, string> = {
   'force-open': 'forced open',
   'force-closed': 'forced closed',
   reset: 'reset',

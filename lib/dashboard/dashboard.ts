@@ -5,24 +5,23 @@ import type { CircuitSnapshot } from '../circuit/state.js';
 import { circuitLabel, oneLine } from '../errors/text.js';
 import type { Catalog } from '../nest/catalog.js';
 import { EventStream } from './event-stream.js';
-import { History } from './history.js';
+import { Monitor } from './monitor.js';
 import { Overview } from './overview.js';
 
 /** The dashboard's work, apart from HTTP. */
 export class Dashboard implements OnModuleInit, OnModuleDestroy {
   readonly stream: EventStream;
-  private readonly history: History;
+  private readonly monitor: Monitor;
 
   constructor(
     private readonly catalog: Catalog,
     control: boolean,
   ) {
-    const overview = new Overview(catalog, control);
-    this.history = new History(catalog);
-    this.stream = new EventStream(overview, this.history);
+    this.monitor = Monitor.of(catalog);
+    const overview = new Overview(catalog, this.monitor, control);
+    this.stream = new EventStream(overview, this.monitor);
     catalog.stateChanges$.subscribe((change) => {
       overview.remember(change);
-      this.history.remember(change);
       this.stream.hurry();
     });
   }
@@ -49,12 +48,12 @@ export class Dashboard implements OnModuleInit, OnModuleDestroy {
   }
 
   onModuleInit(): void {
-    this.history.start();
+    this.monitor.start();
   }
 
   /** The first shutdown hook: the server waits for open streams before the later ones run. */
   onModuleDestroy(): void {
-    this.history.stop();
+    this.monitor.stop();
     this.stream.close();
   }
 }

@@ -1,5 +1,5 @@
 import type { Frame } from './frame.js';
-import type { History } from './history.js';
+import type { Monitor } from './monitor.js';
 import type { Overview } from './overview.js';
 import type { StreamClient } from './stream-client.js';
 
@@ -27,7 +27,7 @@ export class EventStream {
 
   constructor(
     private readonly overview: Overview,
-    private readonly history: History,
+    private readonly monitor: Monitor,
   ) {}
 
   /** Takes the client's response over, or leaves it unanswered and returns false. */
@@ -36,7 +36,7 @@ export class EventStream {
     if (this.closed) client.releaseConnection();
     if (this.closed || this.clients.size >= MAX_CLIENTS) return false;
     if (!client.open()) return true;
-    this.clients.set(client, { stalledTicks: 0, position: this.history.position });
+    this.clients.set(client, { stalledTicks: 0, position: this.monitor.position });
     client.onClose(() => {
       this.remove(client);
     });
@@ -71,7 +71,7 @@ export class EventStream {
   }
 
   private message(position?: number): string {
-    const frame: Frame = { ...this.overview.view(), history: this.history.since(position) };
+    const frame: Frame = { ...this.overview.view(), history: this.monitor.historySince(position) };
     return `data: ${JSON.stringify(frame)}\n\n`;
   }
 
@@ -89,7 +89,7 @@ export class EventStream {
       if (!isDue || client.isStalled) continue;
       const message = messages.get(progress.position) ?? this.message(progress.position);
       messages.set(progress.position, message);
-      progress.position = this.history.position;
+      progress.position = this.monitor.position;
       client.write(message);
     }
   }

@@ -1,33 +1,47 @@
+import { hostname } from 'node:os';
 import type { Breaker } from '../circuit/breaker.js';
 import type { CircuitStateChange } from '../circuit/events/events.js';
 import { takeSnapshot } from '../circuit/snapshot.js';
 import type { Catalog } from '../nest/catalog.js';
 import type { CircuitView, OptionTexts, View } from './frame.js';
+import type { Monitor } from './monitor.js';
 import { commonTo, differences, optionTexts } from './option-texts.js';
 
 const KEYS_SHOWN = 10;
 const CIRCUIT_CHANGES = 40;
 const KEY_CHANGES = 20;
 
-function viewOf(breaker: Breaker, commonOptions: OptionTexts): CircuitView {
+function viewOf(breaker: Breaker, monitor: Monitor, commonOptions: OptionTexts): CircuitView {
   const { root, keys, settings } = breaker;
+  const { traffic, health } = monitor.trackOf(breaker);
   const snapshot = takeSnapshot(breaker, root);
   const troubled = root.machine.phase.forced ? [] : (keys?.troubled(KEYS_SHOWN) ?? []);
   const openKeys = troubled.map((partition) => {
     const { key = '', state, forced, retryAfterMs, limit } = takeSnapshot(breaker, partition);
-    return { key, state, forced, retryAfterMs, limit, reason: partition.machine.reason };
+    const { reason } = partition.machine;
+    return { key, state, forced, retryAfterMs, limit, reason, ...health.checkKey(partition) };
   });
-  const options = differences(optionTexts(settings), commonOptions);
-  return { ...snapshot, reason: root.machine.reason, openKeys, options };
+  return {
+    ...snapshot,
+    ...health.check(),
+    reason: root.machine.reason,
+    recent: traffic.recent(),
+    inFlight: traffic.meter.inFlight,
+    timeoutMs: traffic.meter.timeout,
+    openKeys,
+    options: differences(optionTexts(settings), commonOptions),
+  };
 }
 
 /** What the page shows. */
 export class Overview {
   /** Newest first. */
   private readonly transitions: CircuitStateChange[] = [];
+  private readonly instance = { host: hostname(), pid: process.pid };
 
   constructor(
     private readonly catalog: Catalog,
+    private readonly monitor: Monitor,
     private readonly control: boolean,
   ) {}
 
@@ -42,10 +56,12 @@ export class Overview {
   }
 
   view(): View {
-    const { catalog, control, transitions } = this;
+    const { catalog, monitor, instance, control, transitions } = this;
     const breakers = catalog.breakers();
     const commonOptions = commonTo(breakers.map(({ settings }) => optionTexts(settings)));
-    const circuits = breakers.map((breaker) => viewOf(breaker, commonOptions));
-    return { at: catalog.environment.timestamp(), control, circuits, commonOptions, transitions };
+    const circuits = breakers.map((breaker) => viewOf(breaker, monitor, commonOptions));
+    const { incidents } = monitor;
+    const at = catalog.environment.timestamp();
+    return { at, instance, control, circuits, commonOptions, transitions, incidents };
   }
 }

@@ -1,26 +1,30 @@
 export const HISTORY_SECONDS = 300;
+/** What the figures of the present are taken over. */
+export const RECENT_SECONDS = 10;
 
 /** From a chart's baseline up: failures lie lowest, where their size is easiest to read. */
-export const OUTCOMES = ['failed', 'refused', 'ignored', 'succeeded'] as const;
+export const OUTCOMES = ['failed', 'refused', 'succeeded', 'ignored'] as const;
 export const MARKS = ['limiting', 'notClosed'] as const;
-const ROWS = [...OUTCOMES, ...MARKS];
+export const LATENCIES = ['p50', 'p99'] as const;
+const ROWS = [...OUTCOMES, 'fallback', ...LATENCIES, ...MARKS] as const;
 
 export type Mark = (typeof MARKS)[number];
 export type Row = (typeof ROWS)[number];
 
 /**
- * A value for each second, oldest first: calls a second for an outcome, 0 or 1 for a mark. Every
- * row ends at the latest second. Leading zeros are left out, and so are rows of nothing else.
+ * A value for each second, oldest first: calls a second for an outcome and for `fallback`,
+ * milliseconds for a latency (0 where no call ended), and 0 or 1 for a mark. Every row ends at the
+ * latest second. Leading zeros are left out, and so are rows of nothing else.
  */
 export type Stretch = Partial<Record<Row, number[]>>;
 
 const isSet = (value: number): boolean => value > 0;
 
 /** Digits that no chart can show would only lengthen the frames. */
-const shorten = (rate: number): number =>
+export const shorten = (rate: number): number =>
   rate >= 10 ? Math.round(rate) : Math.round(rate * 100) / 100;
 
-/** One circuit's last five minutes, on the server and in the page. A row of zeros takes no memory. */
+/** One circuit's last five minutes, on the server and in the page. A row takes 1.2 kB, or nothing if it is all zeros. */
 export class Timeline {
   private readonly rows = new Map<Row, Float32Array>();
 
@@ -40,6 +44,20 @@ export class Timeline {
   /** `second` counts from the oldest. */
   at(row: Row, second: number): number {
     return this.rows.get(row)?.[second] ?? 0;
+  }
+
+  has(row: Row): boolean {
+    return this.rows.has(row);
+  }
+
+  /** Of the latest `seconds`. */
+  sum(rows: readonly Row[], seconds: number): number {
+    let sum = 0;
+    for (const row of rows) {
+      for (const value of this.rows.get(row)?.subarray(HISTORY_SECONDS - seconds) ?? [])
+        sum += value;
+    }
+    return sum;
   }
 
   /** Undefined when nothing happened in that time. */

@@ -52,6 +52,7 @@ function begin(call: Call, permit: Permit, around: Context | undefined): void {
   else startStopwatch(call);
   const { slowCallDuration } = plan.breaker.settings;
   if (slowCallDuration ?? call.callerSignal) startTiming(call, slowCallDuration ?? Infinity);
+  call.stopTiming = plan.breaker.meter?.started(plan);
   call.moveTo('running');
 }
 
@@ -109,6 +110,7 @@ function update(call: Call, from: CallState, value: unknown): void {
   const { state, partition, context } = call;
   if (state === 'running') call.plan.breaker.calls.inFlight++;
   else if (isInFlight(from) && !isInFlight(state)) release(call);
+  if (from === 'running' && state !== 'suspended' && state !== 'abandoned') call.stopTiming?.();
   switch (state) {
     case 'returned':
       judgeValue(call, value, from);

@@ -31,6 +31,7 @@ function run({ plan, self, args, error, key, isFailure, hasAnswered }: Call): An
   const { breaker, fallback: given } = plan;
   if (hasAnswered && plan.fallbackOn === undefined) warnOfSplice(plan);
   if (isFailure) logFallback(breaker, key, plan.label, error);
+  breaker.meter?.fellBack();
   breaker.reporter.publish(key, { type: 'fallback', error });
   const invoke = (): unknown => {
     const method = typeof given === 'string' ? (self as Record<string, Method>)[given] : given;

@@ -48,9 +48,10 @@ export function refusalStands({ refusal, partition }: Call): boolean {
 export function countRefusal(call: Call): void {
   if (call.outcome !== undefined) return;
   const { partition, queuedMs } = call;
-  const { environment, reporter } = call.plan.breaker;
+  const { environment, reporter, meter } = call.plan.breaker;
   call.outcome = 'refused';
   partition.count('refused');
+  if (call.refusal?.reason === 'busy') meter?.refusedAsBusy();
   if (!environment.events.wants('refusal')) return;
   const { code, retryAfterMs } = call.error as RefusalError;
   const limit = call.refusal?.reason === 'limited' && partition.limit;

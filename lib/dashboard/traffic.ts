@@ -1,0 +1,79 @@
+import type { Breaker } from '../circuit/breaker.js';
+import { takeSnapshot } from '../circuit/snapshot.js';
+import type { CallTotals } from '../circuit/state.js';
+import type { RecentCalls } from './frame.js';
+import { Histogram } from './histogram.js';
+import { isLimiting } from './limiting.js';
+import { Meter, type Reading } from './meter.js';
+import {
+  LATENCIES,
+  OUTCOMES,
+  RECENT_SECONDS,
+  type Row,
+  shorten,
+  type Stretch,
+  Timeline,
+} from './timeline.js';
+
+/** One circuit's calls, second by second, from its lifetime totals and its meter. */
+export class Traffic {
+  readonly timeline = new Timeline();
+  readonly meter: Meter;
+  /** A circuit can open and close again between two samples. */
+  hasReclosed = false;
+  private totals: CallTotals = { succeeded: 0, failed: 0, ignored: 0, refused: 0 };
+  /** One for each recent second, oldest first. Those with nothing to tell are not kept. */
+  private readonly readings: (Reading | undefined)[] = [];
+
+  constructor(private readonly breaker: Breaker) {
+    breaker.meter = this.meter = new Meter(breaker);
+  }
+
+  /** Calls have been refused for want of a slot. */
+  get isBusy(): boolean {
+    return this.readings.some((reading) => reading?.wasBusy);
+  }
+
+  /** A call has failed in the recent seconds, or since the last sample. */
+  get hasFailures(): boolean {
+    const isNew = this.breaker.root.calls.failed > this.totals.failed;
+    return isNew || this.timeline.sum(['failed'], RECENT_SECONDS) > 0;
+  }
+
+  recent(): RecentCalls | undefined {
+    const { timeline, readings } = this;
+    const calls = timeline.sum(OUTCOMES, RECENT_SECONDS);
+    if (calls === 0) return undefined;
+    const percent = (row: 'failed' | 'refused' | 'fallback'): number =>
+      shorten(Math.min(100, (100 * timeline.sum([row], RECENT_SECONDS)) / calls));
+    return {
+      perSecond: shorten(calls / readings.length),
+      failedPercent: percent('failed'),
+      refusedPercent: percent('refused'),
+      fallbackPercent: percent('fallback'),
+      ...Histogram.merge(readings.flatMap((reading) => reading?.latencies ?? [])).percentiles(),
+    };
+  }
+
+  /** A late timer's calls are spread over the time that it missed, so that they make no spike. */
+  sample(seconds: number, elapsed: number): void {
+    const snapshot = takeSnapshot(this.breaker, this.breaker.root);
+    const reading = this.meter.take();
+    const latencies = reading.latencies.percentiles();
+    const stretch: Stretch = {};
+    const record = (row: Row, value = 0): void => {
+      if (value > 0) stretch[row] = Array<number>(seconds).fill(value);
+    };
+    for (const row of OUTCOMES) record(row, (snapshot.calls[row] - this.totals[row]) / elapsed);
+    for (const row of LATENCIES) record(row, latencies?.[row]);
+    record('fallback', reading.fallbacks / elapsed);
+    if (isLimiting(snapshot)) record('limiting', 1);
+    if (snapshot.state !== 'closed' || this.hasReclosed) record('notClosed', 1);
+    this.timeline.append(seconds, stretch);
+    this.totals = snapshot.calls;
+    this.hasReclosed = false;
+    for (let missed = 1; missed < seconds; missed++) this.readings.push(undefined);
+    this.readings.push(latencies || reading.wasBusy ? reading : undefined);
+    this.readings.splice(0, this.readings.length - RECENT_SECONDS);
+  }
+}

@@ -1,0 +1,269 @@
+import { NotFoundException } from '@nestjs/common';
+import { CircuitBreaker } from 'nestjs-circuit-breaker';
+import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
+import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
+import { describe, expect, it } from 'vitest';
+import { boom, drive, outcomeOf } from '../support/circuit.js';
+import { clientOf, eventually, hasRedis, join, redisServer } from '../support/fleet.js';
+import { serve } from '../support/nest.js';
+import { overload, trafficOn } from '../support/traffic.js';
+import { firstFrame } from './frames.js';
+import { watch } from './watch.js';
+
+const courseOf = ({ periods }) => periods.map(({ condition }) => condition);
+
+describe("a circuit's condition", () => {
+  it('is down through failed and hanging probes, with one time and one first cause', async () => {
+    const { fail, start, pass, view, frame, clock } = await watch({ maxFails: 2 });
+    pass(3);
+    await fail(1, new Error('GET https://ann:hunter2@a.example was reset'));
+    await fail();
+    const since = clock.now();
+    const text = 'GET https://***@a.example was reset (2 failures, last: boom)';
+    const down = { condition: 'down', since, firstCause: { at: since, text } };
+    expect(await view()).toMatchObject(down);
+    for (let probe = 0; probe < 50; probe++) {
+      pass(5);
+      await fail(1, new Error('still'));
+    }
+    pass(5);
+    start();
+    pass(3);
+    const { circuits, incidents } = await frame();
+    expect(circuits).toMatchObject([{ ...down, state: 'half-open' }]);
+    expect(incidents).toEqual([
+      {
+        name: 'pay',
+        cause: text,
+        periods: [{ condition: 'down', since }],
+        openings: 1,
+        failedProbes: 50,
+        latestReason: 'a probe failed: still',
+      },
+    ]);
+  });
+
+  it('is recovering from a successful probe to the end of the ramp-up', async () => {
+    const { fail, succeed, pass, view, clock } = await watch({
+      maxFails: 1,
+      halfOpenCalls: 2,
+      rampUp: '20s',
+    });
+    await fail();
+    pass(5);
+    await succeed();
+    const recovering = { condition: 'recovering', since: clock.now() };
+    expect(await view()).toMatchObject({ ...recovering, state: 'half-open' });
+    await succeed();
+    pass(19);
+    expect(await view()).toMatchObject({ ...recovering, state: 'closed' });
+    pass(1);
+    const healthy = await view();
+    expect([healthy.condition, healthy.since, healthy.firstCause]).toEqual([
+      'healthy',
+      clock.now(),
+      undefined,
+    ]);
+  });
+
+  it('keeps its time when it opens again at once, and its incident for half a minute', async () => {
+    const { fail, succeed, pass, view, frame, clock } = await watch({ maxFails: 1 });
+    const closeFor = async (seconds) => {
+      pass(5);
+      await succeed();
+      pass(seconds);
+    };
+    await fail();
+    const since = clock.now();
+    await closeFor(2);
+    expect((await view()).condition).toBe('recovering');
+    await fail();
+    expect(await view()).toMatchObject({ condition: 'down', since });
+    await closeFor(30);
+    await fail();
+    expect(await view()).toMatchObject({ since: clock.now(), firstCause: { at: since } });
+    await closeFor(45);
+    await fail(1, new Error('anew'));
+    expect((await frame()).incidents).toMatchObject([
+      { cause: '1 failure, last: anew', openings: 1 },
+      { cause: '1 failure, last: boom', openings: 3 },
+    ]);
+  });
+
+  it('has one incident from limiting through an opening and back', async () => {
+    const { circuit, clock, pass, view, frame } = await watch({
+      policy: 'adaptive',
+      timeout: '1s',
+      openInterval: '1s',
+    });
+    const { load, down, healthy } = trafficOn(clock);
+    await overload(circuit, clock);
+    expect(await view()).toMatchObject({ state: 'closed', condition: 'limiting' });
+    await load(circuit, down, 3);
+    expect((await view()).condition).toBe('down');
+    await load(circuit, healthy, 3);
+    pass(60);
+    const { incidents } = await frame();
+    expect(incidents).toMatchObject([{ cause: expect.stringMatching(/^calls are queueing/) }]);
+    expect(courseOf(incidents[0]).join()).toMatch(/^limiting,down,.*healthy$/);
+  });
+
+  it('is degraded from the second in which a closed circuit began to fail, until few calls do', async () => {
+    const { fail, succeed, pass, view, clock } = await watch({ maxFails: 1000 });
+    const run = async (seconds, failures) => {
+      for (let second = 0; second < seconds; second++) {
+        await succeed(10 - failures);
+        await fail(failures);
+        pass(1);
+      }
+      return view();
+    };
+    expect((await run(10, 1)).condition).toBe('healthy');
+    const since = clock.now();
+    expect(await run(5, 6)).toMatchObject({
+      state: 'closed',
+      condition: 'degraded',
+      since,
+      firstCause: { text: 'boom' },
+    });
+    expect((await run(10, 1)).condition).toBe('degraded');
+    expect((await run(3, 0)).condition).toBe('healthy');
+  });
+
+  it('is degraded when rare calls all fail', async () => {
+    const { fail, pass, view } = await watch({ maxFails: 1000 });
+    const conditions: string[] = [];
+    for (let call = 0; call < 3; call++) {
+      await fail();
+      pass(60);
+      conditions.push((await view()).condition);
+    }
+    expect(conditions).toEqual(['healthy', 'healthy', 'degraded']);
+  });
+
+  it('is healthy whatever is ignored', async () => {
+    const { fail, pass, frame } = await watch();
+    await fail(30, new NotFoundException());
+    pass(1);
+    expect(await frame()).toMatchObject({
+      circuits: [{ condition: 'healthy', calls: { ignored: 30 }, recent: { failedPercent: 0 } }],
+      incidents: [],
+    });
+  });
+
+  it('is limiting while maxConcurrent refuses calls', async () => {
+    const { start, pass, view } = await watch({ maxConcurrent: 1 });
+    start();
+    await start().result;
+    pass(1);
+    expect(await view()).toMatchObject({
+      condition: 'limiting',
+      firstCause: { text: expect.stringContaining('CIRCUIT_BUSY') },
+    });
+    pass(10);
+    expect((await view()).condition).toBe('healthy');
+  });
+
+  it('tells the two forces apart, is healthy once reset, and blames no operator for what follows', async () => {
+    const { circuit, fail, pass, view, frame } = await watch({ maxFails: 1 });
+    for (const [action, condition] of [
+      ['forceClosed', 'forced-closed'],
+      ['forceOpen', 'forced-open'],
+    ]) {
+      circuit[action]();
+      await fail(5);
+      pass(1);
+      expect((await view()).condition).toBe(condition);
+    }
+    circuit.reset();
+    pass(2);
+    expect((await view()).condition).toBe('healthy');
+    await fail();
+    const { incidents } = await frame();
+    expect(incidents[0].cause).toBe('1 failure, last: boom');
+    expect(incidents.map(courseOf)).toEqual([
+      ['down'],
+      ['forced-closed', 'forced-open', 'healthy'],
+    ]);
+  });
+
+  it('is degraded while some keys are down and down when all are, each with its own time', async () => {
+    const { circuit, clock, pass, view } = await watch({ maxFails: 1 });
+    const [eu, us] = ['eu', 'us'].map((key) => drive(circuit.for(key)));
+    await us.succeed();
+    await eu.fail(1, new Error('first'));
+    const since = clock.now();
+    pass(5);
+    await eu.fail();
+    expect(await view()).toMatchObject({
+      condition: 'degraded',
+      firstCause: { at: since, text: 'key “eu”: 1 failure, last: first' },
+    });
+    await us.fail();
+    expect(await view()).toMatchObject({
+      condition: 'down',
+      openKeys: [
+        { key: 'eu', condition: 'down', since, firstCause: { text: '1 failure, last: first' } },
+        { key: 'us', condition: 'down', since: clock.now() },
+      ],
+    });
+  });
+
+  it.runIf(hasRedis)(
+    "is down when the fleet opens it, with the other instance's error",
+    async () => {
+      const server = await redisServer();
+      const store = new RedisCircuitStore(clientOf(server), { prefix: 'circuit-breaker' });
+      const imports = [CircuitBreakerDashboardModule.register({ public: true })];
+      const root = { store, scheduler: undefined, circuits: [{ name: 'pay' }] };
+      const { url, registry } = await serve('express', { imports }, root);
+      await (await join(server, { maxFails: 1, openInterval: '1h' })).fail();
+      await eventually(() => registry.get('pay').state).toBe('open');
+      expect((await firstFrame(`${url}/circuits`)).circuits[0]).toMatchObject({
+        condition: 'down',
+        firstCause: {
+          text: expect.stringMatching(/boom \(no call had failed on this instance\)$/),
+        },
+      });
+    },
+  );
+});
+
+describe('the incidents', () => {
+  it('stay small through a storm of keys and an hour of flapping', async () => {
+    const { circuit, fail, succeed, pass, frame } = await watch({ maxFails: 1, maxKeys: 50 });
+    for (let key = 0; key < 300; key++) await drive(circuit.for(`${key}`.padEnd(1000))).fail();
+    circuit.reset();
+    for (let flap = 0; flap < 120; flap++) {
+      await fail();
+      pass(5);
+      await succeed();
+      pass(25);
+    }
+    const { incidents } = await frame();
+    expect(incidents).toMatchObject([
+      { openings: 420, keys: { length: 5 }, periods: { length: 8 } },
+    ]);
+    expect(JSON.stringify(incidents).length).toBeLessThan(1500);
+  });
+
+  it('keep one that goes on, however many others come and go', async () => {
+    class Mail {
+      @CircuitBreaker({ name: 'mail', maxFails: 1 })
+      send() {
+        return Promise.reject(boom);
+      }
+    }
+    const { fail, clock, frame, module, registry } = await watch({ maxFails: 1 }, [Mail]);
+    await fail();
+    for (let incident = 0; incident < 40; incident++) {
+      await outcomeOf(module.get(Mail).send());
+      registry.get('mail').reset();
+      clock.advance(30_000);
+    }
+    expect((await frame()).incidents.map(({ name }) => name)).toEqual([
+      ...Array(29).fill('mail'),
+      'pay',
+    ]);
+  });
+});
