@@ -1,10 +1,11 @@
+import { hostname } from 'node:os';
 import { inBackground } from 'nestjs-circuit-breaker';
 import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
 import { describe, expect, it } from 'vitest';
 import { drive, outcomeOf } from '../support/circuit.js';
 import { serve } from '../support/nest.js';
 import { failing, hang, runOut } from '../support/retrying.js';
-import { overload } from '../support/traffic.js';
+import { overload, trafficOn } from '../support/traffic.js';
 import { hasBrowser, useBrowser } from './browser.js';
 import { fakeIntervals, passSeconds } from './seconds.js';
 
@@ -67,23 +68,24 @@ describe.runIf(hasBrowser)('the page', () => {
     );
     expect(await page.locator('#summary').innerText()).toContain('1 limiting');
     clock.advance(5000);
-    await expect.poll(() => page.locator('.card.limiting').count()).toBe(0);
+    await expect.poll(() => page.locator('.card[data-condition=limiting]').count()).toBe(0);
     expect(complaints).toEqual([]);
   });
 
-  it("puts an open circuit first, with its reason and countdown, and users' text stays text", async () => {
+  it("puts what is down first, with its cause and countdown, and users' text stays text", async () => {
     const { page, registry, clock, card, order, complaints } = await visit();
     await drive(registry.get('beta')).fail(1, new Error(TAG));
     await drive(registry.get(TAG).for('</li><b>key')).fail();
-    await expect.poll(order).toEqual(['beta', TAG, 'alpha']);
+    await expect.poll(order).toEqual([TAG, 'beta', 'alpha']);
     expect(await card('beta').innerText()).toMatch(
-      /Open[^]*Next probe in (30|29|28) s[^]*Opened: 1 failure, last: <img src=x/,
+      /^Down\s+beta\s+since [^]*First cause: 1 failure, last: <img src=x[^]*next probe in (30|29|28) s/,
     );
     await expect.poll(() => card(TAG).locator('.keys').innerText()).toContain('</li><b>key');
-    expect(await page.locator('#transitions li').count()).toBe(2);
-    expect(await page.title()).toBe('(1 open) Circuits');
+    expect(await page.locator('#incidents li').count()).toBe(2);
+    expect(await page.title()).toBe('(2 down) Circuits');
     clock.advance(30_000);
-    await expect.poll(() => card('beta').locator('.state').innerText()).toBe('Half-open');
+    await expect.poll(() => card('beta').innerText()).toMatch(/^Down[^]*\(30 s\)[^]*Half-open/);
+    expect(await page.locator('#summary li').allInnerTexts()).toEqual(['2 down', '1 healthy']);
     expect(await page.locator('img, b').count()).toBe(0);
     expect(complaints).toEqual([]);
   });
@@ -97,7 +99,7 @@ describe.runIf(hasBrowser)('the page', () => {
     await runOut(clock);
     for (let call = 0; call < 3; call++) void outcomeOf(beta.execute(hang));
     const text = (name) => () => card(name).innerText();
-    await expect.poll(text('beta')).toContain('Calls pass · 2 calls queued');
+    await expect.poll(text('beta')).toContain('2 calls queued');
     expect(await text('alpha')()).toContain('Retries: 2 made · 0 denied · 3 left in the budget');
     expect(await text(TAG)()).not.toMatch(/Retries|queued/);
     void outcomeOf(alpha.for('eu').execute(failing(), { retry: 9 }));
@@ -133,6 +135,106 @@ describe.runIf(hasBrowser)('the page', () => {
     await expect.poll(async () => (await order())[0]).toBe('beta');
     expect(await options()).toMatch(/^isFailure custom$[^]*^timeout 1250ms\nwindow.calls 100$/m);
     expect(await options()).not.toContain('maxFails');
+    expect(complaints).toEqual([]);
+  });
+
+  it('names the instance, and shows figures for a busy circuit and none for an idle one', async () => {
+    fakeIntervals();
+    const { page, card } = await visit({
+      async before({ registry, clock }) {
+        const alpha = registry.get('alpha');
+        alpha.configure({ timeout: '1s', observeOnly: true });
+        const { after } = trafficOn(clock);
+        const calls = [40, 40, 40, 900].map((time) => alpha.execute(() => after(time)));
+        for (const [call, time] of [
+          [2, 40],
+          [3, 860],
+        ]) {
+          clock.advance(time);
+          await calls[call];
+        }
+        await drive(alpha).fail();
+        passSeconds(clock, 1);
+      },
+    });
+    const figures = async (name) => (await card(name).locator('dd').allInnerTexts()).join('|');
+    expect(await figures('alpha')).toBe('2.6|20 %|0 %|0 %|0|0|40 ms|900 ms|1 s');
+    expect(await card('alpha').locator('.notable').allInnerTexts()).toEqual(['20 %', '900 ms']);
+    expect(await figures('beta')).toBe('0|–|–|–|0|0|–|–|none');
+    expect(await page.locator('#summary li').allInnerTexts()).toEqual([
+      '1 would be down',
+      '2 healthy',
+    ]);
+    expect(await page.locator('#instance').innerText()).toBe(
+      `Instance ${hostname()}, pid ${process.pid}`,
+    );
+  });
+
+  it('lists an incident once, with its probes and its end', async () => {
+    fakeIntervals();
+    const { page } = await visit({
+      async before({ registry, clock }) {
+        const { fail, succeed, circuit } = drive(registry.get('alpha'));
+        circuit.configure({ backoff: false, halfOpenCalls: 1 });
+        for (const message of ['first', 'later', 'later']) {
+          await fail(1, new Error(message));
+          passSeconds(clock, 30);
+        }
+        await succeed();
+        passSeconds(clock, 20);
+      },
+    });
+    expect(await page.locator('#incidents li').allInnerTexts()).toEqual([
+      expect.stringMatching(
+        /^Down alpha[^]*ended after 101 s\s+1 failure, last: first\s+Down.* → Recovering.* → Healthy.*\s+2 probes failed · Latest: a probe failed: later$/,
+      ),
+    ]);
+  });
+
+  it('opens a chart with axes, whose values a mouse, a finger and the keyboard all reach', async () => {
+    fakeIntervals();
+    const { page, card, complaints } = await visit({
+      viewport: { width: 375, height: 900 },
+      async before({ registry, clock }) {
+        registry.get('alpha').configure({ timeout: '1s' });
+        for (const calls of [9, 4]) {
+          for (let second = 0; second < 10; second++) {
+            await drive(registry.get('alpha')).succeed(calls);
+            passSeconds(clock, 1);
+          }
+        }
+      },
+    });
+    await card('alpha').getByLabel('Chart of alpha').press('Enter');
+    const plots = card('alpha').getByRole('slider');
+    const ticks = (axis) => plots.locator(`${axis} li`).allInnerTexts();
+    await expect.poll(() => ticks('.calls')).toEqual(['0', '5', '10']);
+    expect(await ticks('.latency')).toEqual(['1 ms', '10 ms', '100 ms', '1 s']);
+    expect(await ticks('.times')).toHaveLength(5);
+    const succeeded = async () =>
+      /succeeded (\d+)/.exec((await plots.getAttribute('aria-valuetext'))!)![1];
+    expect(await succeeded()).toBe('4');
+    await plots.press('PageDown');
+    expect(await succeeded()).toBe('9');
+    await plots.press('ArrowRight');
+    expect(await succeeded()).toBe('4');
+
+    const { x, y, width } = (await plots.boundingBox())!;
+    const point = { x: x + width * 0.95, y: y + 50 };
+    await page.mouse.move(point.x, point.y);
+    expect(await succeeded()).toBe('9');
+    await page.mouse.move(0, 0);
+    expect(await succeeded()).toBe('4');
+    const touch = await page.context().newCDPSession(page);
+    await touch.send('Input.dispatchTouchEvent', { type: 'touchStart', touchPoints: [point] });
+    await touch.send('Input.dispatchTouchEvent', { type: 'touchEnd', touchPoints: [] });
+    await expect.poll(succeeded).toBe('9');
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(375);
+
+    await card('beta').getByLabel('Chart of beta').click();
+    await expect
+      .poll(() => card('beta').locator('.latency li').allInnerTexts())
+      .toEqual(['1 ms', '10 ms']);
     expect(complaints).toEqual([]);
   });
 
@@ -220,12 +322,14 @@ describe.runIf(hasBrowser)('the page', () => {
     await press('/');
     await page.keyboard.type('IMG');
     expect(await order()).toEqual([TAG]);
-    await press('Tab', 'Enter');
+    await press('Tab', 'Tab', 'Enter');
     expect(await page.getByRole('dialog').innerText()).toContain(`Force open “${TAG}”?`);
     await press('Enter');
     expect(registry.get(TAG).state).toBe('closed');
     await press('Enter', 'Tab', 'Enter');
-    await expect.poll(() => page.locator('.card:visible .state').innerText()).toBe('Forced open');
+    await expect
+      .poll(() => page.locator('.card:visible .condition').innerText())
+      .toBe('Forced open');
     expect(await page.locator(':focus').getAttribute('aria-label')).toBe(`Force open ${TAG}`);
     await page.getByRole('searchbox').fill('nothing');
     expect(await page.locator('#empty').innerText()).toBe('No circuit matches the filter.');
@@ -245,7 +349,7 @@ describe.runIf(hasBrowser)('the page', () => {
   it('shows a lost connection, and comes back by itself', async () => {
     let isUp = true;
     const { page, app } = await visit({ control: false, guard: () => isUp });
-    expect(await page.getByRole('button').count()).toBe(0);
+    expect(await page.locator('button:visible:not(.traffic)').count()).toBe(0);
     isUp = false;
     app.getHttpServer().closeAllConnections();
     await expect

@@ -1,79 +1,66 @@
 import type { CircuitView, KeyView, View } from '../frame.js';
 import { isLimiting } from '../limiting.js';
-import type { Stretch } from '../timeline.js';
 import { offerAction } from './actions.js';
-import { Chart } from './chart.js';
-import { arrange, find, fromTemplate, setHidden, setState, setText } from './dom.js';
+import { CardCharts } from './card-charts.js';
+import { arrange, find, fromTemplate, setCondition, setHidden, setText } from './dom.js';
+import { showFigures } from './figures.js';
 import { OptionList } from './option-list.js';
 import {
+  causeLine,
+  conditionWord,
   keyLine,
-  limitVerb,
-  limitWord,
   retriesLine,
-  stateWord,
+  sinceLine,
   statusLine,
   totalsLine,
 } from './words.js';
 
 /** Also the words half typed, so that the list does not blink on the way. */
 const LIMIT_FILTER = /^limit(s|ed?|i|ing?)?$/;
+/** Shorter text would match a condition by chance. */
+const LEAST_CONDITION_FILTER = 3;
 
 /** One circuit on the page. */
 export class Card {
   readonly element = fromTemplate('#card');
+  readonly charts: CardCharts;
   onScreen = false;
-  private readonly state = find('.state', this.element);
-  private readonly limit = find('.limit', this.element);
-  private readonly status = find('.status', this.element);
-  private readonly reason = find('.reason', this.element);
-  private readonly totals = find('.totals', this.element);
-  private readonly retries = find('.retries', this.element);
   private readonly options = new OptionList(find('.options', this.element) as HTMLDetailsElement);
   private readonly keys = find('.keys', this.element);
   private readonly actions = find('.actions', this.element);
-  private readonly chart = new Chart(find('canvas', this.element) as HTMLCanvasElement);
   private keyRows = new Map<string, HTMLElement>();
   private control = false;
+  private at = 0;
 
   constructor(public view: CircuitView) {
-    setText(find('.name', this.element), view.name);
+    this.charts = new CardCharts(this.element, () => this.view);
+    this.show('.name', view.name);
     find('summary', this.element).setAttribute('aria-label', `Options of ${view.name}`);
     this.wire(this.actions, undefined);
   }
 
-  /** Lower comes first: open circuits, then half-open ones, then those with a lesser trouble. */
-  get rank(): number {
-    const { state, forced, openKeys, rampUpPercent } = this.view;
-    if (state !== 'closed') return state === 'open' ? 0 : 1;
-    const isHoldingBack = rampUpPercent !== undefined || isLimiting(this.view);
-    return forced || openKeys.length > 0 || isHoldingBack ? 2 : 3;
-  }
-
   matches(filter: string): boolean {
-    const { name, state, openKeys } = this.view;
+    const { name, state, condition, openKeys } = this.view;
+    const words = conditionWord(condition).toLowerCase();
     return (
       state === filter ||
+      (filter.length >= LEAST_CONDITION_FILTER && words.startsWith(filter)) ||
       (LIMIT_FILTER.test(filter) && isLimiting(this.view)) ||
       [name, ...openKeys.map(({ key }) => key)].some((text) => text.toLowerCase().includes(filter))
     );
   }
 
-  record(seconds: number, stretch: Stretch): void {
-    this.chart.timeline.append(seconds, stretch);
-  }
-
-  update(view: CircuitView, { control, commonOptions }: View): void {
+  update(view: CircuitView, { at, control, commonOptions }: View): void {
     this.view = view;
     this.control = control;
-    setState(this.element, view.state);
-    setText(this.state, stateWord(view));
-    this.element.classList.toggle('limiting', isLimiting(view));
-    setText(this.limit, limitWord(view));
-    setHidden(this.limit, !isLimiting(view));
-    setText(this.reason, view.state === 'closed' || view.forced ? '' : `Opened: ${view.reason}`);
-    setText(this.totals, totalsLine(view));
-    setText(this.retries, retriesLine(view));
-    setHidden(this.retries, view.retries === undefined);
+    this.at = at;
+    setCondition(this.element, view.condition);
+    this.show('.condition', conditionWord(view.condition, view.observeOnly));
+    this.show('.since', sinceLine(view, at));
+    this.show('.cause', causeLine(view, at));
+    this.show('.totals', totalsLine(view));
+    this.show('.retries', retriesLine(view));
+    showFigures(find('.figures', this.element), view);
     this.options.update(commonOptions, view.options);
     setHidden(this.actions, !control);
     this.keyRows = new Map(view.openKeys.map((key) => [key.key, this.keyRow(key)]));
@@ -84,15 +71,19 @@ export class Card {
   }
 
   countDown(elapsed: number): void {
-    setText(this.status, statusLine(this.view, elapsed));
+    this.show('.status', statusLine(this.view, elapsed));
     for (const key of this.view.openKeys) {
       const row = this.keyRows.get(key.key);
-      if (row) setText(find('.detail', row), keyLine(key, this.view, elapsed));
+      if (row) setText(find('.detail', row), keyLine(key, this.view, this.at, elapsed));
     }
   }
 
   draw(): void {
-    if (this.onScreen) this.chart.draw();
+    if (this.onScreen) this.charts.draw();
+  }
+
+  private show(selector: string, text: string): void {
+    setText(find(selector, this.element), text);
   }
 
   private keyRow(view: KeyView): HTMLElement {
@@ -102,10 +93,8 @@ export class Card {
       setText(find('.name', row), view.key);
       this.wire(row, view.key);
     }
-    setState(row, view.state);
-    setText(find('.state', row), stateWord(view));
-    setText(find('.limit', row), limitVerb(this.view));
-    setHidden(find('.limit', row), view.limit === undefined);
+    setCondition(row, view.condition);
+    setText(find('.condition', row), conditionWord(view.condition, this.view.observeOnly));
     setHidden(find('button', row), !this.control);
     return row;
   }

@@ -1,80 +1,110 @@
-import { HISTORY_SECONDS, type Mark, MARKS, OUTCOMES, Timeline } from '../timeline.js';
-import { chartLabel } from './words.js';
+import {
+  HISTORY_SECONDS,
+  LATENCIES,
+  type Mark,
+  MARKS,
+  OUTCOMES,
+  type Timeline,
+} from '../timeline.js';
 
-const SECONDS = Array.from({ length: HISTORY_SECONDS }, (_, second) => second);
+export const SECONDS = Array.from({ length: HISTORY_SECONDS }, (_, second) => second);
 /** Marks run along the top, in a lane that the bars stay out of. */
 const MARK_HEIGHT = 6;
 const LANE_HEIGHT = 14;
 const TINT_OPACITY = 0.13;
+const LINE_WIDTH = 3;
 /** Dashes tell the marks apart without their colours. */
 const DASHES: Record<Mark, number[]> = { limiting: [12, 6], notClosed: [] };
 
-/** Five minutes of outcomes, a bar for each second, under marks for the spans of trouble. */
+/** Gives a value's height, from 0 at the baseline to 1. */
+export type Scale = (value: number) => number;
+
+export function peakOf(timeline: Timeline): number {
+  return Math.max(
+    ...SECONDS.map((second) => OUTCOMES.reduce((sum, row) => sum + timeline.at(row, second), 0)),
+  );
+}
+
+/** One drawing of five minutes on a canvas, under marks for the spans of trouble. */
 export class Chart {
-  readonly timeline = new Timeline();
+  private readonly context: CanvasRenderingContext2D;
+  private readonly colours = getComputedStyle(document.documentElement);
 
-  constructor(private readonly canvas: HTMLCanvasElement) {}
-
-  private get barWidth(): number {
-    return this.canvas.width / HISTORY_SECONDS;
+  constructor(
+    private readonly canvas: HTMLCanvasElement,
+    private readonly timeline: Timeline,
+  ) {
+    this.context = canvas.getContext('2d') as CanvasRenderingContext2D;
+    this.context.clearRect(0, 0, canvas.width, canvas.height);
+    for (const mark of MARKS) this.drawMark(mark);
   }
 
-  draw(): void {
-    const { canvas, timeline } = this;
-    const context = canvas.getContext('2d');
-    if (context === null) return;
-    const colours = getComputedStyle(document.documentElement);
-    const peak = Math.max(
-      ...SECONDS.map((second) =>
-        OUTCOMES.reduce((sum, outcome) => sum + timeline.at(outcome, second), 0),
-      ),
-    );
-    context.clearRect(0, 0, canvas.width, canvas.height);
-    for (const mark of MARKS) this.drawMark(context, mark, colours.getPropertyValue(`--${mark}`));
-    this.drawBars(context, peak, colours);
-    const label = chartLabel(peak, this.secondsOf('limiting'), this.secondsOf('notClosed'));
-    canvas.title = label;
-    canvas.setAttribute('aria-label', label);
+  drawCalls(scale: Scale): void {
+    const tops = SECONDS.map(() => this.canvas.height);
+    for (const outcome of OUTCOMES) {
+      this.use(outcome);
+      for (const second of SECONDS) {
+        const rate = this.timeline.at(outcome, second);
+        if (rate === 0) continue;
+        const height = Math.max(2, this.heightOf(scale(rate)));
+        this.fillSecond(second, (tops[second] -= height), height);
+      }
+    }
   }
 
-  private secondsOf(mark: Mark): number {
-    return SECONDS.filter((second) => this.timeline.at(mark, second) > 0).length;
+  drawLatencies(scale: Scale, timeout: number | undefined): void {
+    const { canvas, context, timeline } = this;
+    const yOf = (time: number): number => canvas.height - this.heightOf(scale(time));
+    for (const row of LATENCIES) {
+      this.use(row);
+      for (const second of SECONDS) {
+        const time = timeline.at(row, second);
+        if (time === 0) continue;
+        if (timeline.at(row, second - 1) === 0) context.moveTo(this.xOf(second), yOf(time));
+        context.lineTo(this.xOf(second + 1), yOf(time));
+      }
+      context.stroke();
+    }
+    if (timeout === undefined) return;
+    this.use('timeout', [10, 8]);
+    context.moveTo(0, yOf(timeout));
+    context.lineTo(canvas.width, yOf(timeout));
+    context.stroke();
   }
 
-  private drawMark(context: CanvasRenderingContext2D, mark: Mark, colour: string): void {
-    const { barWidth, canvas, timeline } = this;
-    context.fillStyle = context.strokeStyle = colour;
-    context.lineWidth = MARK_HEIGHT;
-    context.setLineDash(DASHES[mark]);
+  private drawMark(mark: Mark): void {
+    const { canvas, context, timeline } = this;
+    this.use(mark, DASHES[mark], MARK_HEIGHT);
     context.globalAlpha = TINT_OPACITY;
-    context.beginPath();
     for (const second of SECONDS) {
       if (timeline.at(mark, second) === 0) continue;
-      const left = second * barWidth;
-      context.fillRect(left, 0, barWidth, canvas.height);
-      if (timeline.at(mark, second - 1) === 0) context.moveTo(left, MARK_HEIGHT / 2);
-      context.lineTo(left + barWidth, MARK_HEIGHT / 2);
+      this.fillSecond(second, 0, canvas.height);
+      if (timeline.at(mark, second - 1) === 0) context.moveTo(this.xOf(second), MARK_HEIGHT / 2);
+      context.lineTo(this.xOf(second + 1), MARK_HEIGHT / 2);
     }
     context.globalAlpha = 1;
     context.stroke();
   }
 
-  private drawBars(
-    context: CanvasRenderingContext2D,
-    peak: number,
-    colours: CSSStyleDeclaration,
-  ): void {
-    const { barWidth, canvas, timeline } = this;
-    const tops = SECONDS.map(() => canvas.height);
-    for (const outcome of OUTCOMES) {
-      context.fillStyle = colours.getPropertyValue(`--${outcome}`);
-      for (const second of SECONDS) {
-        const rate = timeline.at(outcome, second);
-        if (rate === 0) continue;
-        const height = Math.max(2, (rate / peak) * (canvas.height - LANE_HEIGHT));
-        tops[second] -= height;
-        context.fillRect(second * barWidth, tops[second], barWidth, height);
-      }
-    }
+  private use(colour: string, dashes: number[] = [], lineWidth = LINE_WIDTH): void {
+    const { context } = this;
+    context.fillStyle = context.strokeStyle = this.colours.getPropertyValue(`--${colour}`);
+    context.lineWidth = lineWidth;
+    context.lineJoin = 'round';
+    context.setLineDash(dashes);
+    context.beginPath();
+  }
+
+  private fillSecond(second: number, top: number, height: number): void {
+    this.context.fillRect(this.xOf(second), top, this.xOf(second + 1) - this.xOf(second), height);
+  }
+
+  /** Whole pixels, so that neighbouring bars have no seam. */
+  private xOf(second: number): number {
+    return Math.round((second * this.canvas.width) / HISTORY_SECONDS);
+  }
+
+  private heightOf(share: number): number {
+    return share * (this.canvas.height - LANE_HEIGHT);
   }
 }

@@ -1,3 +1,4 @@
+import { rankOf } from '../condition.js';
 import type { Frame } from '../frame.js';
 import { Card } from './card.js';
 import { arrange, find, setHidden, setText } from './dom.js';
@@ -32,13 +33,14 @@ export class CircuitList {
     this.cards = new Map(
       circuits.map((view) => {
         const card = this.cards.get(view.name) ?? this.watch(new Card(view));
-        card.record(history.seconds, stretches.get(view.name) ?? {});
+        card.charts.record(history.seconds, stretches.get(view.name) ?? {}, frame.at);
         card.update(view, frame);
         return [view.name, card];
       }),
     );
     const sorted = [...this.cards.values()].sort(
-      (a, b) => a.rank - b.rank || names.compare(a.view.name, b.view.name),
+      ({ view: a }, { view: b }) =>
+        rankOf(a.condition) - rankOf(b.condition) || names.compare(a.name, b.name),
     );
     arrange(
       find('#circuits'),

@@ -1,4 +1,4 @@
-import type { CircuitState } from '../../circuit/state.js';
+import type { Condition } from '../condition.js';
 
 // Users' text reaches the page only through `setText` and attributes, never as markup.
 
@@ -9,7 +9,7 @@ export function find(selector: string, within: ParentNode = document): HTMLEleme
 }
 
 export function fromTemplate(selector: string): HTMLElement {
-  return find('li', (find(selector) as HTMLTemplateElement).content).cloneNode(true) as HTMLElement;
+  return find('*', (find(selector) as HTMLTemplateElement).content).cloneNode(true) as HTMLElement;
 }
 
 /** Leaves unchanged text alone, which keeps selections and spares layout. */
@@ -21,8 +21,8 @@ export function setHidden(element: HTMLElement, hidden: boolean): void {
   if (element.hidden !== hidden) element.hidden = hidden;
 }
 
-export function setState(element: HTMLElement, state: CircuitState): void {
-  if (element.dataset.state !== state) element.dataset.state = state;
+export function setCondition(element: HTMLElement, condition: Condition): void {
+  if (element.dataset.condition !== condition) element.dataset.condition = condition;
 }
 
 /** Puts the children in order with few moves, and keeps the keyboard's focus through them. */

@@ -1,9 +1,10 @@
 import type { Frame } from '../frame.js';
 import { listen } from './api.js';
 import { CircuitList } from './circuit-list.js';
-import { find, setHidden, setState, setText } from './dom.js';
-import { showTransitions } from './transitions.js';
-import { clock, summaryLine } from './words.js';
+import { find, fromTemplate, setCondition, setHidden, setText } from './dom.js';
+import { clock } from './format.js';
+import { showIncidents } from './incidents.js';
+import { summary } from './words.js';
 
 const list = new CircuitList();
 let receivedAt: number | undefined;
@@ -12,7 +13,7 @@ let isLive = false;
 function showPill(selector: string, text: string, isWell: boolean): void {
   const pill = find(selector);
   setText(pill, text);
-  setState(pill, isWell ? 'closed' : 'open');
+  setCondition(pill, isWell ? 'healthy' : 'down');
   setHidden(pill, text === '');
 }
 
@@ -26,18 +27,31 @@ function showConnection(live: boolean): void {
   document.body.classList.toggle('stale', !live);
 }
 
+function showSummary({ circuits }: Frame): void {
+  const counts = summary(circuits);
+  find('#summary').replaceChildren(
+    ...counts.map(([condition, text]) => {
+      const count = fromTemplate('#count');
+      setCondition(count, condition);
+      setText(count, text);
+      return count;
+    }),
+  );
+  const worst = counts.find(([condition]) => condition !== 'healthy');
+  document.title = worst ? `(${worst[1]}) Circuits` : 'Circuits';
+}
+
 function show(frame: Frame): void {
-  const { circuits } = frame;
+  const { circuits, instance } = frame;
   receivedAt = Date.now();
   list.update(frame);
-  showTransitions(frame.transitions);
+  showIncidents(frame);
   showConnection(true);
-  setText(find('#summary'), summaryLine(circuits));
+  showSummary(frame);
+  setText(find('#instance'), `Instance ${instance.host}, pid ${instance.pid}`);
   const stores = circuits.flatMap(({ store }) => store ?? []);
   const worst = stores.find((status) => status !== 'connected') ?? stores.at(0);
   showPill('#store', worst ? `Store ${worst}` : '', worst === 'connected');
-  const open = circuits.filter(({ state }) => state === 'open').length;
-  document.title = open > 0 ? `(${open} open) Circuits` : 'Circuits';
 }
 
 listen(show, () => {

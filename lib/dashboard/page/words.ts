@@ -1,53 +1,56 @@
-import type { CircuitBackground, CircuitLimit, CircuitState } from '../../circuit/state.js';
-import type { CircuitView, KeyView } from '../frame.js';
-import { isLimiting } from '../limiting.js';
+import type { CircuitBackground, CircuitLimit } from '../../circuit/state.js';
+import { type Condition, CONDITIONS } from '../condition.js';
+import type { CircuitView, Incident, KeyView, Status } from '../frame.js';
+import { amount, between, compact, counted, duration, moment } from './format.js';
 
-const STATE_WORDS: Record<CircuitState, string> = {
-  closed: 'Closed',
-  open: 'Open',
-  'half-open': 'Half-open',
+const CONDITION_WORDS: Record<Condition, string> = {
+  down: 'Down',
+  'forced-open': 'Forced open',
+  degraded: 'Degraded',
+  limiting: 'Limiting',
+  recovering: 'Recovering',
+  'forced-closed': 'Forced closed',
+  healthy: 'Healthy',
+};
+/** An `observeOnly` circuit refuses nothing. */
+const OBSERVED_WORDS: Partial<Record<Condition, string>> = {
+  down: 'Would be down',
+  limiting: 'Would limit',
 };
 const CAUSE_WORDS: Record<CircuitLimit['cause'], string> = {
   latency: 'calls are queueing',
   errors: 'calls fail under load',
   recovery: 'returning after an outage',
 };
-const smallNumbers = new Intl.NumberFormat('en', { maximumSignificantDigits: 2 });
-const numbers = new Intl.NumberFormat('en', { notation: 'compact', maximumFractionDigits: 1 });
 
-export const clock = new Intl.DateTimeFormat('en', { timeStyle: 'medium', hourCycle: 'h23' });
-
-export function stateWord({
-  state,
-  forced = false,
-}: {
-  state: CircuitState;
-  forced?: boolean;
-}): string {
-  return forced ? `Forced ${state}` : STATE_WORDS[state];
+export function conditionWord(condition: Condition, observeOnly = false): string {
+  return (observeOnly ? OBSERVED_WORDS[condition] : undefined) ?? CONDITION_WORDS[condition];
 }
 
-function amount(value: number): string {
-  return value < 10 ? smallNumbers.format(value) : Math.round(value).toLocaleString('en');
+/** How many circuits are in each condition, worst first. */
+export function summary(circuits: readonly CircuitView[]): [Condition, string][] {
+  return CONDITIONS.flatMap((condition) => {
+    const counts = new Map<string, number>();
+    for (const { observeOnly } of circuits.filter((view) => view.condition === condition)) {
+      const word = conditionWord(condition, observeOnly).toLowerCase();
+      counts.set(word, (counts.get(word) ?? 0) + 1);
+    }
+    return Array.from(counts, ([word, count]): [Condition, string] => [
+      condition,
+      `${count} ${word}`,
+    ]);
+  });
 }
 
-function counted(value: number, noun: string): string {
-  return `${amount(value)} ${noun}${amount(value) === '1' ? '' : 's'}`;
+export function sinceLine({ since }: Status, now: number): string {
+  return `since ${moment(since, now)} (${between(since, now)})`;
 }
 
-function duration(seconds: number): string {
-  return seconds < 120 ? `${seconds} s` : `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
-}
-
-export function limitVerb({ observeOnly }: CircuitView): string {
-  return observeOnly ? 'Would limit' : 'Limiting';
-}
-
-export function limitWord(view: CircuitView): string {
-  const { limit, limitedKeys } = view;
-  return limit || !limitedKeys
-    ? limitVerb(view)
-    : `${limitVerb(view)} ${counted(limitedKeys, 'key')}`;
+export function causeLine({ condition, since, firstCause }: Status, now: number): string {
+  if (firstCause === undefined) return '';
+  const { at, text } = firstCause;
+  if (text === CONDITION_WORDS[condition].toLowerCase()) return '';
+  return `First cause${since - at < 1000 ? '' : `, at ${moment(at, now)}`}: ${text}`;
 }
 
 function concurrencyWords(concurrency: number): string {
@@ -60,7 +63,8 @@ function limitLine({ cause, concurrency, rate }: CircuitLimit, circuit: CircuitV
   const bounds: string[] = [];
   if (rate !== undefined) bounds.push(`${counted(rate, 'call')} a second`);
   if (concurrency !== undefined) bounds.push(concurrencyWords(concurrency));
-  return `${limitVerb(circuit)} to ${bounds.join(' and ')}: ${CAUSE_WORDS[cause]}`;
+  const verb = conditionWord('limiting', circuit.observeOnly);
+  return `${verb} to ${bounds.join(' and ')}: ${CAUSE_WORDS[cause]}`;
 }
 
 function backgroundLine({ waiting, rate }: CircuitBackground): string {
@@ -70,51 +74,74 @@ function backgroundLine({ waiting, rate }: CircuitBackground): string {
 }
 
 /** `elapsed` is the time since the frame came. */
-function outlook({ state, forced, retryAfterMs }: CircuitView | KeyView, elapsed: number): string {
-  if (forced) return 'Held until reset';
-  if (state !== 'open') return state === 'closed' ? 'Calls pass' : 'Waiting for probes to succeed';
-  const seconds = Math.max(0, Math.ceil((retryAfterMs - elapsed) / 1000));
-  return `Next probe in ${duration(seconds)}`;
+function stateLine(view: CircuitView | KeyView, circuit: CircuitView, elapsed: number): string {
+  const { state, forced, retryAfterMs, limit } = view;
+  if (forced) return `Held ${state} until someone resets it`;
+  if (limit) return limitLine(limit, circuit);
+  if (state !== 'open') return state === 'closed' ? '' : 'Half-open, waiting for probes to succeed';
+  return `Open, next probe in ${duration(Math.max(0, Math.ceil((retryAfterMs - elapsed) / 1000)))}`;
 }
 
-export function keyLine(key: KeyView, circuit: CircuitView, elapsed: number): string {
-  return key.limit ? limitLine(key.limit, circuit) : `${outlook(key, elapsed)} · ${key.reason}`;
+const joined = (parts: readonly string[]): string => parts.filter(Boolean).join(' · ');
+
+export function keyLine(key: KeyView, circuit: CircuitView, now: number, elapsed: number): string {
+  return joined([sinceLine(key, now), stateLine(key, circuit, elapsed), causeLine(key, now)]);
+}
+
+function keysLine({ keys, limitedKeys = 0, forced }: CircuitView): string {
+  if (keys === undefined) return '';
+  const down = keys.open + keys['half-open'];
+  const all = counted(down + keys.closed, 'key');
+  if (forced || down + limitedKeys === 0) return all;
+  const limited = limitedKeys > 0 ? `${amount(limitedKeys)} of ${all} limited` : '';
+  return joined([down > 0 ? `${amount(down)} of ${all} down` : '', limited]);
+}
+
+/** For trouble that neither the state nor a key explains. */
+function closedLine({ condition, state, limit, openKeys, rampUpPercent }: CircuitView): string {
+  if (state !== 'closed' || limit || openKeys.length > 0) return '';
+  if (condition === 'degraded') return 'Calls fail, but the circuit has not opened';
+  if (condition === 'limiting') return 'Calls are refused for want of a free slot';
+  return condition === 'recovering' && rampUpPercent === undefined ? 'Closed again' : '';
 }
 
 export function statusLine(view: CircuitView, elapsed: number): string {
-  const { state, fails, keys, limit, limitedKeys, rampUpPercent, wouldRefuse, store } = view;
-  const parts: string[] = [];
-  if (limit) parts.push(limitLine(limit, view));
-  if (rampUpPercent !== undefined) parts.push(`Ramping up: ${rampUpPercent} % of calls pass`);
-  if (parts.length === 0) parts.push(outlook(view, elapsed));
-  if (state === 'closed' && fails > 0) {
-    parts.push(`${fails} ${fails === 1 ? 'failure' : 'failures'} counted`);
-  }
-  if (view.queued !== undefined) parts.push(`${counted(view.queued, 'call')} queued`);
-  if (view.background?.waiting) parts.push(backgroundLine(view.background));
-  if (keys) {
-    const closed = `${keys.closed} closed${limitedKeys ? ` (${limitedKeys} limited)` : ''}`;
-    parts.push(`keys: ${keys.open} open, ${keys['half-open']} half-open, ${closed}`);
-  }
-  if (wouldRefuse !== undefined) {
-    parts.push(`observing only, would have refused ${numbers.format(wouldRefuse)}`);
-  }
-  if (store) parts.push(`store ${store}`);
-  return parts.join(' · ');
+  const { background, queued, rampUpPercent, wouldRefuse, store } = view;
+  return joined([
+    stateLine(view, view, elapsed),
+    closedLine(view),
+    rampUpPercent === undefined ? '' : `Ramping up: ${rampUpPercent} % of calls pass`,
+    keysLine(view),
+    queued ? `${counted(queued, 'call')} queued` : '',
+    background?.waiting ? backgroundLine(background) : '',
+    wouldRefuse === undefined
+      ? ''
+      : `Observing only, would have refused ${compact.format(wouldRefuse)}`,
+    store && store !== 'connected' ? `Store ${store}` : '',
+  ]);
 }
 
-export function totalsLine({ calls }: CircuitView): string {
-  return Object.entries({ ...calls })
-    .map(([outcome, count]) => `${numbers.format(count)} ${outcome}`)
-    .join(' · ');
+export function totalsLine({ calls, fails }: CircuitView): string {
+  const totals = Object.entries({ ...calls }).map(
+    ([outcome, count]) => `${compact.format(count)} ${outcome}`,
+  );
+  return `Since start-up: ${joined(totals)}. The policy counts ${counted(fails, 'failure')} now.`;
 }
 
 export function retriesLine({ retries, keys }: CircuitView): string {
   if (retries === undefined) return '';
   const { made, denied, budget } = retries;
   // The circuit's own budget would look full while its keys' are spent.
-  const left = keys ? 'a budget for each key' : `${numbers.format(budget)} left in the budget`;
-  return `Retries: ${numbers.format(made)} made · ${numbers.format(denied)} denied · ${left}`;
+  const left = keys ? 'a budget for each key' : `${compact.format(budget)} left in the budget`;
+  return `Retries: ${compact.format(made)} made · ${compact.format(denied)} denied · ${left}`;
+}
+
+export function probesLine({ openings, failedProbes, latestReason = '', cause }: Incident): string {
+  return joined([
+    openings > 1 ? `Opened ${openings} times` : '',
+    failedProbes > 0 ? `${counted(failedProbes, 'probe')} failed` : '',
+    cause.includes(latestReason) ? '' : `Latest: ${latestReason}`,
+  ]);
 }
 
 export function chartLabel(
@@ -126,12 +153,4 @@ export function chartLabel(
   if (secondsLimiting > 0) parts.push(`limiting for ${duration(secondsLimiting)}`);
   if (secondsNotClosed > 0) parts.push(`not closed for ${duration(secondsNotClosed)}`);
   return parts.join('; ');
-}
-
-export function summaryLine(circuits: readonly CircuitView[]): string {
-  const limiting = circuits.filter(isLimiting).length;
-  return (['open', 'half-open', 'closed'] as const)
-    .map((state) => `${circuits.filter((circuit) => circuit.state === state).length} ${state}`)
-    .concat(limiting > 0 ? `${limiting} limiting` : [])
-    .join(' · ');
 }
