@@ -22,20 +22,22 @@ export function moduleOf(metadata, root) {
   };
 }
 
-export function start(providers, root) {
-  return NestFactory.createApplicationContext(moduleOf({ providers }, root), {
+export function start(providers, root, imports = []) {
+  const module = moduleOf({ providers }, root);
+  module.imports.push(...imports);
+  return NestFactory.createApplicationContext(module, {
     logger: false,
     abortOnError: false,
   });
 }
 
 /** A provider with one decorated method `get`, out of a running application. */
-export async function guarded(get, options = {}, { root, returnType, parameter } = {}) {
+export async function guarded(get, options = {}, { root, imports, returnType, parameter } = {}) {
   class Service {}
   Service.prototype.get = get;
   parameter?.(Service.prototype, 'get', 0);
   decorate(Service, 'get', [CircuitBreaker({ name: 'bench', ...options })], returnType);
-  const app = await start([Service], root);
+  const app = await start([Service], root, imports);
   return { app, service: app.get(Service), circuit: app.get(CircuitRegistry).get('bench') };
 }
 

@@ -95,6 +95,22 @@ const SECTIONS = {
         row('with maxQueued', 'ours', { maxConcurrent: 10, maxQueued: 100 }, { maxConcurrent: {} }),
       ],
     }),
+  dashboard: () =>
+    compare({
+      title: 'A closed call with the dashboard registered',
+      rows: Object.entries({ plain: {}, 'adaptive, timeout': { ...adaptive, ...timeout } }).flatMap(
+        ([label, options]) => [
+          row(label, 'ours', options),
+          row(`${label}, dashboard`, 'withDashboard', options, { [label]: {} }),
+          row(
+            `${label}, every call timed`,
+            'withDashboard',
+            { ...options, timesAll: true },
+            { [label]: {} },
+          ),
+        ],
+      ),
+    }),
   memory: () =>
     compare({
       title: 'Memory of a closed circuit',

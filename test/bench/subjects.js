@@ -4,12 +4,14 @@ import axios from 'axios';
 import { Redis } from 'ioredis';
 import {
   CircuitBreaker,
+  CircuitRegistry,
   createCircuit,
   guardAxios,
   guardFetch,
   inBackground,
   withDeadline,
 } from 'nestjs-circuit-breaker';
+import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
 import { Observable, of, tap } from 'rxjs';
 import { decorate, guarded, plain, start } from './application.js';
@@ -183,6 +185,14 @@ export const SUBJECTS = {
   async ownDeadline() {
     const { service } = await guarded(work);
     return calling({ get: (value) => withDeadline(HOUR, () => service.get(value)) });
+  },
+  /** `timesAll` starts the meter's second anew so often that every call is timed, as on a quiet circuit. */
+  async withDashboard({ timesAll, ...options }) {
+    const imports = [CircuitBreakerDashboardModule.register({ public: true })];
+    const { app, service } = await guarded(work, options, { imports });
+    if (!timesAll) return calling(service);
+    const { meter } = app.get(CircuitRegistry).breaker('bench');
+    return calling({ get: (value) => (value % 200 === 0 && meter.take(), service.get(value)) });
   },
   withFallback: () => SUBJECTS.ours({ fallback: ignore }),
   cockatiel: async () =>
