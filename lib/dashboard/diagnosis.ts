@@ -55,8 +55,9 @@ export function diagnosePartition(partition: Partition): Diagnosis {
 function rootCause({ root, sharing }: Breaker, traffic: Traffic): string {
   const reason = reasonOf(root);
   if (root.machine.phase.forced || root.limit?.cause === 'latency') return reason;
-  if (!traffic.hasFailures)
+  if (!traffic.hasFailures) {
     return sharing ? `${reason} (no call had failed on this instance)` : reason;
+  }
   const { firstError = '' } = traffic.meter;
   return reason.includes(firstError) ? reason : `${firstError} (${reason})`;
 }

@@ -54,8 +54,9 @@ export class Timeline {
   sum(rows: readonly Row[], seconds: number): number {
     let sum = 0;
     for (const row of rows) {
-      for (const value of this.rows.get(row)?.subarray(HISTORY_SECONDS - seconds) ?? [])
+      for (const value of this.rows.get(row)?.subarray(HISTORY_SECONDS - seconds) ?? []) {
         sum += value;
+      }
     }
     return sum;
   }

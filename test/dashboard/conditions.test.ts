@@ -151,6 +151,31 @@ describe("a circuit's condition", () => {
     });
   });
 
+  it('is healthy when calls nest, and counts each nest once', async () => {
+    const { circuit, pass, view } = await watch({ maxConcurrent: 1 });
+    for (let call = 0; call < 5; call++) await circuit.execute(() => circuit.execute(() => 'ok'));
+    pass(1);
+    expect(await view()).toMatchObject({
+      condition: 'healthy',
+      inFlight: 0,
+      recent: { perSecond: 5, failedPercent: 0, refusedPercent: 0 },
+    });
+  });
+
+  it("is recovering for as long as a key's ramp-up refuses calls", async () => {
+    const { circuit, pass, view } = await watch({ maxFails: 1, rampUp: '40s' });
+    const eu = drive(circuit.for('eu'));
+    const run = async (seconds) => {
+      for (let second = 0; second < seconds; second++) {
+        await eu.succeed(5);
+        pass(1);
+      }
+      return (await view()).condition;
+    };
+    await eu.fail();
+    expect([await run(30), await run(30)]).toEqual(['recovering', 'healthy']);
+  });
+
   it('is limiting while maxConcurrent refuses calls', async () => {
     const { start, pass, view } = await watch({ maxConcurrent: 1 });
     start();

@@ -11,7 +11,7 @@ export async function watch(options = {}, providers: any[] = []) {
   const circuits = [
     { name: 'pay', openInterval: '5s', backoff: false, halfOpenCalls: 1, ...options },
   ];
-  const server = await serve('express', { imports, providers }, { circuits } as any);
+  const server = await serve('express', { imports, providers }, { circuits });
   const frame = () => firstFrame(`${server.url}/circuits`);
   return {
     ...server,

@@ -85,8 +85,9 @@ export class LargeChart {
       setText(find(`[data-series='${name}'] .value`, element), text);
     };
     setText(find('time', element), clock.format(this.endsAt - (LATEST - second) * 1000));
-    for (const row of [...OUTCOMES, 'fallback'] as const)
+    for (const row of [...OUTCOMES, 'fallback'] as const) {
       show(row, amount(timeline.at(row, second)));
+    }
     for (const row of LATENCIES) show(row, latency(timeline.at(row, second)));
     plots.style.setProperty('--cursor', `${(100 * (second + 0.5)) / HISTORY_SECONDS}%`);
     plots.setAttribute('aria-valuenow', String(second));
