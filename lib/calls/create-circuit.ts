@@ -39,6 +39,6 @@ export function createCircuit(options?: CreateCircuitOptionsInput): Circuit<true
   const environment = new Environment(detached);
   environment.use({ scheduler, logger });
   const breaker = new Breaker(name, environment, noteMissingTimeout(own, options), {});
-  breaker.checkTimeout();
+  breaker.checkOptions();
   return new CircuitHandle(breaker);
 }

@@ -1,11 +1,7 @@
 import { circuitLabel } from '../errors/text.js';
 import { amendLayer, type Layer } from '../options/layer.js';
-import {
-  checkQueue,
-  resolveSettings,
-  type Settings,
-  warningOfNoTimeout,
-} from '../options/settings.js';
+import { checkQueue, resolveSettings, type Settings } from '../options/settings.js';
+import { warningOfIdleOptions, warningOfNoTimeout } from '../options/warnings.js';
 import type { CallMeter } from './call-meter.js';
 import type { Environment } from './environment.js';
 import { Callbacks } from './events/callbacks.js';
@@ -107,9 +103,12 @@ export class Breaker implements PartitionListener {
   }
 
   /** For when all its options are in. */
-  checkTimeout(): void {
-    const warning = warningOfNoTimeout(this.#layers.own, this.#layers.defaults);
-    if (warning !== undefined) this.reporter.adviseOnce(warning, 'timeout');
+  checkOptions(): void {
+    const { own, defaults } = this.#layers;
+    const noTimeout = warningOfNoTimeout(own, defaults);
+    if (noTimeout !== undefined) this.reporter.adviseOnce(noTimeout, 'timeout');
+    const idle = warningOfIdleOptions(own, this.settings);
+    if (idle !== undefined) this.reporter.adviseOnce(idle, 'policy');
   }
 
   joinFleet(sharing: Sharing | undefined): void {

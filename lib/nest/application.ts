@@ -77,7 +77,7 @@ export class Application
     this.startUp(() => {
       const parsed = readDefinition(definition, 'CircuitBreakerModule.forFeature');
       this.catalog.define(parsed);
-      this.catalog.breaker(parsed.name).checkTimeout();
+      this.catalog.breaker(parsed.name).checkOptions();
     });
   }
 
@@ -226,7 +226,7 @@ export class Application
     if (this.usedEarly) return;
     for (const binding of this.bindings.values()) binding.check();
     for (const breaker of this.catalog.breakers()) {
-      if (this.catalog.isDefined(breaker.name)) breaker.checkTimeout();
+      if (this.catalog.isDefined(breaker.name)) breaker.checkOptions();
     }
     for (const { prototype, instance } of members) {
       if (prototype === undefined || instance) continue;

@@ -1,11 +1,5 @@
 import { invalid } from './fields.js';
-import {
-  type Backoff,
-  type Layer,
-  missesTimeout,
-  type RetryBudget,
-  type WindowSize,
-} from './layer.js';
+import type { Backoff, Layer, RetryBudget, WindowSize } from './layer.js';
 import { type CustomPolicy, Policy, type PolicyName } from './policy.js';
 
 /** What a circuit runs on: its own options over the defaults over the built-in values. */
@@ -100,18 +94,6 @@ export function checkQueue(own: Layer, earlier: Layer, defaults: Layer, owner: s
     const fix = 'No call queues unless maxQueued is set: set that too.';
     throw invalid({ owner, option: 'queueTimeout' }, own.queueTimeout, fix);
   }
-}
-
-/** The warning for a circuit that has no timeout, and probably was meant to. */
-export function warningOfNoTimeout(own: Layer, defaults: Layer): string | undefined {
-  const { timeout, policy } = { ...defaults, ...own };
-  if (timeout !== undefined) return undefined;
-  const fix = 'If none is what you mean, write `timeout: false`.';
-  if (missesTimeout(own) || missesTimeout(defaults)) {
-    return `its timeout is undefined or empty, so a call that hangs never fails. Is an environment key missing? ${fix}`;
-  }
-  if (policy !== Policy.Adaptive) return undefined;
-  return `Policy.Adaptive has no timeout, so it takes a minute to notice a hang, and lets calls queue for 20 s. Set one. ${fix}`;
 }
 
 export function resolveSettings(own: Layer, defaults: Layer, owner: string): Settings {

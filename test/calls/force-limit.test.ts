@@ -15,7 +15,7 @@ describe.each([Policy.Adaptive, Policy.MaxFails])('forceLimit under %s', (policy
         return 'found';
       }
     }
-    const { service, registry, clock } = await provide(Search);
+    const { service, registry, clock, lines } = await provide(Search);
     const circuit = registry.get('search');
     const changes = collect(registry.limitChanges$!);
     await service.find();
@@ -23,6 +23,7 @@ describe.each([Policy.Adaptive, Policy.MaxFails])('forceLimit under %s', (policy
     expect(await outcomeOf(service.find())).toMatchObject(BUSY);
     const limit = { cause: 'latency', concurrency: 0 };
     expect(circuit.snapshot()).toMatchObject({ state: 'closed', forced: false, limit });
+    expect(lines.at(-1)).toContain('is limiting calls: calls are queueing, so none may pass');
     clock.advance(60_000);
     expect(await outcomeOf(service.find())).toMatchObject(BUSY);
     circuit.reset();

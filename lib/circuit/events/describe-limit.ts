@@ -7,6 +7,7 @@ const CAUSES: Record<CircuitLimit['cause'], string> = {
 };
 
 export function describeLimit({ cause, concurrency, rate }: CircuitLimit): string {
+  if (concurrency === 0) return `${CAUSES[cause]}, so none may pass`;
   const figures = [concurrency && `${concurrency} at once`, rate && `${rate} a second`];
   return `${CAUSES[cause]}, so at most ${figures.filter(Boolean).join(' and ')} may pass`;
 }

@@ -54,7 +54,7 @@ export function causeLine({ condition, since, firstCause }: Status, now: number)
 }
 
 function concurrencyWords(concurrency: number): string {
-  return concurrency < 1
+  return concurrency > 0 && concurrency < 1
     ? `${amount(concurrency * 100)} % of calls, one at a time`
     : `${counted(concurrency, 'call')} at once`;
 }

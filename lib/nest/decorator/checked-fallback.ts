@@ -1,7 +1,26 @@
 import type { Observable } from 'rxjs';
 
+/** Any value. Its members only tell the compiler not to widen a result such as `'unknown'` to `string`. */
+type Exact =
+  | ''
+  | 0
+  | 0n
+  | true
+  | []
+  | Exact[]
+  | { [field: string]: Exact }
+  | PromiseLike<Exact>
+  | Observable<Exact>
+  | NonNullable<unknown>
+  | null
+  | undefined
+  | void;
+
 /* eslint-disable @typescript-eslint/no-explicit-any -- a fallback may declare the types it expects */
-type FallbackFunction = (this: any, error: any, ...args: any[]) => unknown;
+type FallbackFunction = (this: any, error: any, ...args: any[]) => Exact;
+
+/** A method's parameter matches both ways, so this admits `unknown` and `AxiosError`, but not `string`. */
+type TakesError = { fallback(error: Error, ...args: any[]): unknown }['fallback'];
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
 /** What `checked` gives. It passes for a name, so that it fits wherever a fallback does. */
@@ -9,7 +28,7 @@ export type CheckedFallback<Given> = string & { readonly checkedFallback: Given 
 
 /**
  * Has the compiler check a method's fallback: it must take the error and the method's arguments, and
- * give what the method does. Give a public method's name, or a function.
+ * give what the method does. Give a public method's name, or a function whose parameters have types.
  */
 export function checked<const Given extends string | FallbackFunction>(
   fallback: Given,
@@ -21,7 +40,9 @@ type StreamOf<Value> = Value | PromiseLike<Value> | Observable<Value> | AsyncIte
 
 /** What can stand in for a result. lift.ts turns it into the method's own kind. */
 type Answer<Result> = [Result] extends [PromiseLike<infer Value>]
-  ? Exclude<Value, Observable<unknown>> | PromiseLike<Value> | Observable<Value>
+  ? [void] extends [Value]
+    ? unknown
+    : Exclude<Value, Observable<unknown>> | PromiseLike<Value> | Observable<Value>
   : [Result] extends [NodeJS.ReadableStream | { getReader: unknown }]
     ? Result
     : [Result] extends [Observable<infer Value> | AsyncIterable<infer Value>]
@@ -29,7 +50,7 @@ type Answer<Result> = [Result] extends [PromiseLike<infer Value>]
       : Result;
 
 type FallbackOf<Method> = Method extends (...args: infer Args) => infer Result
-  ? (error: never, ...args: Args) => Answer<Result>
+  ? ((error: never, ...args: Args) => Answer<Result>) & TakesError
   : never;
 
 type CheckedHolder<Given, Method> = [Method] extends [never]

@@ -50,7 +50,7 @@ export class Accepted {
     return of(currency.length);
   }
 
-  @CircuitBreaker('rates', { fallback: checked('stream') })
+  @CircuitBreaker('rates', { fallback: checked('noRates') })
   async *generator(): AsyncGenerator<number> {
     yield 1;
   }
@@ -87,10 +87,44 @@ export class Accepted {
     return 1;
   }
 
+  @CircuitBreaker('rates', { fallback: checked(() => 'unknown') })
+  async status(): Promise<'up' | 'unknown'> {
+    return 'up';
+  }
+
+  @CircuitBreaker('rates', {
+    fallback: checked(async () => ({ stale: true, from: [{ kind: 'cache' }], range: [0, 1] })),
+  })
+  async quote(): Promise<{ stale: true; from: { kind: 'cache' }[]; range: [number, 1] }> {
+    return { stale: true, from: [], range: [0, 1] };
+  }
+
+  @CircuitBreaker('rates', { fallback: checked(() => of('unknown')) })
+  statuses(): Observable<'up' | 'unknown'> {
+    return of('up');
+  }
+
+  @CircuitBreaker('rates', { fallback: checked(() => ['EUR']) })
+  async currencies(): Promise<string[]> {
+    return [];
+  }
+
+  @CircuitBreaker('rates', { fallback: checked((): unknown => JSON.parse('1')) })
+  async anything(): Promise<unknown> {
+    return 1;
+  }
+
+  @CircuitBreaker('rates', { fallback: checked((error: RangeError & { code: 7 }) => error.code) })
+  async send(): Promise<void> {}
+
   // The unchecked forms take any function.
   @CircuitBreaker('rates', { fallback: 'lastKnown' })
   async unchecked(id: number): Promise<string> {
     return String(id);
+  }
+
+  noRates(): Observable<number> {
+    return EMPTY;
   }
 
   lastKnown(error: unknown, currency: string): number {
@@ -151,6 +185,24 @@ export class Refused {
   @CircuitBreaker('rates', { fallback: checked((id: string, count: number) => count) })
   async count(id: string, count: number): Promise<number> {
     return count;
+  }
+
+  // @ts-expect-error -- its first parameter gets the error
+  @CircuitBreaker('rates', { fallback: checked((id: string) => id) })
+  async name(id: string): Promise<string> {
+    return id;
+  }
+
+  // @ts-expect-error -- and so does a named method's
+  @CircuitBreaker('rates', { fallback: checked('name') })
+  async alias(id: string): Promise<string> {
+    return id;
+  }
+
+  // @ts-expect-error -- it is not one of the method's answers
+  @CircuitBreaker('rates', { fallback: checked(() => 'down') })
+  async status(): Promise<'up' | 'unknown'> {
+    return 'up';
   }
 
   // @ts-expect-error -- it is written for another class

@@ -10,6 +10,8 @@ const policy = Policy.Adaptive;
 const MISSING = [expect.stringMatching(/^warn: Circuit "pay": .* environment key missing/)];
 const NONE = [expect.stringMatching(/^warn: Circuit "pay": Policy.Adaptive has no timeout/)];
 
+const ignores = (options) => [expect.stringContaining(` ignores ${options}. Set \`policy\``)];
+
 const late = (options) => ({ useFactory: () => settle().then(() => options) });
 
 async function started(app) {
@@ -58,6 +60,29 @@ describe.each(Object.entries(WAYS))('a circuit from %s', (_, define) => {
   ])('with %o is warned of as need be', async (options, lines) => {
     expect(await define(options)).toEqual(lines);
   });
+});
+
+describe.each(Object.entries(WAYS).filter(([way]) => !way.endsWith('defaults')))(
+  'options that the policy does not read, from %s',
+  (_, define) => {
+    it.each([
+      [
+        { failureRateThreshold: 20, minimumCalls: 5 },
+        ignores('failureRateThreshold and minimumCalls'),
+      ],
+      [{ maxConsecutiveFails: 2 }, ignores('maxConsecutiveFails')],
+      [{ policy, timeout: 9, maxFails: 2, window: '1s' }, ignores('maxFails and window')],
+      [{ policy: () => ({ record: () => false, reset() {} }), maxFails: 2 }, ignores('maxFails')],
+      [{ policy: Policy.FailureRate, failureRateThreshold: 20, minimumCalls: 5, window: '1s' }, []],
+      [{ policy: Policy.MaxConsecutiveFails, maxFails: 2, window: { calls: undefined } }, []],
+    ])('are named for %o', async (options, lines) => {
+      expect(await define(options)).toEqual(lines);
+    });
+  },
+);
+
+it('says nothing of defaults that are meant for other circuits', async () => {
+  expect(await WAYS.defaults({ failureRateThreshold: 20 })).toEqual([]);
 });
 
 it('warns of an adaptive decorator with no timeout, unless the defaults have one', async () => {
