@@ -279,7 +279,7 @@ describe('a guarded class', () => {
       }
       const { module, service, registry } = await provide(Reviews);
       await module.init();
-      expect([await service.of(), registry.get('Reviews').options?.maxFails]).toEqual(['good', 7]);
+      expect([await service.of(), registry.get('Reviews').options.maxFails]).toEqual(['good', 7]);
     },
   );
 
@@ -471,7 +471,7 @@ describe("a method's own timeout", () => {
       const result = outcomeOf(service[method](hang));
       await runOut(clock);
       expect([(await result).timeoutMs, clock.now()]).toEqual([timeoutMs, timeoutMs]);
-      expect([circuit.snapshot().fails, circuit.options?.timeout]).toEqual([1, 100]);
+      expect([circuit.snapshot().fails, circuit.options.timeout]).toEqual([1, 100]);
     },
   );
 

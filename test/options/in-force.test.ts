@@ -58,8 +58,8 @@ describe('circuit.options', () => {
 
   it('cannot be written to, and follows configure(), on keys too', () => {
     const circuit = createCircuit({ window: '10s' });
-    expect(() => Object.assign(circuit.options!, { maxFails: 1 })).toThrow(TypeError);
-    expect(() => Object.assign(circuit.options!.window!, { duration: 1 })).toThrow(TypeError);
+    expect(() => Object.assign(circuit.options, { maxFails: 1 })).toThrow(TypeError);
+    expect(() => Object.assign(circuit.options.window!, { duration: 1 })).toThrow(TypeError);
     const key = circuit.for('eu');
     circuit.configure({ ...circuit.options, maxFails: 2 });
     expect(key.options).toStrictEqual({ ...BUILT_IN, maxFails: 2, window: { duration: 10_000 } });
@@ -101,7 +101,7 @@ describe.each([false, 'false', 'off'] as const)('%j', (off) => {
     circuit.configure(own);
     expect(circuit.options).toStrictEqual(BUILT_IN);
     circuit.configure({ timeout: null });
-    expect(circuit.options?.timeout).toBe(5);
+    expect(circuit.options.timeout).toBe(5);
   });
 });
 

@@ -38,7 +38,9 @@ function shell(cwd, script) {
 async function inTerminal(cwd, command, port) {
   const env = { ...NPM_ENVIRONMENT, PORT: String(port) };
   const child = spawn('bash', ['-c', command], { cwd, env, detached: true });
-  onTestFinished(() => void (child.exitCode === null && process.kill(-child.pid!)));
+  onTestFinished(() => {
+    if (child.exitCode === null) process.kill(-child.pid!);
+  });
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text));
   const answers = () => fetch(`http://127.0.0.1:${port}`).then(Boolean, () => false);

@@ -93,15 +93,15 @@ async function outageOnOneInstance({ troubled, shared, instances, shows, showsFo
   await showsFor('payments', 'Share of instances not closed').toBe(1 / 2);
   await showsFor('payments', 'Share failed').toBeCloseTo(3 / 4, 1);
   await showsFor('payments', 'Share failed', { instance: instances[0] }).toBe(1);
-  // Three failed, their three tokens were ignored, and two were refused.
-  await showsFor('payments', 'Share refused', { instance: instances[0] }).toBeCloseTo(2 / 8);
+  // Three failed, each counted once with its token, and two were refused.
+  await showsFor('payments', 'Share refused', { instance: instances[0] }).toBeCloseTo(2 / 5);
   await showsFor('payments', 'Condition', { instance: instances[1] }).toBe(CLOSED);
   await showsFor('payments', 'Openings a minute').toBeGreaterThan(0);
   await showsFor('couriers', 'Keys not closed').toBe(3);
   await showsFor('couriers', 'Keys not closed', { instance: instances[1] }).toBe(0);
   await showsFor('couriers', 'Condition', { instance: instances[1] }).toBe(CLOSED);
   await shows('Calls a second', { instance: instances[0] }).toSatisfy(
-    (lines) => Math.round((8 * lines[legend('couriers')]) / lines[legend('payments')]) === 15,
+    (lines) => Math.round((5 * lines[legend('couriers')]) / lines[legend('payments')]) === 15,
   );
   await shows('In trouble for').toEqual({
     [legend('payments')]: expect.any(Number),

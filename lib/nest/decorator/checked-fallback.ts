@@ -1,5 +1,6 @@
 import type { Observable } from 'rxjs';
 
+/* eslint-disable @typescript-eslint/no-empty-object-type, @typescript-eslint/no-invalid-void-type -- `unknown` would swallow the other members */
 /** Any value. Its members only tell the compiler not to widen a result such as `'unknown'` to `string`. */
 type Exact =
   | ''
@@ -11,10 +12,11 @@ type Exact =
   | { [field: string]: Exact }
   | PromiseLike<Exact>
   | Observable<Exact>
-  | NonNullable<unknown>
+  | {}
   | null
   | undefined
   | void;
+/* eslint-enable @typescript-eslint/no-empty-object-type, @typescript-eslint/no-invalid-void-type */
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- a fallback may declare the types it expects */
 type FallbackFunction = (this: any, error: any, ...args: any[]) => Exact;
@@ -40,7 +42,7 @@ type StreamOf<Value> = Value | PromiseLike<Value> | Observable<Value> | AsyncIte
 
 /** What can stand in for a result. lift.ts turns it into the method's own kind. */
 type Answer<Result> = [Result] extends [PromiseLike<infer Value>]
-  ? [void] extends [Value]
+  ? Promise<void> extends Promise<Value>
     ? unknown
     : Exclude<Value, Observable<unknown>> | PromiseLike<Value> | Observable<Value>
   : [Result] extends [NodeJS.ReadableStream | { getReader: unknown }]

@@ -27,7 +27,7 @@ async function story(seed, time: VirtualTime) {
     }),
   );
   for (const circuit of circuits) {
-    if (circuit.options?.maxConcurrent) circuit.configure({ maxQueued: pick(null, 5) });
+    if (circuit.options.maxConcurrent) circuit.configure({ maxQueued: pick(null, 5) });
   }
   const downAt = between(0, TROUBLE_MS);
   let [open, ended] = [0, 0];
