@@ -34,5 +34,9 @@ export function mayAsk(state: CallState): boolean {
 }
 
 export function isInFlight(state: CallState): boolean {
-  return state === 'running' || state === 'streaming' || state === 'opened';
+  return state === 'running' || isOpenStream(state);
+}
+
+export function isOpenStream(state: CallState): boolean {
+  return state === 'streaming' || state === 'opened';
 }

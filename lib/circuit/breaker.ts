@@ -43,8 +43,11 @@ export class Breaker implements PartitionListener {
   readonly callbacks: Callbacks;
   readonly timers: TimerQueues;
   readonly eventLoop: EventLoopClock;
-  /** Those that have gone through the circuit's stage. Any other that has a time limit has a timer. */
-  readonly calls = { inFlight: 0 };
+  /**
+   * Those that have gone through the circuit's stage, and the open streams among them. Any other that
+   * has a time limit has a timer.
+   */
+  readonly calls = { inFlight: 0, streaming: 0 };
   /** Set only by a dashboard. */
   meter: CallMeter | undefined = undefined;
   readonly #config: { settings: Settings };

@@ -2,7 +2,7 @@
  * How a circuit is doing, in an operator's words, worst first.
  *
  * - `down`: it is open, or half-open and no probe has succeeded. So are all its keys, if it has any.
- * - `degraded`: it is closed, but a fifth of its calls fail, or some of its keys are down.
+ * - `degraded`: it is closed, but a fifth of its calls fail, its calls hang, or some of its keys are down.
  * - `limiting`: the adaptive policy or `maxConcurrent` refuses some calls.
  * - `recovering`: a probe has succeeded, or calls are being let back in.
  */

@@ -12,6 +12,7 @@ const STILL_FAILING_SHARE = 0.1;
 const LEAST_FAILURES = 3;
 /** A quiet circuit is judged by more than its recent seconds, until there are this many calls. */
 const ENOUGH_CALLS = 20;
+const ELSEWHERE = ' (no call had failed on this instance)';
 
 export interface Diagnosis {
   readonly condition: Condition;
@@ -55,22 +56,24 @@ export function diagnosePartition(partition: Partition): Diagnosis {
 function rootCause({ root, sharing }: Breaker, traffic: Traffic): string {
   const reason = reasonOf(root);
   if (root.machine.phase.forced || root.limit?.cause === 'latency') return reason;
-  if (!traffic.hasFailures) {
-    return sharing ? `${reason} (no call had failed on this instance)` : reason;
-  }
+  if (!traffic.hasFailures) return sharing ? reason + ELSEWHERE : reason;
   const { firstError = '' } = traffic.meter;
   return reason.includes(firstError) ? reason : `${firstError} (${reason})`;
 }
 
-function diagnoseKeys({ keys }: Breaker, { timeline }: Traffic): Diagnosis | undefined {
+function diagnoseKeys({ keys, sharing }: Breaker, traffic: Traffic): Diagnosis | undefined {
   if (keys === undefined) return undefined;
+  const { timeline } = traffic;
+  // The fleet tells only of keys in trouble, so an idle instance knows none of the others.
+  const isHearsay = sharing !== undefined && !traffic.hasFailures && !timeline.has('refused');
   const cause = (): string => {
     const [first] = keys.troubled(1);
-    return `key “${shortKey(first.key)}”: ${reasonOf(first)}`;
+    const isElsewhere = isHearsay && !first.limit && !first.machine.phase.forced;
+    return `key “${shortKey(first.key)}”: ${reasonOf(first)}${isElsewhere ? ELSEWHERE : ''}`;
   };
   if (keys.byState.closed < keys.size) {
     // Calls that have no key may still succeed.
-    const isWhole = keys.byState.closed === 0 && timeline.sum(['succeeded'], 1) === 0;
+    const isWhole = !isHearsay && keys.byState.closed === 0 && timeline.sum(['succeeded'], 1) === 0;
     return { condition: isWhole ? 'down' : 'degraded', cause };
   }
   const limited = keys.limited.values().next().value;
@@ -92,6 +95,10 @@ function recentFailures(timeline: Timeline, past: Past): { share: number; second
 }
 
 function diagnoseCalls(traffic: Traffic, past: Past): Diagnosis | undefined {
+  const { hang } = traffic;
+  if (hang) {
+    return { condition: 'degraded', cause: () => 'calls get no answer', secondsAgo: hang.seconds };
+  }
   const { share, secondsAgo } = recentFailures(traffic.timeline, past);
   if (share >= (past.condition === 'degraded' ? STILL_FAILING_SHARE : FAILING_SHARE)) {
     const cause = (): string => traffic.meter.firstError ?? 'calls fail';

@@ -24,8 +24,7 @@ export interface Incident {
   periods: Period[];
   openings: number;
   failedProbes: number;
-  /** Why it last opened, or stayed open. */
-  latestReason?: string;
+  latestError?: string;
   /** The latest five that were in trouble, each cut to 60 characters. */
   keys?: string[];
 }
@@ -55,10 +54,14 @@ export type OptionTexts = Readonly<Record<string, string>>;
 export interface CircuitView extends CircuitSnapshot, Status {
   /** Why the circuit last opened or closed. */
   reason: string;
+  /** Of the last ten seconds, or else of the incident that is under way. */
+  latestError?: string;
   /** Missing where there were none. */
   recent?: RecentCalls;
   /** An open stream is in flight, and so is each of two nested calls. */
   inFlight: number;
+  /** The calls that have had no answer, once none has come for unusually long. */
+  hanging?: number;
   /** The circuit's, or the longest where methods have their own. */
   timeoutMs?: number;
   /** Up to ten of the keys that are open, half-open or limited; `keys` and `limitedKeys` count them all. */
@@ -78,7 +81,7 @@ export interface HistoryUpdate {
 export interface View {
   at: number;
   /** The process that answers. */
-  instance: { host: string; pid: number };
+  instance: { host: string; pid: number; startedAt: number };
   control: boolean;
   circuits: CircuitView[];
   /** The options that most circuits have, sent once for all of them. */

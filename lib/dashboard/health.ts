@@ -28,6 +28,13 @@ export class Health {
     return this.breaker.environment.timestamp();
   }
 
+  /** Of the last ten seconds, or else of the incident that is under way. */
+  get latestError(): string | undefined {
+    const { traffic, tracker } = this;
+    if (traffic.hasFailures) return traffic.meter.latestError;
+    return tracker.status.condition === 'healthy' ? undefined : tracker.incident?.latestError;
+  }
+
   /** Looks afresh, since no event tells of a probe's success or of forcing a closed circuit closed. */
   check(): Status {
     const { breaker, traffic, tracker } = this;
@@ -48,8 +55,12 @@ export class Health {
   }
 
   sampled(seconds: number): void {
+    const { traffic, tracker } = this;
     this.past.seconds += seconds;
-    this.check();
+    const isOngoing = this.check().condition !== 'healthy';
+    if (isOngoing && tracker.incident && traffic.timeline.sum(['failed'], 1) > 0) {
+      tracker.incident.latestError = traffic.meter.latestError;
+    }
   }
 
   stateChanged({ key, from, to, reason }: CircuitStateChange): void {
@@ -61,7 +72,8 @@ export class Health {
     if (to !== 'open' || !isOwn || incident === undefined) return;
     if (from === 'closed') incident.openings++;
     else incident.failedProbes++;
-    incident.latestReason = reason;
+    // Only the reason tells of another instance's error.
+    incident.latestError = this.traffic.hasFailures ? this.traffic.meter.latestError : reason;
   }
 
   limitChanged({ key, limit }: CircuitLimitChange): void {

@@ -44,7 +44,9 @@ export class IncidentTracker {
   observe({ condition, cause, secondsAgo = 0 }: Diagnosis, now: number): Incident | undefined {
     const { incident, name, status } = this;
     if (condition === status.condition) return undefined;
-    const since = Math.max(status.since, now - secondsAgo * 1000);
+    // Another condition lasted until now, whatever the calls did meanwhile.
+    const since =
+      status.condition === 'healthy' ? Math.max(status.since, now - secondsAgo * 1000) : now;
     if (incident && (status.condition !== 'healthy' || this.mayResume(incident, since))) {
       enter(incident.periods, condition, since);
       return undefined;

@@ -29,6 +29,7 @@ export class Meter implements CallMeter {
   private usesCircuitsTimeout = false;
   /** The first error since a success. `succeeded` is the circuit's total as of then. */
   private streak: { succeeded: number; cause?: unknown; text?: string } | undefined = undefined;
+  private latest: { cause?: unknown; text?: string } | undefined = undefined;
 
   constructor(private readonly breaker: Breaker) {}
 
@@ -36,6 +37,11 @@ export class Meter implements CallMeter {
     let calls = 0;
     for (const { inFlight } of this.sites) calls += inFlight;
     return calls;
+  }
+
+  /** Calls in flight that have had no answer yet. */
+  get unanswered(): number {
+    return this.inFlight - this.breaker.calls.streaming;
   }
 
   /** The longest among the methods that have been called. */
@@ -52,6 +58,11 @@ export class Meter implements CallMeter {
     return streak && (streak.text ??= describeError(streak.cause));
   }
 
+  get latestError(): string | undefined {
+    const { latest } = this;
+    return latest && (latest.text ??= describeError(latest.cause));
+  }
+
   started({ site, timeout }: MeteredMethod): (() => void) | undefined {
     if (site !== this.latestSite) this.sites.add((this.latestSite = site));
     return this.toSkip-- > 0 ? undefined : this.time(timeout);
@@ -60,6 +71,7 @@ export class Meter implements CallMeter {
   failed(cause: unknown): void {
     const { succeeded } = this.breaker.root.calls;
     if (this.streak?.succeeded !== succeeded) this.streak = { succeeded, cause };
+    this.latest = { cause };
   }
 
   refusedAsBusy(): void {
@@ -79,6 +91,7 @@ export class Meter implements CallMeter {
     for (const site of this.sites) if (site.inFlight === 0) this.sites.delete(site);
     // An error may hold a whole request, so only its text is kept for longer.
     if (streak) this.streak = { succeeded: streak.succeeded, text: this.firstError };
+    if (this.latest) this.latest = { text: this.latestError };
     return reading;
   }
 

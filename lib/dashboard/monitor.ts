@@ -19,6 +19,7 @@ const byCatalog = new WeakMap<Catalog, Monitor>();
 export class Monitor {
   /** The seconds recorded so far, by which a client's place is known. */
   position = 0;
+  startedAt = 0;
   /** Newest first. */
   readonly incidents: Incident[] = [];
   private readonly tracks = new WeakMap<Breaker, Track>();
@@ -46,6 +47,7 @@ export class Monitor {
   start(): void {
     if (this.timer) return;
     this.sampledAt = this.catalog.environment.now();
+    this.startedAt = this.catalog.environment.timestamp();
     for (const breaker of this.catalog.breakers()) this.trackOf(breaker);
     // Not the scheduler's timer: a virtual one's flush() would never end.
     this.timer = setInterval(this.sample.bind(this), SECOND_MS).unref();

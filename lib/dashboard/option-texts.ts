@@ -37,7 +37,10 @@ function entriesOf(options: object, prefix = ''): [string, string][] {
 export function optionTexts(settings: Settings): OptionTexts {
   let texts = known.get(settings);
   if (texts === undefined) {
-    known.set(settings, (texts = Object.fromEntries(entriesOf(optionsInForce(settings)))));
+    // A `quorum` of 1 is not the same as none.
+    const quorum = settings.alwaysFollows ? settings.quorum : undefined;
+    texts = Object.fromEntries(entriesOf({ ...optionsInForce(settings), quorum }));
+    known.set(settings, texts);
   }
   return texts;
 }

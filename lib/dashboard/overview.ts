@@ -25,8 +25,10 @@ function viewOf(breaker: Breaker, monitor: Monitor, commonOptions: OptionTexts):
     ...snapshot,
     ...health.check(),
     reason: root.machine.reason,
+    latestError: health.latestError,
     recent: traffic.recent(),
     inFlight: traffic.meter.inFlight,
+    hanging: traffic.hang?.calls,
     timeoutMs: traffic.meter.timeout,
     openKeys,
     options: differences(optionTexts(settings), commonOptions),
@@ -37,7 +39,7 @@ function viewOf(breaker: Breaker, monitor: Monitor, commonOptions: OptionTexts):
 export class Overview {
   /** Newest first. */
   private readonly transitions: CircuitStateChange[] = [];
-  private readonly instance = { host: hostname(), pid: process.pid };
+  private readonly host = hostname();
 
   constructor(
     private readonly catalog: Catalog,
@@ -56,11 +58,12 @@ export class Overview {
   }
 
   view(): View {
-    const { catalog, monitor, instance, control, transitions } = this;
+    const { catalog, monitor, host, control, transitions } = this;
     const breakers = catalog.breakers();
     const commonOptions = commonTo(breakers.map(({ settings }) => optionTexts(settings)));
     const circuits = breakers.map((breaker) => viewOf(breaker, monitor, commonOptions));
-    const { incidents } = monitor;
+    const { incidents, startedAt } = monitor;
+    const instance = { host, pid: process.pid, startedAt };
     const at = catalog.environment.timestamp();
     return { at, instance, control, circuits, commonOptions, transitions, incidents };
   }

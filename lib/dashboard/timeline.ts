@@ -50,6 +50,10 @@ export class Timeline {
     return this.rows.has(row);
   }
 
+  max(row: Row): number {
+    return Math.max(0, ...(this.rows.get(row) ?? []));
+  }
+
   /** Of the latest `seconds`. */
   sum(rows: readonly Row[], seconds: number): number {
     let sum = 0;

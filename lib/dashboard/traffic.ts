@@ -15,6 +15,9 @@ import {
   Timeline,
 } from './timeline.js';
 
+/** Fewer may be listeners, which wait for their first value for as long as it takes. */
+const LEAST_HANGING = 3;
+
 /** One circuit's calls, second by second, from its lifetime totals and its meter. */
 export class Traffic {
   readonly timeline = new Timeline();
@@ -24,6 +27,10 @@ export class Traffic {
   private totals: CallTotals = { succeeded: 0, failed: 0, ignored: 0, refused: 0 };
   /** One for each recent second, oldest first. Those with nothing to tell are not kept. */
   private readonly readings: (Reading | undefined)[] = [];
+  /** How long calls have been in flight with no answer to any. */
+  private silentSeconds = 0;
+  /** Of the latest second with answers, which the timeline may have forgotten. */
+  private latestP99 = 0;
 
   constructor(private readonly breaker: Breaker) {
     breaker.meter = this.meter = new Meter(breaker);
@@ -38,6 +45,14 @@ export class Traffic {
   get hasFailures(): boolean {
     const isNew = this.breaker.root.calls.failed > this.totals.failed;
     return isNew || this.timeline.sum(['failed'], RECENT_SECONDS) > 0;
+  }
+
+  /** Set while calls have had no answer for twice as long as the slowest took lately. */
+  get hang(): { calls: number; seconds: number } | undefined {
+    const { meter, silentSeconds: seconds } = this;
+    if (seconds < RECENT_SECONDS || meter.unanswered < LEAST_HANGING) return undefined;
+    const slowest = Math.max(this.timeline.max('p99'), this.latestP99) || (meter.timeout ?? 0);
+    return seconds * 1000 < 2 * slowest ? undefined : { calls: meter.unanswered, seconds };
   }
 
   recent(): RecentCalls | undefined {
@@ -70,6 +85,9 @@ export class Traffic {
     if (isLimiting(snapshot)) record('limiting', 1);
     if (snapshot.state !== 'closed' || this.hasReclosed) record('notClosed', 1);
     this.timeline.append(seconds, stretch);
+    if (latencies) this.latestP99 = latencies.p99;
+    const hasAnswer = latencies !== undefined || stretch.succeeded !== undefined;
+    this.silentSeconds = hasAnswer || this.meter.unanswered <= 0 ? 0 : this.silentSeconds + seconds;
     this.totals = snapshot.calls;
     this.hasReclosed = false;
     for (let missed = 1; missed < seconds; missed++) this.readings.push(undefined);

@@ -2,6 +2,7 @@ import { NotFoundException } from '@nestjs/common';
 import { CircuitBreaker } from 'nestjs-circuit-breaker';
 import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
 import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
+import { BehaviorSubject } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { boom, drive, outcomeOf } from '../support/circuit.js';
 import { clientOf, eventually, hasRedis, join, redisServer } from '../support/fleet.js';
@@ -38,7 +39,7 @@ describe("a circuit's condition", () => {
         periods: [{ condition: 'down', since }],
         openings: 1,
         failedProbes: 50,
-        latestReason: 'a probe failed: still',
+        latestError: 'still',
       },
     ]);
   });
@@ -141,6 +142,88 @@ describe("a circuit's condition", () => {
     expect(conditions).toEqual(['healthy', 'healthy', 'degraded']);
   });
 
+  it('is degraded from when calls began to hang, until one is answered', async () => {
+    const { succeed, start, pass, view, clock } = await watch();
+    await succeed();
+    pass(5);
+    const since = clock.now();
+    const calls = [start(), start(), start()];
+    pass(9);
+    expect(await view()).toMatchObject({ condition: 'healthy', inFlight: 3 });
+    pass(1);
+    expect(await view()).toMatchObject({
+      condition: 'degraded',
+      since,
+      hanging: 3,
+      firstCause: { text: 'calls get no answer' },
+    });
+    await calls[0].succeed();
+    start();
+    pass(1);
+    expect((await view()).condition).toBe('healthy');
+  });
+
+  it('is healthy while calls are as slow as they were, however long ago', async () => {
+    const { start, pass, view } = await watch();
+    const first = start();
+    pass(30);
+    await first.succeed();
+    pass(400);
+    for (let call = 0; call < 3; call++) start();
+    pass(59);
+    expect((await view()).condition).toBe('healthy');
+    pass(1);
+    expect((await view()).condition).toBe('degraded');
+  });
+
+  it('is healthy while its first calls are within their timeout', async () => {
+    const { start, pass, view } = await watch({ timeout: '1m' });
+    for (let call = 0; call < 3; call++) start();
+    pass(59);
+    expect((await view()).condition).toBe('healthy');
+  });
+
+  it('takes no open stream for a call that hangs, and no ended one for an answer', async () => {
+    const { circuit, start, pass, view } = await watch();
+    const streams = [1, 2, 3].map(() => circuit.observe(() => new BehaviorSubject(1)).subscribe());
+    pass(60);
+    expect(await view()).toMatchObject({ condition: 'healthy', inFlight: 3 });
+    for (const stream of streams) stream.unsubscribe();
+    pass(1);
+    for (let call = 0; call < 3; call++) start();
+    pass(10);
+    expect(await view()).toMatchObject({ condition: 'degraded', hanging: 3 });
+  });
+
+  it('has the latest error beside the first, and of a healthy circuit for ten seconds', async () => {
+    const { fail, pass, view, frame } = await watch({ maxFails: 1000 });
+    await fail(1, new Error('rare'));
+    pass(10);
+    expect(await view()).toMatchObject({ condition: 'healthy', latestError: 'rare' });
+    pass(1);
+    expect(await view()).not.toHaveProperty('latestError');
+    for (const message of ['rare', 'disk full']) {
+      await fail(3, new Error(message));
+      pass(20);
+    }
+    expect(await frame()).toMatchObject({
+      circuits: [{ condition: 'degraded', firstCause: { text: 'rare' }, latestError: 'disk full' }],
+      incidents: [{ cause: 'rare', latestError: 'disk full' }],
+    });
+  });
+
+  it('dates no trouble back into the time when it was forced', async () => {
+    const { circuit, fail, pass, view, clock } = await watch({ maxFails: 1000 });
+    circuit.forceClosed();
+    await view();
+    for (let second = 0; second < 15; second++) {
+      await fail(5);
+      pass(1);
+    }
+    circuit.reset();
+    expect(await view()).toMatchObject({ condition: 'degraded', since: clock.now() });
+  });
+
   it('is healthy whatever is ignored', async () => {
     const { fail, pass, frame } = await watch();
     await fail(30, new NotFoundException());
@@ -234,24 +317,36 @@ describe("a circuit's condition", () => {
     });
   });
 
-  it.runIf(hasRedis)(
-    "is down when the fleet opens it, with the other instance's error",
-    async () => {
+  describe.runIf(hasRedis)('on an idle instance of a fleet', () => {
+    const ELSEWHERE = expect.stringMatching(/boom \(no call had failed on this instance\)$/);
+
+    async function startFleet() {
       const server = await redisServer();
       const store = new RedisCircuitStore(clientOf(server), { prefix: 'circuit-breaker' });
       const imports = [CircuitBreakerDashboardModule.register({ public: true })];
       const root = { store, scheduler: undefined, circuits: [{ name: 'pay' }] };
-      const { url, registry } = await serve('express', { imports }, root);
-      await (await join(server, { maxFails: 1, openInterval: '1h' })).fail();
-      await eventually(() => registry.get('pay').state).toBe('open');
-      expect((await firstFrame(`${url}/circuits`)).circuits[0]).toMatchObject({
-        condition: 'down',
-        firstCause: {
-          text: expect.stringMatching(/boom \(no call had failed on this instance\)$/),
-        },
+      const { url } = await serve('express', { imports }, root);
+      return {
+        other: await join(server, { maxFails: 1, openInterval: '1h' }),
+        view: async () => (await firstFrame(`${url}/circuits`)).circuits[0],
+      };
+    }
+
+    it("is down when the fleet opens it, with the other instance's error", async () => {
+      const { other, view } = await startFleet();
+      await other.fail();
+      await eventually(view).toMatchObject({ condition: 'down', firstCause: { text: ELSEWHERE } });
+    });
+
+    it('is only degraded when the one key that it has heard of is down', async () => {
+      const { other, view } = await startFleet();
+      await drive(other.circuit.for('eu')).fail();
+      await eventually(view).toMatchObject({
+        condition: 'degraded',
+        firstCause: { text: ELSEWHERE },
       });
-    },
-  );
+    });
+  });
 });
 
 describe('the incidents', () => {

@@ -1,8 +1,10 @@
 import { hostname } from 'node:os';
 import { inBackground } from 'nestjs-circuit-breaker';
 import { CircuitBreakerDashboardModule } from 'nestjs-circuit-breaker/dashboard';
+import { RedisCircuitStore } from 'nestjs-circuit-breaker/redis';
 import { describe, expect, it } from 'vitest';
 import { drive, outcomeOf } from '../support/circuit.js';
+import { clientOf, hasRedis, redisServer } from '../support/fleet.js';
 import { serve } from '../support/nest.js';
 import { failing, hang, runOut } from '../support/retrying.js';
 import { overload, trafficOn } from '../support/traffic.js';
@@ -22,6 +24,7 @@ describe.runIf(hasBrowser)('the page', () => {
     before = async (_server): Promise<void> => undefined,
     viewport = { width: 1280, height: 720 },
     isDark = false,
+    shared = {},
   } = {}) {
     const imports = [
       CircuitBreakerDashboardModule.register({ guards: [{ canActivate: guard }], control }),
@@ -29,6 +32,7 @@ describe.runIf(hasBrowser)('the page', () => {
     const root = {
       defaults: { maxFails: 1, openInterval: '30s' },
       circuits: names.map((name) => ({ name })),
+      ...shared,
     };
     const server = await serve('express', { imports }, root, (app) => app.setGlobalPrefix('v'));
     await before(server);
@@ -84,7 +88,9 @@ describe.runIf(hasBrowser)('the page', () => {
     expect(await page.locator('#incidents li').count()).toBe(2);
     expect(await page.title()).toBe('(2 down) Circuits');
     clock.advance(30_000);
-    await expect.poll(() => card('beta').innerText()).toMatch(/^Down[^]*\(30 s\)[^]*Half-open/);
+    await expect
+      .poll(() => card('beta').innerText())
+      .toMatch(/^Down[^]*since start-up or earlier \(30 s\)[^]*Half-open/);
     expect(await page.locator('#summary li').allInnerTexts()).toEqual(['2 down', '1 healthy']);
     expect(await page.locator('img, b').count()).toBe(0);
     expect(complaints).toEqual([]);
@@ -134,7 +140,9 @@ describe.runIf(hasBrowser)('the page', () => {
     beta.forceOpen();
     await expect.poll(async () => (await order())[0]).toBe('beta');
     expect(await options()).toMatch(/^isFailure custom$[^]*^timeout 1250ms\nwindow.calls 100$/m);
-    expect(await options()).not.toContain('maxFails');
+    expect(await options()).not.toMatch(/maxFails|quorum/);
+    beta.configure({ quorum: 1 });
+    await expect.poll(options).toMatch(/^quorum 1$/m);
     expect(complaints).toEqual([]);
   });
 
@@ -165,8 +173,8 @@ describe.runIf(hasBrowser)('the page', () => {
       '1 would be down',
       '2 healthy',
     ]);
-    expect(await page.locator('#instance').innerText()).toBe(
-      `Instance ${hostname()}, pid ${process.pid}`,
+    expect(await page.locator('#instance').innerText()).toContain(
+      `Instance ${hostname()}, pid ${process.pid}, started `,
     );
   });
 
@@ -186,9 +194,71 @@ describe.runIf(hasBrowser)('the page', () => {
     });
     expect(await page.locator('#incidents li').allInnerTexts()).toEqual([
       expect.stringMatching(
-        /^Down alpha[^]*ended after 101 s\s+1 failure, last: first\s+Down.* → Recovering.* → Healthy.*\s+2 probes failed · Latest: a probe failed: later$/,
+        /^Down alpha[^]*ended after 101 s\s+1 failure, last: first\s+Down.* → Recovering.* → Healthy.*\s+2 probes failed · Latest error: later$/,
       ),
     ]);
+  });
+
+  it('lists the incidents that go on first, and names none for an action in its course', async () => {
+    fakeIntervals();
+    const { page, card } = await visit({
+      viewport: { width: 375, height: 600 },
+      async before({ registry, clock }) {
+        passSeconds(clock, 5);
+        await drive(registry.get('alpha')).fail();
+        const beta = registry.get('beta');
+        beta.configure({ maxFails: 100 });
+        passSeconds(clock, 5);
+        await drive(beta).fail(5);
+        passSeconds(clock, 5);
+        beta.forceOpen();
+        beta.reset();
+        passSeconds(clock, 5);
+      },
+    });
+    expect(await page.locator('#incidents li').allInnerTexts()).toEqual([
+      expect.stringMatching(/^Down alpha\s+Since [\d:]+, ongoing/),
+      expect.stringMatching(/^Degraded beta[^]*ended/),
+    ]);
+    expect(await card('alpha').locator('.status').innerText()).toContain('No calls in the last');
+    await page.getByRole('link', { name: 'Incidents' }).click();
+    await expect
+      .poll(async () => (await page.locator('#recent').boundingBox())!.y)
+      .toBeLessThan(600);
+  });
+
+  it('shows calls that hang, the latest error, and that some keys are not listed', async () => {
+    fakeIntervals();
+    const { page, card } = await visit({
+      async before({ registry, clock }) {
+        for (let call = 0; call < 4; call++) void registry.get('alpha').execute(hang);
+        for (let key = 0; key < 12; key++) {
+          await drive(registry.get('beta').for(key)).fail(1, new Error(`${key}${TAG}`));
+        }
+        passSeconds(clock, 10);
+      },
+    });
+    expect(await card('alpha').innerText()).toMatch(/^Degraded[^]*4 calls waiting for an answer/);
+    expect(await card('alpha').locator('.notable').allInnerTexts()).toEqual(['4']);
+    expect(await card('beta').locator('.latest').innerText()).toBe(`Latest error: 11${TAG}`);
+    expect(await card('beta').locator('.status').innerText()).toContain('2 not listed');
+    await page.getByRole('searchbox').fill('11');
+    expect(await page.locator('#empty').innerText()).toContain('keys in trouble are not listed');
+  });
+
+  it.runIf(hasRedis)('promises an action to the fleet only while its store is there', async () => {
+    const redis = await redisServer();
+    const store = new RedisCircuitStore(clientOf(redis), { prefix: 'shop' });
+    const { page, card } = await visit({ shared: { store, scheduler: undefined } });
+    const promise = async () => {
+      await card('alpha').getByRole('button', { name: 'Reset' }).click();
+      const text = await page.locator('#consequence').innerText();
+      await page.locator('#cancel').click();
+      return text;
+    };
+    await expect.poll(promise).toContain('every instance');
+    await redis.kill();
+    await expect.poll(promise).toContain('this instance only, until its store is connected');
   });
 
   it('opens a chart with axes, whose values a mouse, a finger and the keyboard all reach', async () => {

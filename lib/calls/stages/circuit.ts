@@ -3,7 +3,7 @@ import { type Permit, permitOf } from '../../circuit/phase.js';
 import type { CircuitTimeoutError } from '../../errors/call-errors.js';
 import { abortReason } from '../../interop/signals.js';
 import { type Call, UNSEEN } from '../call.js';
-import { type CallState, isInFlight } from '../call-state.js';
+import { type CallState, isInFlight, isOpenStream } from '../call-state.js';
 import { Context } from '../context.js';
 import { Stopwatch } from '../stopwatch.js';
 import { hasTurn } from './background.js';
@@ -110,6 +110,7 @@ function update(call: Call, from: CallState, value: unknown): void {
   const { state, partition, context } = call;
   if (state === 'running') call.plan.breaker.calls.inFlight++;
   else if (isInFlight(from) && !isInFlight(state)) release(call);
+  call.plan.breaker.calls.streaming += Number(isOpenStream(state)) - Number(isOpenStream(from));
   if (from === 'running' && state !== 'suspended' && state !== 'abandoned') call.stopTiming?.();
   switch (state) {
     case 'returned':

@@ -22,6 +22,13 @@ find('#cancel').addEventListener('click', () => {
   dialog.close();
 });
 
+function scopeOf(store: CircuitView['store']): string {
+  if (store === undefined) return 'This applies to this instance only.';
+  return store === 'connected'
+    ? 'This applies to every instance that shares it.'
+    : 'This applies to this instance only, until its store is connected.';
+}
+
 /** Asks first, then acts, and says so if the action failed. */
 export function offerAction(
   action: string,
@@ -30,11 +37,8 @@ export function offerAction(
 ): void {
   const { verb, consequence } = ACTIONS[action];
   const subject = key === undefined ? `“${name}”` : `key “${key}” of “${name}”`;
-  const scope = store
-    ? 'This applies to every instance that shares it.'
-    : 'This applies to this instance only.';
   setText(find('#question'), `${verb} ${subject}?`);
-  setText(find('#consequence'), `${consequence} ${scope}`);
+  setText(find('#consequence'), `${consequence} ${scopeOf(store)}`);
   setText(proceed, verb);
   setHidden(problem, true);
   proceed.onclick = (): void => {

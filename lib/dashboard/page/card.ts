@@ -9,6 +9,7 @@ import {
   causeLine,
   conditionWord,
   keyLine,
+  latestLine,
   retriesLine,
   sinceLine,
   statusLine,
@@ -29,10 +30,11 @@ export class Card {
   private readonly keys = find('.keys', this.element);
   private readonly actions = find('.actions', this.element);
   private keyRows = new Map<string, HTMLElement>();
-  private control = false;
-  private at = 0;
 
-  constructor(public view: CircuitView) {
+  constructor(
+    public view: CircuitView,
+    private frame: View,
+  ) {
     this.charts = new CardCharts(this.element, () => this.view);
     this.show('.name', view.name);
     find('summary', this.element).setAttribute('aria-label', `Options of ${view.name}`);
@@ -50,14 +52,15 @@ export class Card {
     );
   }
 
-  update(view: CircuitView, { at, control, commonOptions }: View): void {
+  update(view: CircuitView, frame: View): void {
+    const { at, control, commonOptions } = frame;
     this.view = view;
-    this.control = control;
-    this.at = at;
+    this.frame = frame;
     setCondition(this.element, view.condition);
     this.show('.condition', conditionWord(view.condition, view.observeOnly));
-    this.show('.since', sinceLine(view, at));
+    this.show('.since', sinceLine(view, frame));
     this.show('.cause', causeLine(view, at));
+    this.show('.latest', latestLine(view.latestError, view.firstCause?.text));
     this.show('.totals', totalsLine(view));
     this.show('.retries', retriesLine(view));
     showFigures(find('.figures', this.element), view);
@@ -74,7 +77,7 @@ export class Card {
     this.show('.status', statusLine(this.view, elapsed));
     for (const key of this.view.openKeys) {
       const row = this.keyRows.get(key.key);
-      if (row) setText(find('.detail', row), keyLine(key, this.view, this.at, elapsed));
+      if (row) setText(find('.detail', row), keyLine(key, this.view, this.frame, elapsed));
     }
   }
 
@@ -95,7 +98,7 @@ export class Card {
     }
     setCondition(row, view.condition);
     setText(find('.condition', row), conditionWord(view.condition, this.view.observeOnly));
-    setHidden(find('button', row), !this.control);
+    setHidden(find('button', row), !this.frame.control);
     return row;
   }
 

@@ -2,8 +2,16 @@ import { rankOf } from '../condition.js';
 import type { Frame } from '../frame.js';
 import { Card } from './card.js';
 import { arrange, find, setHidden, setText } from './dom.js';
+import { unlistedKeys } from './words.js';
 
 const names = new Intl.Collator('en', { numeric: true });
+
+function emptyLine(cards: readonly Card[]): string {
+  if (cards.length === 0) return 'This application has no circuits.';
+  return cards.some(({ view }) => unlistedKeys(view) > 0)
+    ? 'Nothing listed matches the filter, but some keys in trouble are not listed.'
+    : 'No circuit matches the filter.';
+}
 
 /** The cards, sorted and filtered. Only those on the screen are drawn. */
 export class CircuitList {
@@ -32,7 +40,7 @@ export class CircuitList {
     const stretches = new Map(history.circuits.map((stretch) => [stretch.name, stretch]));
     this.cards = new Map(
       circuits.map((view) => {
-        const card = this.cards.get(view.name) ?? this.watch(new Card(view));
+        const card = this.cards.get(view.name) ?? this.watch(new Card(view, frame));
         card.charts.record(history.seconds, stretches.get(view.name) ?? {}, frame.at);
         card.update(view, frame);
         return [view.name, card];
@@ -64,10 +72,7 @@ export class CircuitList {
     const cards = [...this.cards.values()];
     for (const card of cards) setHidden(card.element, !card.matches(filter));
     const empty = find('#empty');
-    setText(
-      empty,
-      cards.length === 0 ? 'This application has no circuits.' : 'No circuit matches the filter.',
-    );
+    setText(empty, emptyLine(cards));
     setHidden(
       empty,
       cards.some(({ element }) => !element.hidden),

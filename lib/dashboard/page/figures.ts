@@ -8,7 +8,7 @@ const NOTABLE_SHARE_OF_TIMEOUT = 0.8;
 
 /** Fills in a card's row of figures. */
 export function showFigures(list: HTMLElement, view: CircuitView): void {
-  const { recent, inFlight, queued = 0, background, timeoutMs } = view;
+  const { recent, inFlight, hanging, queued = 0, background, timeoutMs } = view;
   const show = (name: string, text: string, isNotable = false): void => {
     const figure = find(`[data-figure='${name}']`, list);
     setText(figure, text);
@@ -20,7 +20,7 @@ export function showFigures(list: HTMLElement, view: CircuitView): void {
     if (percent === undefined) show(name, '–');
     else show(name, `${amount(percent)} %`, percent >= NOTABLE_PERCENT);
   }
-  show('inFlight', amount(inFlight));
+  show('inFlight', amount(inFlight), hanging !== undefined);
   show('waiting', amount(queued + (background?.waiting ?? 0)));
   for (const name of ['p50', 'p99'] as const) {
     const time = recent?.[name] ?? 0;

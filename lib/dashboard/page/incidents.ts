@@ -1,27 +1,32 @@
 import { isForced, rankOf } from '../condition.js';
 import type { Incident, Period, View } from '../frame.js';
 import { find, fromTemplate, setCondition, setHidden, setText } from './dom.js';
-import { between, clock, moment } from './format.js';
-import { conditionWord, probesLine } from './words.js';
+import { between, clock } from './format.js';
+import { conditionWord, probesLine, startWords } from './words.js';
 
 let shown = '';
 
-function rowOf(incident: Incident, { at: now, circuits }: View): HTMLElement {
+const hasEnded = ({ periods }: Incident): boolean => periods.at(-1)?.condition === 'healthy';
+
+function rowOf(incident: Incident, view: View): HTMLElement {
   const { name, cause, periods, keys = [] } = incident;
-  const observeOnly = circuits.find((view) => view.name === name)?.observeOnly;
+  const observeOnly = view.circuits.find((circuit) => circuit.name === name)?.observeOnly;
   const word = ({ condition }: Period): string => conditionWord(condition, observeOnly);
   const [first, last] = [periods[0], periods[periods.length - 1]];
-  const [worst] = periods.toSorted((a, b) => rankOf(a.condition) - rankOf(b.condition));
-  const hasEnded = last.condition === 'healthy';
+  // An operator's action in the course of trouble does not name it.
+  const [worst] = periods
+    .filter((period) => period === first || !isForced(period.condition))
+    .sort((a, b) => rankOf(a.condition) - rankOf(b.condition));
+  const isOver = hasEnded(incident);
   const row = fromTemplate('#incident');
   // One that has ended is named for its worst, but has no colour of trouble.
-  if (!hasEnded) setCondition(row, last.condition);
-  setText(find('.condition', row), word(hasEnded ? worst : last));
+  if (!isOver) setCondition(row, last.condition);
+  setText(find('.condition', row), word(isOver ? worst : last));
   setText(find('.name', row), name);
-  setText(find('time', row), moment(first.since, now));
+  setText(find('time', row), `Since ${startWords(first.since, view)}`);
   setText(
     find('.length', row),
-    hasEnded ? `ended after ${between(first.since, last.since)}` : 'ongoing',
+    isOver ? `ended after ${between(first.since, last.since)}` : 'ongoing',
   );
   setText(find('.cause', row), isForced(first.condition) ? '' : cause);
   const course = periods.map((period) => `${word(period)}\u00a0${clock.format(period.since)}`);
@@ -33,9 +38,12 @@ function rowOf(incident: Incident, { at: now, circuits }: View): HTMLElement {
 
 export function showIncidents(view: View): void {
   const { incidents, at } = view;
-  const text = JSON.stringify([incidents, new Date(at).getDate()]);
+  const text = JSON.stringify([incidents, view.instance, new Date(at).getDate()]);
   if (text === shown) return;
   shown = text;
-  find('#incidents').replaceChildren(...incidents.map((incident) => rowOf(incident, view)));
+  const sorted = incidents.toSorted(
+    (a, b) => Number(hasEnded(a)) - Number(hasEnded(b)) || b.periods[0].since - a.periods[0].since,
+  );
+  find('#incidents').replaceChildren(...sorted.map((incident) => rowOf(incident, view)));
   setHidden(find('#no-incidents'), incidents.length > 0);
 }

@@ -4,7 +4,7 @@ import { CircuitList } from './circuit-list.js';
 import { find, fromTemplate, setCondition, setHidden, setText } from './dom.js';
 import { clock } from './format.js';
 import { showIncidents } from './incidents.js';
-import { summary } from './words.js';
+import { instanceLine, summary } from './words.js';
 
 const list = new CircuitList();
 let receivedAt: number | undefined;
@@ -42,13 +42,13 @@ function showSummary({ circuits }: Frame): void {
 }
 
 function show(frame: Frame): void {
-  const { circuits, instance } = frame;
+  const { circuits } = frame;
   receivedAt = Date.now();
   list.update(frame);
   showIncidents(frame);
   showConnection(true);
   showSummary(frame);
-  setText(find('#instance'), `Instance ${instance.host}, pid ${instance.pid}`);
+  setText(find('#instance'), instanceLine(frame));
   const stores = circuits.flatMap(({ store }) => store ?? []);
   const worst = stores.find((status) => status !== 'connected') ?? stores.at(0);
   showPill('#store', worst ? `Store ${worst}` : '', worst === 'connected');

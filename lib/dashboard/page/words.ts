@@ -1,8 +1,11 @@
 import type { CircuitBackground, CircuitLimit } from '../../circuit/state.js';
 import { type Condition, CONDITIONS } from '../condition.js';
-import type { CircuitView, Incident, KeyView, Status } from '../frame.js';
+import type { CircuitView, Incident, KeyView, Status, View } from '../frame.js';
+import { RECENT_SECONDS } from '../timeline.js';
 import { amount, between, compact, counted, duration, moment } from './format.js';
 
+/** Start-up waits up to a second for the fleet's state. */
+const START_UP_MS = 2000;
 const CONDITION_WORDS: Record<Condition, string> = {
   down: 'Down',
   'forced-open': 'Forced open',
@@ -18,7 +21,7 @@ const OBSERVED_WORDS: Partial<Record<Condition, string>> = {
   limiting: 'Would limit',
 };
 const CAUSE_WORDS: Record<CircuitLimit['cause'], string> = {
-  latency: 'calls are queueing',
+  latency: 'calls are queueing at the dependency',
   errors: 'calls fail under load',
   recovery: 'returning after an outage',
 };
@@ -42,8 +45,23 @@ export function summary(circuits: readonly CircuitView[]): [Condition, string][]
   });
 }
 
-export function sinceLine({ since }: Status, now: number): string {
-  return `since ${moment(since, now)} (${between(since, now)})`;
+/** What an instance finds as it starts may be older, as when the fleet has opened a circuit. */
+export function startWords(since: number, { at, instance }: View): string {
+  return since - instance.startedAt < START_UP_MS ? 'start-up or earlier' : moment(since, at);
+}
+
+export function sinceLine({ condition, since }: Status, view: View): string {
+  const start = condition === 'healthy' ? moment(since, view.at) : startWords(since, view);
+  return `since ${start} (${between(since, view.at)})`;
+}
+
+export function instanceLine({ at, instance: { host, pid, startedAt } }: View): string {
+  return `Instance ${host}, pid ${pid}, started ${moment(startedAt, at)}`;
+}
+
+/** Empty where the first cause has said it. */
+export function latestLine(latestError = '', firstCause = ''): string {
+  return firstCause.includes(latestError) ? '' : `Latest error: ${latestError}`;
 }
 
 export function causeLine({ condition, since, firstCause }: Status, now: number): string {
@@ -84,25 +102,41 @@ function stateLine(view: CircuitView | KeyView, circuit: CircuitView, elapsed: n
 
 const joined = (parts: readonly string[]): string => parts.filter(Boolean).join(' · ');
 
-export function keyLine(key: KeyView, circuit: CircuitView, now: number, elapsed: number): string {
-  return joined([sinceLine(key, now), stateLine(key, circuit, elapsed), causeLine(key, now)]);
+export function keyLine(key: KeyView, circuit: CircuitView, view: View, elapsed: number): string {
+  return joined([sinceLine(key, view), stateLine(key, circuit, elapsed), causeLine(key, view.at)]);
 }
 
-function keysLine({ keys, limitedKeys = 0, forced }: CircuitView): string {
+/** The keys in trouble that the frame leaves out. */
+export function unlistedKeys({ keys, limitedKeys = 0, forced, openKeys }: CircuitView): number {
+  if (keys === undefined || forced) return 0;
+  return Math.max(0, keys.open + keys['half-open'] + limitedKeys - openKeys.length);
+}
+
+function keysLine(view: CircuitView): string {
+  const { keys, limitedKeys = 0, forced } = view;
   if (keys === undefined) return '';
   const down = keys.open + keys['half-open'];
   const all = counted(down + keys.closed, 'key');
   if (forced || down + limitedKeys === 0) return all;
   const limited = limitedKeys > 0 ? `${amount(limitedKeys)} of ${all} limited` : '';
-  return joined([down > 0 ? `${amount(down)} of ${all} down` : '', limited]);
+  const unlisted = unlistedKeys(view) > 0 ? `${amount(unlistedKeys(view))} not listed` : '';
+  return joined([down > 0 ? `${amount(down)} of ${all} down` : '', limited, unlisted]);
 }
 
 /** For trouble that neither the state nor a key explains. */
-function closedLine({ condition, state, limit, openKeys, rampUpPercent }: CircuitView): string {
-  if (state !== 'closed' || limit || openKeys.length > 0) return '';
-  if (condition === 'degraded') return 'Calls fail, but the circuit has not opened';
+function closedLine(view: CircuitView): string {
+  const { condition, state, limit, openKeys, rampUpPercent, hanging } = view;
+  if (state !== 'closed' || limit || openKeys.length > 0 || hanging) return '';
+  if (condition === 'degraded') return 'Calls have failed, but the circuit has not opened';
   if (condition === 'limiting') return 'Calls are refused for want of a free slot';
   return condition === 'recovering' && rampUpPercent === undefined ? 'Closed again' : '';
+}
+
+/** Trouble looks unchanged while nothing tests it. */
+function silenceLine({ condition, forced, recent, inFlight, hanging }: CircuitView): string {
+  if (hanging) return `${counted(hanging, 'call')} waiting for an answer`;
+  const isIdle = condition !== 'healthy' && !forced && recent === undefined && inFlight === 0;
+  return isIdle ? `No calls in the last ${RECENT_SECONDS} s` : '';
 }
 
 export function statusLine(view: CircuitView, elapsed: number): string {
@@ -110,6 +144,7 @@ export function statusLine(view: CircuitView, elapsed: number): string {
   return joined([
     stateLine(view, view, elapsed),
     closedLine(view),
+    silenceLine(view),
     rampUpPercent === undefined ? '' : `Ramping up: ${rampUpPercent} % of calls pass`,
     keysLine(view),
     queued ? `${counted(queued, 'call')} queued` : '',
@@ -136,11 +171,11 @@ export function retriesLine({ retries, keys }: CircuitView): string {
   return `Retries: ${compact.format(made)} made · ${compact.format(denied)} denied · ${left}`;
 }
 
-export function probesLine({ openings, failedProbes, latestReason = '', cause }: Incident): string {
+export function probesLine({ openings, failedProbes, latestError, cause }: Incident): string {
   return joined([
     openings > 1 ? `Opened ${openings} times` : '',
     failedProbes > 0 ? `${counted(failedProbes, 'probe')} failed` : '',
-    cause.includes(latestReason) ? '' : `Latest: ${latestReason}`,
+    latestLine(latestError, cause),
   ]);
 }
 
