@@ -134,7 +134,7 @@ function closedLine(view: CircuitView): string {
 
 /** Trouble looks unchanged while nothing tests it. */
 function silenceLine({ condition, forced, recent, inFlight, hanging }: CircuitView): string {
-  if (hanging) return `${counted(hanging, 'call')} waiting for an answer`;
+  if (hanging) return `${counted(hanging, 'call')} in flight with no answer`;
   const isIdle = condition !== 'healthy' && !forced && recent === undefined && inFlight === 0;
   return isIdle ? `No calls in the last ${RECENT_SECONDS} s` : '';
 }
