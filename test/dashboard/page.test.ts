@@ -238,7 +238,9 @@ describe.runIf(hasBrowser)('the page', () => {
         passSeconds(clock, 10);
       },
     });
-    expect(await card('alpha').innerText()).toMatch(/^Degraded[^]*4 calls in flight with no answer/);
+    expect(await card('alpha').innerText()).toMatch(
+      /^Degraded[^]*4 calls in flight with no answer/,
+    );
     expect(await card('alpha').locator('.notable').allInnerTexts()).toEqual(['4']);
     expect(await card('beta').locator('.latest').innerText()).toBe(`Latest error: 11${TAG}`);
     expect(await card('beta').locator('.status').innerText()).toContain('2 not listed');
