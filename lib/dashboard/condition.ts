@@ -22,3 +22,6 @@ export type Condition = (typeof CONDITIONS)[number];
 export const rankOf = (condition: Condition): number => CONDITIONS.indexOf(condition);
 
 export const isForced = (condition: Condition): boolean => condition.startsWith('forced');
+
+export const hasEnded = (incident: { periods: readonly { condition: Condition }[] }): boolean =>
+  incident.periods.at(-1)?.condition === 'healthy';

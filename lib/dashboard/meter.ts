@@ -17,6 +17,20 @@ export interface Reading {
 
 const emptyReading = (): Reading => ({ latencies: new Histogram(), fallbacks: 0, wasBusy: false });
 
+/** An error that is put into words only when that is needed, since most never are. */
+class Failure {
+  private text: string | undefined = undefined;
+
+  constructor(private cause: unknown) {}
+
+  /** Also lets go of the error. */
+  describe(): string {
+    this.text ??= describeError(this.cause);
+    this.cause = undefined;
+    return this.text;
+  }
+}
+
 /** The dashboard's part in each call, kept as small as it can be. */
 export class Meter implements CallMeter {
   private reading = emptyReading();
@@ -28,8 +42,8 @@ export class Meter implements CallMeter {
   private longestOwnTimeout: number | undefined = undefined;
   private usesCircuitsTimeout = false;
   /** The first error since a success. `succeeded` is the circuit's total as of then. */
-  private streak: { succeeded: number; cause?: unknown; text?: string } | undefined = undefined;
-  private latest: { cause?: unknown; text?: string } | undefined = undefined;
+  private streak: { succeeded: number; first: Failure } | undefined = undefined;
+  private latest: Failure | undefined = undefined;
 
   constructor(private readonly breaker: Breaker) {}
 
@@ -54,13 +68,11 @@ export class Meter implements CallMeter {
 
   /** The error that began the latest run of failures. */
   get firstError(): string | undefined {
-    const { streak } = this;
-    return streak && (streak.text ??= describeError(streak.cause));
+    return this.streak?.first.describe();
   }
 
   get latestError(): string | undefined {
-    const { latest } = this;
-    return latest && (latest.text ??= describeError(latest.cause));
+    return this.latest?.describe();
   }
 
   started({ site, timeout }: MeteredMethod): (() => void) | undefined {
@@ -70,8 +82,8 @@ export class Meter implements CallMeter {
 
   failed(cause: unknown): void {
     const { succeeded } = this.breaker.root.calls;
-    if (this.streak?.succeeded !== succeeded) this.streak = { succeeded, cause };
-    this.latest = { cause };
+    this.latest = new Failure(cause);
+    if (this.streak?.succeeded !== succeeded) this.streak = { succeeded, first: this.latest };
   }
 
   refusedAsBusy(): void {
@@ -84,14 +96,14 @@ export class Meter implements CallMeter {
 
   /** Starts the next reading. */
   take(): Reading {
-    const { reading, streak } = this;
+    const { reading } = this;
     this.reading = emptyReading();
     this.timed = this.toSkip = 0;
     this.latestSite = undefined;
     for (const site of this.sites) if (site.inFlight === 0) this.sites.delete(site);
     // An error may hold a whole request, so only its text is kept for longer.
-    if (streak) this.streak = { succeeded: streak.succeeded, text: this.firstError };
-    if (this.latest) this.latest = { text: this.latestError };
+    this.streak?.first.describe();
+    this.latest?.describe();
     return reading;
   }
 

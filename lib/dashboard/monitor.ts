@@ -1,5 +1,6 @@
 import type { Breaker } from '../circuit/breaker.js';
 import type { Catalog } from '../nest/catalog.js';
+import { hasEnded } from './condition.js';
 import type { HistoryUpdate, Incident } from './frame.js';
 import { Health } from './health.js';
 import { HISTORY_SECONDS } from './timeline.js';
@@ -81,7 +82,7 @@ export class Monitor {
   private remember(incident: Incident): void {
     const { incidents } = this;
     if (incidents.unshift(incident) <= MOST_INCIDENTS) return;
-    const ended = incidents.findLastIndex(({ periods }) => periods.at(-1)?.condition === 'healthy');
+    const ended = incidents.findLastIndex(hasEnded);
     incidents.splice(ended < 0 ? MOST_INCIDENTS : ended, 1);
   }
 

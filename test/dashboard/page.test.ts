@@ -173,9 +173,10 @@ describe.runIf(hasBrowser)('the page', () => {
       '1 would be down',
       '2 healthy',
     ]);
-    expect(await page.locator('#instance').innerText()).toContain(
-      `Instance ${hostname()}, pid ${process.pid}, started `,
-    );
+    expect((await page.locator('#instance').innerText()).split(', started ')).toEqual([
+      `Instance ${hostname()}, pid ${process.pid}`,
+      expect.stringMatching(/^\d\d:\d\d:\d\d$/),
+    ]);
   });
 
   it('lists an incident once, with its probes and its end', async () => {

@@ -1,12 +1,10 @@
-import { isForced, rankOf } from '../condition.js';
+import { hasEnded, isForced, rankOf } from '../condition.js';
 import type { Incident, Period, View } from '../frame.js';
 import { find, fromTemplate, setCondition, setHidden, setText } from './dom.js';
 import { between, clock } from './format.js';
 import { conditionWord, probesLine, startWords } from './words.js';
 
 let shown = '';
-
-const hasEnded = ({ periods }: Incident): boolean => periods.at(-1)?.condition === 'healthy';
 
 function rowOf(incident: Incident, view: View): HTMLElement {
   const { name, cause, periods, keys = [] } = incident;

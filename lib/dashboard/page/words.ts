@@ -119,7 +119,8 @@ function keysLine(view: CircuitView): string {
   const all = counted(down + keys.closed, 'key');
   if (forced || down + limitedKeys === 0) return all;
   const limited = limitedKeys > 0 ? `${amount(limitedKeys)} of ${all} limited` : '';
-  const unlisted = unlistedKeys(view) > 0 ? `${amount(unlistedKeys(view))} not listed` : '';
+  const leftOut = unlistedKeys(view);
+  const unlisted = leftOut > 0 ? `${amount(leftOut)} not listed` : '';
   return joined([down > 0 ? `${amount(down)} of ${all} down` : '', limited, unlisted]);
 }
 
