@@ -1,7 +1,7 @@
 import { CircuitConfigError } from '../errors/config-error.js';
 import { circuitLabel, show } from '../errors/text.js';
 import { isStrayPromise } from './events/callbacks.js';
-import { type Linked, LinkedList } from './linked-list.js';
+import { LinkedList } from './linked-list.js';
 import type { Partition } from './partition.js';
 import type { CircuitState } from './state.js';
 
@@ -22,21 +22,16 @@ export function readKey(key: unknown, circuit: string): string {
 /** Keeps an eviction quick when nearly every key is busy. */
 const MOST_SPARED = 16;
 
-interface Entry extends Linked<Entry> {
-  readonly partition: Partition;
-  list: LinkedList<Entry> | undefined;
-}
-
 /** A circuit's keys, in the order in which they would be evicted. */
 export class KeyTable {
   readonly byState: Record<CircuitState, number> = { closed: 0, open: 0, 'half-open': 0 };
   /** Those that an adaptive limit is refusing calls of. */
   readonly limited = new Set<Partition>();
-  private readonly entries = new Map<string | undefined, Entry>();
-  private readonly closed = new LinkedList<Entry>();
-  private readonly tripped = new LinkedList<Entry>();
+  private readonly entries = new Map<string | undefined, Partition>();
+  private readonly closed = new LinkedList<Partition>();
+  private readonly tripped = new LinkedList<Partition>();
   /** Due for eviction, once no background call waits on them. Those calls would bring them straight back. */
-  private readonly awaited = new LinkedList<Entry>();
+  private readonly awaited = new LinkedList<Partition>();
 
   get size(): number {
     return this.entries.size;
@@ -44,14 +39,14 @@ export class KeyTable {
 
   /** A copy, because whoever walks it may cause keys to come and go. */
   partitions(): Partition[] {
-    return Array.from(this.entries.values(), ({ partition }) => partition);
+    return [...this.entries.values()];
   }
 
   /** Up to `most` keys that are open or half-open, or else limited. */
   troubled(most: number): Partition[] {
     const found: Partition[] = [];
     const wanted = Math.min(most, this.size - this.byState.closed);
-    for (const { partition } of this.entries.values()) {
+    for (const partition of this.entries.values()) {
       if (found.length === wanted) break;
       if (partition.machine.phase.state !== 'closed') found.push(partition);
     }
@@ -63,26 +58,24 @@ export class KeyTable {
   }
 
   peek(key: string): Partition | undefined {
-    return this.entries.get(key)?.partition;
+    return this.entries.get(key);
   }
 
   use(key: string): Partition | undefined {
-    const entry = this.entries.get(key);
-    if (entry?.next !== undefined) this.move(entry, entry.list);
-    return entry?.partition;
+    const partition = this.entries.get(key);
+    if (partition?.next !== undefined) this.move(partition, partition.list);
+    return partition;
   }
 
   add(partition: Partition): void {
-    const entry: Entry = { partition, list: undefined, previous: undefined, next: undefined };
-    this.entries.set(partition.key, entry);
+    this.entries.set(partition.key, partition);
     this.byState.closed++;
-    this.move(entry, this.closed);
+    this.move(partition, this.closed);
   }
 
   /** Follows a key's limit, and its state if that was `from`. One forced by itself is never evicted. */
   refile(partition: Partition, from: CircuitState | undefined, mayPin: boolean): void {
-    const entry = this.entries.get(partition.key);
-    const isHere = entry?.partition === partition;
+    const isHere = this.entries.get(partition.key) === partition;
     if (isHere && partition.limit) this.limited.add(partition);
     else this.limited.delete(partition);
     if (!isHere || from === undefined) return;
@@ -90,40 +83,40 @@ export class KeyTable {
     this.byState[from]--;
     this.byState[state]++;
     const list = state === 'closed' ? this.closed : this.tripped;
-    this.move(entry, forced && mayPin ? undefined : list);
+    this.move(partition, forced && mayPin ? undefined : list);
   }
 
   evict(): Partition | undefined {
-    const entry = this.nextToEvict();
-    if (entry === undefined) return undefined;
-    this.move(entry, undefined);
-    this.entries.delete(entry.partition.key);
-    this.byState[entry.partition.machine.phase.state]--;
-    return entry.partition;
+    const partition = this.nextToEvict();
+    if (partition === undefined) return undefined;
+    this.move(partition, undefined);
+    this.entries.delete(partition.key);
+    this.byState[partition.machine.phase.state]--;
+    return partition;
   }
 
-  private nextToEvict(): Entry | undefined {
+  private nextToEvict(): Partition | undefined {
     this.spareBusyKeys();
-    let entry = this.awaited.first ?? this.closed.first ?? this.tripped.first;
-    while (entry?.partition.background?.waiting) {
-      this.move(entry, this.awaited);
-      entry = this.closed.first ?? this.tripped.first;
+    let partition = this.awaited.first ?? this.closed.first ?? this.tripped.first;
+    while (partition?.background?.waiting) {
+      this.move(partition, this.awaited);
+      partition = this.closed.first ?? this.tripped.first;
     }
-    return entry;
+    return partition;
   }
 
   /** A key that came back with fresh slots would run twice its `maxConcurrent`. */
   private spareBusyKeys(): void {
     for (let spared = 0; spared < MOST_SPARED; spared++) {
       const { first } = this.closed;
-      if (!first?.partition.hasSlotsInUse) return;
+      if (!first?.hasSlotsInUse) return;
       this.move(first, this.closed);
     }
   }
 
-  private move(entry: Entry, list: LinkedList<Entry> | undefined): void {
-    entry.list?.remove(entry);
-    entry.list = list;
-    list?.append(entry);
+  private move(partition: Partition, list: LinkedList<Partition> | undefined): void {
+    partition.list?.remove(partition);
+    partition.list = list;
+    list?.append(partition);
   }
 }

@@ -8,6 +8,7 @@ import type { Environment } from './environment.js';
 import type { Callbacks } from './events/callbacks.js';
 import type { Reporter } from './events/reporter.js';
 import { Latency } from './latency.js';
+import type { LinkedList } from './linked-list.js';
 import { type Control, type Permit, permitOf, type Phase } from './phase.js';
 import { ForcedLimit } from './policies/forced-limit.js';
 import type { Stop } from './policies/limit.js';
@@ -46,6 +47,10 @@ export class Partition implements MachineListener, AdmissionListener, QueueLimit
   readonly calls: CallTotals = { succeeded: 0, failed: 0, ignored: 0, refused: 0 };
   /** What `circuit.for(key)` gives out, so that it gives the same each time. */
   handle: object | undefined = undefined;
+  /** A key's place in the order of eviction. A separate entry would add 32 bytes to each key. */
+  list: LinkedList<Partition> | undefined = undefined;
+  previous: Partition | undefined = undefined;
+  next: Partition | undefined = undefined;
   #wouldRefuse = 0;
   #bulkhead: Bulkhead<BackgroundQueue> | undefined = undefined;
   #retries: RetryBudget | undefined = undefined;
@@ -59,9 +64,8 @@ export class Partition implements MachineListener, AdmissionListener, QueueLimit
     private readonly services: Services,
     private readonly listener: PartitionListener,
   ) {
-    const { config, environment, callbacks } = services;
-    this.machine = new StateMachine(config, environment, callbacks, policy, this);
-    this.admission = new Admission(this.machine, config, environment, this);
+    this.machine = new StateMachine(services, policy, this);
+    this.admission = new Admission(this.machine, services, this);
     this.admission.update();
   }
 

@@ -39,6 +39,13 @@ export interface MachineListener {
   phaseChanged(previous: Phase, reason: string, recoveredAt: number | undefined): void;
 }
 
+/** One object for all of a circuit's keys, since a field for each would weigh on every key. */
+export interface MachineServices {
+  readonly config: Config;
+  readonly environment: Timers;
+  readonly callbacks: Callbacks;
+}
+
 /** Closed, open and half-open. An outcome moves it only if its permit is of the present phase. */
 export class StateMachine {
   observer: FleetObserver | undefined = undefined;
@@ -49,9 +56,7 @@ export class StateMachine {
   #timer: Subscription | undefined = undefined;
 
   constructor(
-    private readonly config: Config,
-    private readonly timers: Timers,
-    private readonly callbacks: Callbacks,
+    private readonly services: MachineServices,
     policy: TripPolicy,
     private readonly listener: MachineListener,
   ) {
@@ -79,7 +84,7 @@ export class StateMachine {
   /** The phase as of now, even when a timer is late. */
   current(): Phase {
     const phase = this.#phase;
-    if (phase.state === 'open' && !phase.forced && this.timers.now() >= phase.until) {
+    if (phase.state === 'open' && !phase.forced && this.now() >= phase.until) {
       this.halfOpen();
     }
     return this.#phase;
@@ -90,14 +95,14 @@ export class StateMachine {
   /** Whether fewer probes than it needs are in flight or have succeeded. */
   needsProbe(phase: HalfOpenPhase): boolean {
     const { observer } = this;
-    const now = this.timers.now();
+    const now = this.now();
     for (const [probe, leaseEnd] of phase.probes) {
       if (now < leaseEnd) break;
       phase.probes.delete(probe);
       phase.expired++;
       observer?.probeChanged('expired');
     }
-    const most = observer?.probeLimit() ?? this.config.settings.halfOpenCalls;
+    const most = observer?.probeLimit() ?? this.settings.halfOpenCalls;
     if (phase.successes + phase.probes.size < most) return true;
     observer?.probeChanged('wanted');
     return false;
@@ -105,10 +110,10 @@ export class StateMachine {
 
   admitProbe(phase: HalfOpenPhase): Permit | undefined {
     if (!this.needsProbe(phase)) return undefined;
-    const { probeLease, picksLease } = this.config.settings;
+    const { probeLease, picksLease } = this.settings;
     const permit = permitOf(phase, 'probe');
     const ownLease = picksLease ? this.#policy.probeLease?.(phase.expired) : undefined;
-    phase.probes.set(permit, this.timers.now() + Math.min(probeLease, ownLease ?? Infinity));
+    phase.probes.set(permit, this.now() + Math.min(probeLease, ownLease ?? Infinity));
     this.observer?.probeChanged('started');
     return permit;
   }
@@ -166,12 +171,13 @@ export class StateMachine {
   }
 
   intervalAfter(failedProbes: number, cause: unknown): number {
-    return openInterval(this.config.settings, this.#policy, this.callbacks, failedProbes, cause);
+    const { config, callbacks } = this.services;
+    return openInterval(config.settings, this.#policy, callbacks, failedProbes, cause);
   }
 
   open(interval: number, reason: string, failedProbes = this.#failedProbes): void {
     this.#failedProbes = failedProbes;
-    this.enter({ state: 'open', forced: false, until: this.timers.now() + interval }, reason);
+    this.enter({ state: 'open', forced: false, until: this.now() + interval }, reason);
   }
 
   halfOpen(): void {
@@ -183,7 +189,7 @@ export class StateMachine {
 
   /** Closes after a recovery that happened `age` milliseconds ago. */
   recover(reason: string, age = 0): void {
-    this.enter({ state: 'closed', forced: false }, reason, this.timers.now() - age);
+    this.enter({ state: 'closed', forced: false }, reason, this.now() - age);
   }
 
   control(control: Control): void {
@@ -201,7 +207,7 @@ export class StateMachine {
 
   closeIfProven(): void {
     const phase = this.#phase;
-    if (phase.state !== 'half-open' || phase.successes < this.config.settings.halfOpenCalls) return;
+    if (phase.state !== 'half-open' || phase.successes < this.settings.halfOpenCalls) return;
     this.observer?.recovering();
     this.recover(
       phase.successes === 1 ? 'a probe succeeded' : `${phase.successes} probes succeeded`,
@@ -215,7 +221,7 @@ export class StateMachine {
   }
 
   private describeTally(): string {
-    return describeTally(this.#policy.tally(), this.config.settings);
+    return describeTally(this.#policy.tally(), this.settings);
   }
 
   private enter(phase: Phase, reason: string, recoveredAt?: number): void {
@@ -224,7 +230,7 @@ export class StateMachine {
     this.#timer?.unsubscribe();
     this.#timer =
       phase.state === 'open' && !phase.forced
-        ? this.timers.after(phase.until - this.timers.now(), this.halfOpen.bind(this))
+        ? this.services.environment.after(phase.until - this.now(), this.halfOpen.bind(this))
         : undefined;
     if (phase.state === 'half-open') this.observer?.halfOpened();
     else this.#reason = reason;
@@ -232,5 +238,13 @@ export class StateMachine {
     // Last, because both may run the user's code, which may call back in.
     this.#policy.entered(phase, recoveredAt !== undefined);
     this.listener.phaseChanged(previous, reason, recoveredAt);
+  }
+
+  private get settings(): Config['settings'] {
+    return this.services.config.settings;
+  }
+
+  private now(): number {
+    return this.services.environment.now();
   }
 }

@@ -6,11 +6,7 @@ import { liveHeap } from '../support/heap.js';
 /** Kept, or what one test frees would be taken off the next one's weight. */
 const weighed: unknown[] = [];
 
-// An adaptive key with its handle takes about 1,030 bytes, give or take what V8 has compiled.
-it.each([
-  ['max-fails', 1024],
-  ['adaptive', 1152],
-])('memory stays flat under %s, at under %d bytes a key', async (policy, bytes) => {
+it.each(['max-fails', 'adaptive'])('memory stays flat, at under 1 KB a key: %s', async (policy) => {
   const { circuit } = circuitWith({ policy });
   weighed.push(circuit);
   const use = async (from, to) => {
@@ -18,9 +14,9 @@ it.each([
   };
   const empty = liveHeap();
   await use(0, 10_000);
-  expect((liveHeap() - empty) / 10_000).toBeLessThan(bytes);
+  expect((liveHeap() - empty) / 10_000).toBeLessThan(1024);
   await use(10_000, 100_000);
-  expect((liveHeap() - empty) / 10_000).toBeLessThan(bytes);
+  expect((liveHeap() - empty) / 10_000).toBeLessThan(1024);
   expect(circuit.snapshot().keys?.closed).toBe(10_000);
 });
 

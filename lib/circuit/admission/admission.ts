@@ -1,10 +1,8 @@
-import type { Config } from '../config.js';
 import { type Permit, permitOf } from '../phase.js';
 import type { ForcedLimit } from '../policies/forced-limit.js';
 import type { Limit } from '../policies/limit.js';
 import type { CircuitLimit } from '../state.js';
-import type { StateMachine } from '../state-machine.js';
-import type { Timers } from '../time/clock.js';
+import type { MachineServices, StateMachine } from '../state-machine.js';
 import { Limiter, type LimiterListener } from './limiter.js';
 import { Ramp } from './ramp.js';
 
@@ -26,8 +24,7 @@ export class Admission {
 
   constructor(
     private readonly machine: StateMachine,
-    private readonly config: Config,
-    private readonly timers: Timers,
+    private readonly services: MachineServices,
     private readonly listener: AdmissionListener,
   ) {}
 
@@ -38,7 +35,7 @@ export class Admission {
 
   /** The ramp-up that is under way. */
   get ramp(): Ramp | undefined {
-    if (this.#ramp?.isOver(this.timers.now())) {
+    if (this.#ramp?.isOver(this.services.environment.now())) {
       this.#ramp = undefined;
       this.update();
     }
@@ -62,7 +59,7 @@ export class Admission {
 
   /** Starts on a new phase. After a recovery, `recoveredAt` starts any ramp-up. */
   begin(recoveredAt: number | undefined): Limiter | undefined {
-    const { rampUp } = this.config.settings;
+    const { rampUp } = this.services.config.settings;
     const ramps = rampUp !== undefined && recoveredAt !== undefined;
     this.#ramp = ramps ? new Ramp(recoveredAt, rampUp) : undefined;
     return this.restart();
@@ -79,7 +76,7 @@ export class Admission {
   /** Follows the machine's phase and policy, and the settings. */
   update(): void {
     const { phase, policy } = this.machine;
-    if (this.config.settings.rampUp === undefined) this.#ramp = undefined;
+    if (this.services.config.settings.rampUp === undefined) this.#ramp = undefined;
     const limit = (this.#limit = phase.forced ? undefined : (this.forcedLimit ?? policy.limit));
     if (limit) limit.listener = this;
     const isFree = phase.state === 'closed' && !this.#ramp;
@@ -105,13 +102,13 @@ export class Admission {
     if (this.letsAllPass) return permitOf(phase, 'free');
     if (pass) return permitOf(phase, 'guest');
     if (isPaced) return permitOf(phase, 'rationed');
-    if (this.#ramp?.admits(this.timers.now()) === false) return 'open';
+    if (this.#ramp?.admits(this.services.environment.now()) === false) return 'open';
     return this.limiter?.admits() === false ? 'limited' : permitOf(phase, 'rationed');
   }
 
   /** While the policy's limit is active. */
   get limiter(): Limiter | undefined {
     if (!this.#limit?.isActive) return undefined;
-    return (this.#limiter ??= new Limiter(this.#limit, this.timers, this.listener));
+    return (this.#limiter ??= new Limiter(this.#limit, this.services.environment, this.listener));
   }
 }
