@@ -285,12 +285,14 @@ describe.runIf(hasBrowser)('the page', () => {
     expect(await ticks('.latency')).toEqual(['1 ms', '10 ms', '100 ms', '1 s']);
     expect(await ticks('.times')).toHaveLength(5);
     const succeeded = async () =>
-      /succeeded (\d+)/.exec((await plots.getAttribute('aria-valuetext'))!)![1];
+      /succeeded (\S+)/.exec((await plots.getAttribute('aria-valuetext'))!)![1];
     expect(await succeeded()).toBe('4');
     await plots.press('PageDown');
     expect(await succeeded()).toBe('9');
     await plots.press('ArrowRight');
     expect(await succeeded()).toBe('4');
+    await plots.press('Home');
+    expect(await succeeded(), 'before start-up').toBe('–');
 
     const { x, y, width } = (await plots.boundingBox())!;
     const point = { x: x + width * 0.95, y: y + 50 };

@@ -1,8 +1,8 @@
-import type { CircuitView } from '../frame.js';
+import type { CircuitView, View } from '../frame.js';
 import { HISTORY_SECONDS, type Stretch, Timeline } from '../timeline.js';
 import { Chart, peakOf } from './chart.js';
 import { find, setHidden } from './dom.js';
-import { LargeChart } from './large-chart.js';
+import { LargeChart, type Span } from './large-chart.js';
 import { chartLabel } from './words.js';
 
 /** A card's small chart, and the large one that it opens into. */
@@ -13,7 +13,7 @@ export class CardCharts {
   private readonly holder: HTMLElement;
   /** Only while it is open. */
   private large: LargeChart | undefined;
-  private endsAt = 0;
+  private span: Span = { from: 0, to: 0 };
 
   constructor(
     card: HTMLElement,
@@ -26,11 +26,11 @@ export class CardCharts {
     this.toggle.addEventListener('click', this.flip.bind(this));
   }
 
-  record(seconds: number, stretch: Stretch, at: number): void {
+  record(seconds: number, stretch: Stretch, { at, instance }: View): void {
     if (seconds === 0) return;
     this.timeline.append(seconds, stretch);
     this.large?.advance(seconds);
-    this.endsAt = at;
+    this.span = { from: instance.startedAt, to: at };
   }
 
   draw(): void {
@@ -44,7 +44,7 @@ export class CardCharts {
     );
     small.title = label;
     small.setAttribute('aria-label', label);
-    this.large?.draw(this.endsAt, this.viewOf().timeoutMs);
+    this.large?.draw(this.span, this.viewOf().timeoutMs);
   }
 
   private flip(): void {

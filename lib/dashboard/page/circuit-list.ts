@@ -41,7 +41,7 @@ export class CircuitList {
     this.cards = new Map(
       circuits.map((view) => {
         const card = this.cards.get(view.name) ?? this.watch(new Card(view, frame));
-        card.charts.record(history.seconds, stretches.get(view.name) ?? {}, frame.at);
+        card.charts.record(history.seconds, stretches.get(view.name) ?? {}, frame);
         card.update(view, frame);
         return [view.name, card];
       }),

@@ -16,13 +16,19 @@ const STEPS: Partial<Record<string, number>> = {
   End: HISTORY_SECONDS,
 };
 
+/** The time in which the instance has measured calls. */
+export interface Span {
+  from: number;
+  to: number;
+}
+
 /** Calls and latency with axes, and the values of the second that a pointer or the arrow keys choose. */
 export class LargeChart {
   readonly element = fromTemplate('#large-chart');
   private readonly plots = find('.plots', this.element);
   /** With none chosen, the values are the latest second's. */
   private chosen: number | undefined;
-  private endsAt = 0;
+  private span: Span = { from: 0, to: 0 };
 
   constructor(
     private readonly timeline: Timeline,
@@ -49,9 +55,9 @@ export class LargeChart {
     if (this.chosen !== undefined) this.chosen -= seconds;
   }
 
-  draw(endsAt: number, timeout: number | undefined): void {
+  draw(span: Span, timeout: number | undefined): void {
     const { timeline } = this;
-    this.endsAt = endsAt;
+    this.span = span;
     const times = LATENCIES.flatMap((row) => SECONDS.map((second) => timeline.at(row, second)))
       .concat(timeout ?? [])
       .filter((time) => time > 0);
@@ -59,7 +65,7 @@ export class LargeChart {
     const latencies = latencyAxis(Math.min(...times), Math.max(1, ...times));
     showAxis(find('.calls .axis', this.plots), calls);
     showAxis(find('.latency .axis', this.plots), latencies);
-    showAxis(find('.times', this.plots), timeAxis(endsAt));
+    showAxis(find('.times', this.plots), timeAxis(span.to));
     this.chartIn('.calls').drawCalls(calls.scale);
     this.chartIn('.latency').drawLatencies(latencies.scale, timeout);
     this.choose(this.chosen);
@@ -78,15 +84,17 @@ export class LargeChart {
   }
 
   private choose(wanted: number | undefined): void {
-    const { element, plots, timeline } = this;
+    const { element, plots, span, timeline } = this;
     const second = Math.max(0, Math.min(wanted ?? LATEST, LATEST));
     this.chosen = second === LATEST ? undefined : second;
     const show = (name: string, text: string): void => {
       setText(find(`[data-series='${name}'] .value`, element), text);
     };
-    setText(find('time', element), clock.format(this.endsAt - (LATEST - second) * 1000));
+    const at = span.to - (LATEST - second) * 1000;
+    setText(find('time', element), clock.format(at));
     for (const row of [...OUTCOMES, 'fallback'] as const) {
-      show(row, amount(timeline.at(row, second)));
+      // A zero would say that no calls were made before a restart.
+      show(row, at < span.from ? '–' : amount(timeline.at(row, second)));
     }
     for (const row of LATENCIES) show(row, latency(timeline.at(row, second)));
     plots.style.setProperty('--cursor', `${(100 * (second + 0.5)) / HISTORY_SECONDS}%`);
