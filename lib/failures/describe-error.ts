@@ -1,20 +1,45 @@
+import { HttpException } from '@nestjs/common';
 import { redactedLine, show } from '../errors/text.js';
-import { field } from '../interop/fields.js';
+import { field, isCausedBy } from '../interop/fields.js';
 import { httpStatusOf } from './http-failure.js';
 
 // The codes of the operating system and of this package say it all; `ERR_…` ones need their message.
 const TELLING_CODE = /^(E[A-Z]+|EAI_[A-Z]+|CIRCUIT_[A-Z]+)$/;
 
+function tellingCodeOf(error: unknown): string | undefined {
+  const code = field(error, 'code');
+  return typeof code === 'string' && TELLING_CODE.test(code) ? redactedLine(code) : undefined;
+}
+
+/** What a wrapper's message hides. Only a code or a status, since it may hide other text on purpose. */
+function rootCauseOf(error: unknown): string | undefined {
+  let found: string | undefined;
+  isCausedBy(error, (cause) => {
+    // The status of Nest's exception is the application's answer, not the dependency's.
+    const status = cause instanceof HttpException ? undefined : httpStatusOf(cause);
+    found = tellingCodeOf(cause) ?? (status === undefined ? undefined : `HTTP ${status}`);
+    return found !== undefined;
+  });
+  return found;
+}
+
+function withRootCause(message: string, error: unknown): string {
+  const root = rootCauseOf(error);
+  return root === undefined || message.includes(root.replace('HTTP ', ''))
+    ? message
+    : `${message} (${root})`;
+}
+
 /** One short line about anything that was thrown or returned. Never throws. */
 export function describeError(error: unknown): string {
   try {
     // `fetch` says only "fetch failed", and keeps the code in `cause`.
-    const code = [error, field(error, 'cause')]
-      .map((holder) => field(holder, 'code'))
-      .find((found) => typeof found === 'string' && TELLING_CODE.test(found));
-    if (typeof code === 'string') return redactedLine(code);
+    const code = tellingCodeOf(error) ?? tellingCodeOf(field(error, 'cause'));
+    if (code !== undefined) return code;
     const message = field(error, 'message');
-    if (typeof message === 'string' && message !== '') return redactedLine(message);
+    if (typeof message === 'string' && message !== '') {
+      return withRootCause(redactedLine(message), error);
+    }
     const status = httpStatusOf(error);
     if (status !== undefined) return `HTTP ${status}`;
     if (error instanceof Error) return redactedLine(error.name);

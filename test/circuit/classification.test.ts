@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { constants, createServer } from 'node:http2';
 import { createRequire, isBuiltin } from 'node:module';
 import { Client, credentials, Server, ServerCredentials } from '@grpc/grpc-js';
-import { HttpException } from '@nestjs/common';
+import { BadGatewayException, HttpException } from '@nestjs/common';
 import { KafkaRetriableException, RpcException } from '@nestjs/microservices';
 import { WsException } from '@nestjs/websockets';
 import axios from 'axios';
@@ -213,6 +213,20 @@ describe('other thrown values', () => {
 
   it.each([
     [Object.assign(new Error('Request failed'), { code: 'ERR_BAD_RESPONSE' }), 'Request failed'],
+    [
+      new BadGatewayException('Out of reach', {
+        cause: new TypeError('fetch failed', { cause: { code: 'ECONNREFUSED' } }),
+      }),
+      'Out of reach (ECONNREFUSED)',
+    ],
+    [
+      new BadGatewayException('Failed', { cause: new Response('', { status: 500 }) }),
+      'Failed (HTTP 500)',
+    ],
+    [new BadGatewayException('Failed', { cause: new Error('for card 4111') }), 'Failed'],
+    [Object.assign(new Error('Unsent'), { response: { status: 503 } }), 'Unsent (HTTP 503)'],
+    [Object.assign(new Error('Status code 503'), { status: 503 }), 'Status code 503'],
+    [((error) => Object.assign(error, { cause: error }))(new Error('Cycle')), 'Cycle'],
     [new RangeError(), 'RangeError'],
     [{ card: '4111' }, 'an object'],
     ['text', '"text"'],
