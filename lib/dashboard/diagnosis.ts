@@ -12,6 +12,7 @@ const STILL_FAILING_SHARE = 0.1;
 const LEAST_FAILURES = 3;
 /** A quiet circuit is judged by more than its recent seconds, until there are this many calls. */
 const ENOUGH_CALLS = 20;
+const NO_ANSWER = 'calls get no answer';
 const ELSEWHERE = ' (no call had failed on this instance)';
 
 export interface Diagnosis {
@@ -55,9 +56,13 @@ export function diagnosePartition(partition: Partition): Diagnosis {
 
 function rootCause({ root, sharing }: Breaker, traffic: Traffic): string {
   const reason = reasonOf(root);
-  if (root.machine.phase.forced || root.limit?.cause === 'latency') return reason;
+  if (root.machine.phase.forced) return reason;
+  const { firstError = '', consecutiveFailures } = traffic.meter;
+  if (root.limit?.cause === 'latency') {
+    // The policy first takes a hang for a queue, and the first cause outlasts that guess.
+    return consecutiveFailures < LEAST_FAILURES ? reason : `${NO_ANSWER} (${firstError})`;
+  }
   if (!traffic.hasFailures) return sharing ? reason + ELSEWHERE : reason;
-  const { firstError = '' } = traffic.meter;
   return reason.includes(firstError) ? reason : `${firstError} (${reason})`;
 }
 
@@ -97,7 +102,7 @@ function recentFailures(timeline: Timeline, past: Past): { share: number; second
 function diagnoseCalls(traffic: Traffic, past: Past): Diagnosis | undefined {
   const { hang } = traffic;
   if (hang) {
-    return { condition: 'degraded', cause: () => 'calls get no answer', secondsAgo: hang.seconds };
+    return { condition: 'degraded', cause: () => NO_ANSWER, secondsAgo: hang.seconds };
   }
   const { share, secondsAgo } = recentFailures(traffic.timeline, past);
   if (share >= (past.condition === 'degraded' ? STILL_FAILING_SHARE : FAILING_SHARE)) {

@@ -42,7 +42,7 @@ export class Meter implements CallMeter {
   private longestOwnTimeout: number | undefined = undefined;
   private usesCircuitsTimeout = false;
   /** The first error since a success. `succeeded` is the circuit's total as of then. */
-  private streak: { succeeded: number; first: Failure } | undefined = undefined;
+  private streak: { succeeded: number; first: Failure; length: number } | undefined = undefined;
   private latest: Failure | undefined = undefined;
 
   constructor(private readonly breaker: Breaker) {}
@@ -71,6 +71,12 @@ export class Meter implements CallMeter {
     return this.streak?.first.describe();
   }
 
+  /** Since the latest success. */
+  get consecutiveFailures(): number {
+    const { streak, breaker } = this;
+    return streak?.succeeded === breaker.root.calls.succeeded ? streak.length : 0;
+  }
+
   get latestError(): string | undefined {
     return this.latest?.describe();
   }
@@ -83,7 +89,8 @@ export class Meter implements CallMeter {
   failed(cause: unknown): void {
     const { succeeded } = this.breaker.root.calls;
     this.latest = new Failure(cause);
-    if (this.streak?.succeeded !== succeeded) this.streak = { succeeded, first: this.latest };
+    if (this.streak?.succeeded === succeeded) this.streak.length++;
+    else this.streak = { succeeded, first: this.latest, length: 1 };
   }
 
   refusedAsBusy(): void {

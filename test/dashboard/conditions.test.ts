@@ -109,6 +109,16 @@ describe("a circuit's condition", () => {
     expect(courseOf(incidents[0]).join()).toMatch(/^limiting,down,.*healthy$/);
   });
 
+  it.each([5, 20])('does not call a hang a queue, at %i calls a second', async (rate) => {
+    const { circuit, clock, frame } = await watch({ policy: 'adaptive', timeout: '1s' });
+    const { load, hung, after } = trafficOn(clock);
+    await load(circuit, () => after(50), 3, rate);
+    await load(circuit, hung, 15, rate);
+    const { incidents } = await frame();
+    expect(incidents).toMatchObject([{ cause: 'calls get no answer (CIRCUIT_TIMEOUT)' }]);
+    expect(courseOf(incidents[0])).toEqual(['limiting', 'down']);
+  });
+
   it('is degraded from the second in which a closed circuit began to fail, until few calls do', async () => {
     const { fail, succeed, pass, view, clock } = await watch({ maxFails: 1000 });
     const run = async (seconds, failures) => {
