@@ -117,6 +117,18 @@ describe.runIf(hasRedis)('with no quorum set', () => {
     });
   });
 
+  it('an instance that joins a half-open fleet announces no wait', async () => {
+    const { join, run } = await fleet({ openInterval: '1s' });
+    const first = join();
+    await run(100);
+    for (let call = 0; call < 5; call++) await first.fail();
+    await run(3000);
+    const late = join();
+    await run(1000);
+    expect(late.circuit.state).toBe('half-open');
+    expect(late.instance.lines[0]).toMatch(/opened: 5 failures, last: [^;]+$/);
+  });
+
   it('an idle instance follows, and each log says what its instance did', async () => {
     const { run, sick, idle, healthy } = await oneCutOff();
     expect([sick.circuit.state, idle.circuit.state]).toEqual(['open', 'open']);

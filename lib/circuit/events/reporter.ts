@@ -62,7 +62,7 @@ export class Reporter {
       }
       if (this.config.settings.picksIntervals && isRoutineProbe(machine)) return;
       const wait = phase.state === 'open' && !phase.forced && phase.until - this.environment.now();
-      const next = wait === false ? '' : `; next probe in ${formatDuration(wait)}`;
+      const next = wait !== false && wait > 0 ? `; next probe in ${formatDuration(wait)}` : '';
       this.log(to === 'open' ? 'warn' : 'log', key, `${VERBS[to]}: ${reason}${next}`);
     });
   }
