@@ -19,9 +19,10 @@ type Exact =
 /* eslint-enable @typescript-eslint/no-empty-object-type, @typescript-eslint/no-invalid-void-type */
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- a fallback may declare the types it expects */
-type FallbackFunction = (this: any, error: any, ...args: any[]) => Exact;
+/** A method's parameters match both ways. So any type fits, and one left out is `unknown`, which is checked. */
+type FallbackFunction = { fallback(this: any, error: any, ...args: unknown[]): Exact }['fallback'];
 
-/** A method's parameter matches both ways, so this admits `unknown` and `AxiosError`, but not `string`. */
+/** By the same rule, this admits `unknown` and `AxiosError`, but not `string`. */
 type TakesError = { fallback(error: Error, ...args: any[]): unknown }['fallback'];
 /* eslint-enable @typescript-eslint/no-explicit-any */
 

@@ -187,6 +187,12 @@ export class Refused {
     return count;
   }
 
+  // @ts-expect-error -- a parameter without a type does not pass for any
+  @CircuitBreaker('rates', { fallback: checked((_, id) => [id]) })
+  async untyped(id: number): Promise<string[]> {
+    return [String(id)];
+  }
+
   // @ts-expect-error -- its first parameter gets the error
   @CircuitBreaker('rates', { fallback: checked((id: string) => id) })
   async name(id: string): Promise<string> {
