@@ -1,6 +1,7 @@
-import { BadGatewayException, Injectable, NotFoundException } from '@nestjs/common';
+import { Injectable, NotFoundException } from '@nestjs/common';
 import { CircuitBreaker, CircuitSignal } from 'nestjs-circuit-breaker';
 import { Config } from '../config.js';
+import { errorFor } from '../error-for.js';
 
 const CHEAPEST_FIRST = ['bike', 'van', 'express'];
 
@@ -34,7 +35,7 @@ export class DeliveryService {
   async freeDay(courier: string, @CircuitSignal() signal?: AbortSignal): Promise<string | null> {
     const response = await fetch(`${this.config.dependencyUrl}/couriers/${courier}`, { signal });
     const { day } = (await response.json()) as { day: string | null };
-    if (!response.ok) throw new BadGatewayException(`The courier answered ${response.status}`);
+    if (!response.ok) throw errorFor('The courier', response);
     return day;
   }
 }

@@ -1,6 +1,7 @@
-import { BadGatewayException, Injectable } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { CircuitBreaker, CircuitSignal } from 'nestjs-circuit-breaker';
 import { Config } from '../config.js';
+import { errorFor } from '../error-for.js';
 
 export interface Receipt {
   receipt: string;
@@ -34,9 +35,7 @@ export class PaymentsService {
       signal,
     });
     const answer: unknown = await response.json();
-    if (!response.ok) {
-      throw new BadGatewayException(`The payment provider answered ${response.status}`);
-    }
+    if (!response.ok) throw errorFor('The payment provider', response);
     return answer as T;
   }
 }

@@ -1,16 +1,18 @@
 // Vitest fails a run on an uncaught error, so these tests also show that the process would survive.
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { HttpModule } from '@nestjs/axios';
 import { ClientsModule, Transport } from '@nestjs/microservices';
 import { ScheduleModule } from '@nestjs/schedule';
+import axios from 'axios';
 import { Queue } from 'bullmq';
 import { CircuitBreaker } from 'nestjs-circuit-breaker';
 import { firstValueFrom } from 'rxjs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { outcomeOf } from '../support/circuit.js';
+import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { redisServer } from '../support/fleet.js';
 import { application, provide } from '../support/nest.js';
 import { freePort } from '../support/network.js';
@@ -91,6 +93,24 @@ it('HttpService', async () => {
     'POST /reviews/tea {"text":"fine"}',
     'GET /reviews/tea',
   ]);
+});
+
+it.each([
+  [404, 404, 'ignored'],
+  [400, 400, 'ignored'],
+  [401, 401, 'ignored'],
+  [429, 502, 'failed'],
+  [500, 502, 'failed'],
+])('toAnswer turns a %i into a %i, which is %s', async (status, thrown, outcome) => {
+  const { toAnswer } = await recipe('What clients get', 'docs/errors.md');
+  const server = createServer((_, response) => response.writeHead(status).end());
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  const url = `http://127.0.0.1:${(server.address() as any).port}`;
+  const { circuit } = circuitWith();
+  const call = circuit.execute(() => axios.get(url, { proxy: false }).catch(toAnswer));
+  await expect(call).rejects.toMatchObject({ status: thrown });
+  expect(circuit.snapshot().calls).toMatchObject({ [outcome]: 1 });
 });
 
 describe('a database', () => {
