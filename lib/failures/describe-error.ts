@@ -16,8 +16,8 @@ function rootCauseOf(error: unknown): string | undefined {
   let found: string | undefined;
   isCausedBy(error, (cause) => {
     // The status of Nest's exception is the application's answer, not the dependency's.
-    const status = cause instanceof HttpException ? undefined : httpStatusOf(cause);
-    found = tellingCodeOf(cause) ?? (status === undefined ? undefined : `HTTP ${status}`);
+    const status = cause instanceof HttpException ? 0 : (httpStatusOf(cause) ?? 0);
+    found = tellingCodeOf(cause) ?? (status >= 300 ? `HTTP ${status}` : undefined);
     return found !== undefined;
   });
   return found;

@@ -227,6 +227,7 @@ describe('other thrown values', () => {
     [Object.assign(new Error('Unsent'), { response: { status: 503 } }), 'Unsent (HTTP 503)'],
     [Object.assign(new Error('Status code 503'), { status: 503 }), 'Status code 503'],
     [((error) => Object.assign(error, { cause: error }))(new Error('Cycle')), 'Cycle'],
+    [Object.assign(new Error('Cut off'), { status: 200 }), 'Cut off'],
     [new RangeError(), 'RangeError'],
     [{ card: '4111' }, 'an object'],
     ['text', '"text"'],
