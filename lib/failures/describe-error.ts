@@ -1,6 +1,6 @@
 import { HttpException } from '@nestjs/common';
 import { redactedLine, show } from '../errors/text.js';
-import { field, isCausedBy } from '../interop/fields.js';
+import { field, findInCauses } from '../interop/fields.js';
 import { httpStatusOf } from './http-failure.js';
 
 // The codes of the operating system and of this package say it all; `ERR_…` ones need their message.
@@ -11,20 +11,15 @@ function tellingCodeOf(error: unknown): string | undefined {
   return typeof code === 'string' && TELLING_CODE.test(code) ? redactedLine(code) : undefined;
 }
 
-/** What a wrapper's message hides. Only a code or a status, since it may hide other text on purpose. */
-function rootCauseOf(error: unknown): string | undefined {
-  let found: string | undefined;
-  isCausedBy(error, (cause) => {
-    // The status of Nest's exception is the application's answer, not the dependency's.
-    const status = cause instanceof HttpException ? 0 : (httpStatusOf(cause) ?? 0);
-    found = tellingCodeOf(cause) ?? (status >= 300 ? `HTTP ${status}` : undefined);
-    return found !== undefined;
-  });
-  return found;
+function codeOrStatusOf(error: unknown): string | undefined {
+  // The status of Nest's exception is the application's answer, not the dependency's.
+  const status = error instanceof HttpException ? 0 : (httpStatusOf(error) ?? 0);
+  return tellingCodeOf(error) ?? (status >= 300 ? `HTTP ${status}` : undefined);
 }
 
+/** Adds only a code or a status, since a wrapper may hide other text on purpose. */
 function withRootCause(message: string, error: unknown): string {
-  const root = rootCauseOf(error);
+  const root = findInCauses(error, codeOrStatusOf);
   return root === undefined || message.includes(root.replace('HTTP ', ''))
     ? message
     : `${message} (${root})`;

@@ -1,4 +1,4 @@
-import { field, isCausedBy } from '../interop/fields.js';
+import { field, findInCauses } from '../interop/fields.js';
 import { headerOf } from './http-failure.js';
 import { quotaReset } from './quota-headers.js';
 
@@ -27,11 +27,6 @@ function askedBy(error: unknown): number | undefined {
  * `undefined` when there is no readable header.
  */
 export function retryAfterHeader(error: unknown): number | undefined {
-  let asked: number | undefined;
-  isCausedBy(error, (cause) => {
-    // The AI SDK's RetryError has the last attempt's error in `lastError`.
-    asked = askedBy(cause) ?? askedBy(field(cause, 'lastError'));
-    return asked !== undefined;
-  });
-  return asked;
+  // The AI SDK's RetryError has the last attempt's error in `lastError`.
+  return findInCauses(error, (cause) => askedBy(cause) ?? askedBy(field(cause, 'lastError')));
 }

@@ -37,15 +37,24 @@ export function fieldsOf(holder: unknown, most = Infinity): unknown[] {
 
 const DEEPEST = 5;
 
-/** Whether the error, or one that it wraps under `cause`, passes the test. Never throws. */
-export function isCausedBy(error: unknown, test: (cause: unknown) => boolean): boolean {
+/** The first value that `read` finds in the error, or in one that it wraps under `cause`. Never throws. */
+export function findInCauses<T>(
+  error: unknown,
+  read: (cause: unknown) => T | false | undefined,
+): T | undefined {
   try {
     for (let depth = 0, link = error; depth < DEEPEST && link; depth++) {
-      if (test(link)) return true;
+      const found = read(link);
+      if (found !== undefined && found !== false) return found;
       link = field(link, 'cause');
     }
   } catch {
     // An unreadable error wraps nothing that we know.
   }
-  return false;
+  return undefined;
+}
+
+/** Whether the error, or one that it wraps under `cause`, passes the test. Never throws. */
+export function isCausedBy(error: unknown, test: (cause: unknown) => boolean): boolean {
+  return findInCauses(error, test) ?? false;
 }
