@@ -1,7 +1,6 @@
 // Vitest fails a run on an uncaught error, so these tests also show that the process would survive.
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { HttpModule } from '@nestjs/axios';
@@ -15,7 +14,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { circuitWith, outcomeOf } from '../support/circuit.js';
 import { redisServer } from '../support/fleet.js';
 import { application, provide } from '../support/nest.js';
-import { freePort } from '../support/network.js';
+import { freePort, httpServer } from '../support/network.js';
 import { requireProgram } from '../support/programs.js';
 import { type Clock, settle } from '../support/time.js';
 import { trafficOn } from '../support/traffic.js';
@@ -103,10 +102,7 @@ it.each([
   [500, 502, 'failed'],
 ])('toAnswer turns a %i into a %i, which is %s', async (status, thrown, outcome) => {
   const { toAnswer } = await recipe('What clients get', 'docs/errors.md');
-  const server = createServer((_, response) => response.writeHead(status).end());
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close());
-  const url = `http://127.0.0.1:${(server.address() as any).port}`;
+  const url = await httpServer((_, response) => response.writeHead(status).end());
   const { circuit } = circuitWith();
   const call = circuit.execute(() => axios.get(url, { proxy: false }).catch(toAnswer));
   await expect(call).rejects.toMatchObject({ status: thrown });
