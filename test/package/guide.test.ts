@@ -86,6 +86,8 @@ it.each(Object.entries(APPLICATIONS))(
       const [command, ...shown] = linesOf(step);
       expect(linesOf(shell(app, command)), command).toEqual(expect.arrayContaining(shown));
     }
-    await expect.poll(log).toMatch(/"rates" opened.*Rates answered 500[^]*"rates" closed/);
+    await expect
+      .poll(log)
+      .toMatch(/Circuit "rates" opened.*Rates answered 500[^]*Circuit "rates" closed/);
   },
 );
